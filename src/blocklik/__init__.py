@@ -1,0 +1,1 @@
+"""Covariance estimation for large spatial data by block composite likelihood."""

@@ -1,0 +1,1 @@
+"""From files to observations: download, netCDF fields and tables of sites."""
