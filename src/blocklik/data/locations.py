@@ -1,0 +1,129 @@
+"""Where a URL's file is kept, and the record beside it. The Snakefile imports this: standard library only."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import SplitResult, unquote, urlsplit, urlunsplit
+
+from blocklik.errors import BlocklikError
+
+FORMAT_VERSION = 1
+SECRET_PARAMETER = re.compile(
+    r"((?:^|[&;])[^=&;]*(?:token|key|sig|secret|pass|pwd|auth|credential|user)[^=&;]*=)[^&;]*", re.IGNORECASE
+)
+LONGEST_NAME = 120
+
+
+def is_url(source: str) -> bool:
+    return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", str(source).strip()) is not None
+
+
+def public_url(url: str) -> str:
+    """The URL without its credentials, fit for records and messages."""
+    parts = _split(url)
+    host = parts.netloc.rpartition("@")[2]
+    return urlunsplit((parts.scheme, host, parts.path, SECRET_PARAMETER.sub(r"\1***", parts.query), ""))
+
+
+def local_path(url: str, folder: Path = Path("data")) -> Path:
+    """`folder/<host>/<path>`; or, while that is absent, a file of the same name put directly in `folder`."""
+    parts = _split(url)
+    host = f"{parts.hostname}_{parts.port}" if parts.port else str(parts.hostname)
+    *folders, name = [unquote(segment) for segment in parts.path.split("/")]
+    name = name or "index"
+    mirrored = folder.joinpath(
+        _safe_name(host), *(_safe_name(each) for each in folders if each), _safe_name(name, parts.query)
+    )
+    if mirrored.exists():
+        return mirrored
+    # The name as a browser saves it, unless that would leave the folder or read as a wildcard.
+    browser_names = [] if re.search(r"[/\\{}\x00-\x1f]", name) or len(name) > LONGEST_NAME else [name]
+    for placed in (folder / each for each in [*browser_names, mirrored.name]):
+        if placed.is_file():
+            recorded = read_record(placed).get("url")
+            if not recorded or _without_scheme(str(recorded)) == _without_scheme(public_url(url)):
+                return placed
+    return mirrored
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """The provenance of an input. A record made for other contents lends it no URL."""
+    checksum = _sha256(path)
+    record = read_record(path)
+    url = record.get("url") if record.get("sha256", checksum) == checksum else None
+    return {"path": str(path), "size": path.stat().st_size, "sha256": checksum, "url": url}
+
+
+def record_placed(url: str, path: Path) -> None:
+    """Tie a file that the user supplied to its URL, so that another URL with that file name won't take it."""
+    if path.is_file() and not record_path(path).exists() and os.access(path.parent, os.W_OK):
+        with contextlib.suppress(OSError):
+            write_record(url, path, contents=path, placed_by_hand=True)
+
+
+def record_path(path: Path) -> Path:
+    return path.with_name(path.name + ".json")
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(record_path(path).read_bytes())
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError):
+        record = None
+    if not isinstance(record, dict):
+        raise BlocklikError(f"{record_path(path)} should record where {path.name} came from: delete it.")
+    return record
+
+
+def write_record(url: str, path: Path, *, contents: Path, placed_by_hand: bool) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "url": public_url(url),
+        "size": contents.stat().st_size,
+        "sha256": _sha256(contents),
+        "placed_by_hand": placed_by_hand,
+    }
+    write_json(record_path(path), record)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _split(url: str) -> SplitResult:
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url.strip())
+        if parts.hostname and parts.port != 0:  # reading the port validates it
+            return parts
+    shown = re.sub(r"//.*@", "//", url).partition("?")[0]
+    raise BlocklikError(f"{shown!r} has no valid host and port: write https://host/file, or a plain path.")
+
+
+def _without_scheme(url: str) -> str:
+    return url.partition("://")[2]
+
+
+def _safe_name(name: str, query: str = "") -> str:
+    """A name that had to change, or stands for a query, gains a digest so that it stays unique."""
+    safe = re.sub(r"[^A-Za-z0-9._-]|^[.-]", "_", name)
+    if safe == name and not query and len(name) <= LONGEST_NAME:
+        return name
+    digest = hashlib.sha256(f"{name}?{query}".encode()).hexdigest()[:10]
+    stem, dot, suffixes = safe[-LONGEST_NAME:].partition(".")
+    return f"{stem}_{digest}{dot}{suffixes}"
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,116 @@
+"""What a file is, and how long it should be, from its first bytes.
+
+The netCDF library reads the lost end of a truncated netCDF-3 file as zeros, without complaint. Only the
+header can tell that it is short.
+"""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import BinaryIO
+
+CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+HDF5 = b"\x89HDF\r\n\x1a\n"
+TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|h1)", re.I)
+
+
+def is_web_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return MARKUP.match(file.read(4096)) is not None
+
+
+def is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in CLASSIC or _find_superblock(file)
+
+
+def is_truncated_netcdf(path: Path) -> bool:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        magic = file.read(4)
+        try:
+            if magic in CLASSIC:
+                return size < _ClassicHeader(file, version=magic[3]).file_size()
+            return _find_superblock(file) and size < _hdf5_size(file)
+        except (EOFError, LookupError, OverflowError, OSError):
+            return True
+
+
+def _integer(file: BinaryIO, width: int, *, little_endian: bool = False) -> int:
+    raw = file.read(width)
+    if len(raw) < width:
+        raise EOFError
+    return int.from_bytes(raw, "little" if little_endian else "big")
+
+
+def _find_superblock(file: BinaryIO) -> bool:
+    """Leaves the file just after the HDF5 signature, which may follow a user block."""
+    for offset in (0, *(512 << doubling for doubling in range(12))):
+        file.seek(offset)
+        if file.read(8) == HDF5:
+            return True
+    return False
+
+
+def _hdf5_size(file: BinaryIO) -> int:
+    start = file.tell() - len(HDF5)
+    version = _integer(file, 1)
+    width_at, addresses_at = {0: (13, 24), 1: (13, 28)}.get(version, (9, 12))
+    file.seek(start + width_at)
+    width = _integer(file, 1)
+    file.seek(start + addresses_at + 2 * width)  # the end-of-file address is the third
+    return _integer(file, width, little_endian=True)
+
+
+class _ClassicHeader:
+    """Walks the header of the three classic formats, which differ in the widths of their integers."""
+
+    def __init__(self, file: BinaryIO, version: int) -> None:
+        self.file = file
+        self.count_width = 8 if version == 5 else 4
+        self.offset_width = 4 if version == 1 else 8
+
+    def file_size(self) -> int:
+        records = self._count()
+        if records == 256**self.count_width - 1:  # a streamed file does not state its length
+            records = 0
+        lengths = []
+        for _ in self._list():
+            self._skip(self._count())
+            lengths.append(self._count())
+        self._skip_attributes()
+
+        ends, record_variables = [0], []
+        for _ in self._list():
+            self._skip(self._count())
+            shape = [lengths[self._count()] for _ in range(self._count())]
+            self._skip_attributes()
+            size = TYPE_SIZES[_integer(self.file, 4)] * math.prod(length or 1 for length in shape)
+            self._count()  # the stated size, which overflows for large variables
+            end = _integer(self.file, self.offset_width) + size
+            if shape and shape[0] == 0:
+                record_variables.append((end, size))
+            else:
+                ends.append(end)
+        if records:
+            padded = len(record_variables) > 1
+            stride = sum(size + (-size % 4 if padded else 0) for _, size in record_variables)
+            ends += [end + (records - 1) * stride for end, _ in record_variables]
+        return max(ends)
+
+    def _count(self) -> int:
+        return _integer(self.file, self.count_width)
+
+    def _list(self) -> range:
+        _integer(self.file, 4)  # the list's tag
+        return range(self._count())
+
+    def _skip(self, size: int) -> None:
+        self.file.seek(size + -size % 4, os.SEEK_CUR)
+
+    def _skip_attributes(self) -> None:
+        for _ in self._list():
+            self._skip(self._count())
+            self._skip(TYPE_SIZES[_integer(self.file, 4)] * self._count())
