@@ -1,1 +1,48 @@
-"""Covariance estimation for large spatial data by block composite likelihood."""
+"""Covariance estimation for large spatial data by block composite likelihood.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line and
+the workflow's planning never wait for the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from blocklik._public import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+__all__ = [  # noqa: F405
+    "BlocklikError",
+    "BlocklikWarning",
+    "Design",
+    "Fit",
+    "Model",
+    "NotPositiveDefiniteError",
+    "biconditional",
+    "blockwise",
+    "chordal",
+    "fit",
+    "fit_many",
+    "full",
+    "godambe",
+    "loglik",
+    "loo",
+    "pairwise",
+    "predict",
+    "semivariogram",
+    "set_threads",
+    "simulate",
+    "sinusoidal",
+    "vecchia",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'blocklik' has no attribute {name!r}")
+    return getattr(import_module("blocklik._public"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,18 @@
+"""Where each public name is defined."""
+
+# ruff: noqa: F401
+from blocklik.covariance.model import Model
+from blocklik.designs.biconditional import biconditional
+from blocklik.designs.blockwise import blockwise, full
+from blocklik.designs.design import Design
+from blocklik.designs.pairwise import pairwise
+from blocklik.designs.vecchia import vecchia
+from blocklik.errors import BlocklikError, BlocklikWarning, NotPositiveDefiniteError
+from blocklik.estimation.fit import Fit, fit, loglik
+from blocklik.estimation.godambe import godambe
+from blocklik.estimation.many import fit_many
+from blocklik.numerics.threads import set_threads
+from blocklik.prediction.kriging import loo, predict
+from blocklik.prediction.simulation import simulate
+from blocklik.prediction.variogram import semivariogram
+from blocklik.spatial.projection import chordal, sinusoidal

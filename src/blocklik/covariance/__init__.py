@@ -1,0 +1,1 @@
+"""Correlation families and the covariance model."""

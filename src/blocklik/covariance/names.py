@@ -1,0 +1,11 @@
+"""Names that the config and the outputs share with the numerical code, kept free of its imports."""
+
+PARAMETERS = ("nugget", "variance", "range")
+SYMBOLS = {"nugget": "τ²", "variance": "σ²", "range": "φ"}
+FAMILY_TITLES = {
+    "exponential": "Exponential",
+    "matern32": "Matérn (1.5)",
+    "cauchy": "Cauchy",
+    "matern": "Matérn",
+}
+MAX_SMOOTHNESS = 100.0  # beyond this the Bessel function overflows, and Matérn is Gaussian in all but name

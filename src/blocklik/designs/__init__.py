@@ -1,0 +1,1 @@
+"""The methods. Each is a function from sites to a design."""

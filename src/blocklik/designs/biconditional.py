@@ -1,0 +1,85 @@
+"""Bi-conditional likelihood (bi-CL)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocklik.checks import exactly_one, positive_number, whole_number
+from blocklik.designs.design import Design, design_points, report_left_out
+from blocklik.designs.pairwise import nearest_pairs
+from blocklik.errors import BlocklikError
+from blocklik.evaluators.block_pairs import BlockPairs
+from blocklik.evaluators.pairs import Pairs
+from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
+from blocklik.spatial.pairing import draw_pairings
+
+
+def biconditional(
+    xy: ArrayLike,
+    cutoff: float | None = None,
+    neighbours: int | None = None,
+    configurations: int | None = None,
+    seed: int = 0,
+    pairings: Sequence[ArrayLike] | None = None,
+) -> Design:
+    """Two-site blocks, each given the blocks near it, summed over `configurations` random pairings (5 by default).
+
+    Near means that the `a` sites are closer than `cutoff`, or being one of the `neighbours` nearest by centroid.
+    `pairings` replaces the random ones: an (m, 2) array of the `a` and `b` rows for each configuration.
+    """
+    points = design_points(xy)
+    exactly_one("bicl", cutoff=cutoff, neighbours=neighbours)
+    if len(points) < 4:
+        raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
+    if pairings is None:
+        count = whole_number("configurations", 5 if configurations is None else configurations)
+        chosen = draw_pairings(points, count, seed)
+    else:
+        chosen = _checked(pairings, configurations, len(points))
+    blocks = np.concatenate(chosen)
+
+    if neighbours is not None:
+        links = _join(
+            [nearest_pairs(points[pairing].mean(axis=1), neighbours, "blocks") for pairing in chosen], chosen
+        )
+        return Design("bicl", points, (BlockPairs(points, blocks, links, 1.0),))
+
+    cutoff = positive_number("cutoff", cutoff)
+    links = _join([close_pairs(points[pairing[:, 0]], cutoff, len(chosen))[0] for pairing in chosen], chosen)
+    if not len(links):
+        raise no_pairs_error(points[chosen[0][:, 0]], cutoff, "blocks")
+    as_i, as_j = (np.bincount(column, minlength=len(blocks)) for column in links.T)
+    left_out = np.zeros(len(points), bool)
+    left_out[blocks] = True
+    left_out[blocks[as_i + as_j > 0]] = False
+    report_left_out("bicl", cutoff, int(left_out.sum()), len(points))
+
+    # Both orders of a link count, and l(i|j) + l(j|i) = 2 l(i|j) + l(j) - l(i): half the four-site terms.
+    conditionals = BlockPairs(points, blocks, links, 2.0)
+    return Design(
+        "bicl", points, (conditionals, Pairs(blocks, conditionals.within, (as_j - as_i).astype(float)))
+    )
+
+
+def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:
+    """The links of all configurations, as rows of their joined list of blocks."""
+    offset = 0
+    for own, pairing in zip(links, pairings, strict=True):
+        own += offset
+        offset += len(pairing)
+    return np.concatenate(links)
+
+
+def _checked(pairings: Sequence[ArrayLike], configurations: int | None, n: int) -> list[np.ndarray]:
+    arrays = [np.asarray(pairing) for pairing in pairings]
+    if not arrays or configurations not in (None, len(arrays)):
+        raise BlocklikError(
+            f"pairings holds {len(arrays)} configurations, and {configurations or 1} are needed."
+        )
+    for number, rows in enumerate(arrays):
+        if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2 or rows.dtype.kind not in "iu":
+            raise BlocklikError(f"pairings[{number}] must be an (m, 2) array of integer rows, with m >= 2.")
+        if rows.min() < 0 or rows.max() >= n or len(np.unique(rows)) < rows.size:
+            raise BlocklikError(f"pairings[{number}] must hold rows from 0 to {n - 1}, each at most once.")
+    return [np.ascontiguousarray(rows, np.int32) for rows in arrays]

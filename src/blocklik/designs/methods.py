@@ -1,0 +1,26 @@
+"""Designs by the names and settings of a config's `methods` list."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from blocklik.designs.biconditional import biconditional
+from blocklik.designs.blockwise import blockwise, full
+from blocklik.designs.design import Design
+from blocklik.designs.pairwise import pairwise
+from blocklik.designs.vecchia import vecchia
+
+BUILDERS: dict[str, Callable[..., Design]] = {
+    "pcl": pairwise,
+    "bicl": biconditional,
+    "bcl": blockwise,
+    "ml": full,
+    "vecchia": vecchia,
+}
+
+
+def build_design(xy: np.ndarray, settings: Mapping[str, Any]) -> Design:
+    """`settings` holds `method` and the arguments of its function."""
+    arguments = dict(settings)
+    return BUILDERS[arguments.pop("method")](xy, **arguments)

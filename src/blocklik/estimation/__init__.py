@@ -1,0 +1,1 @@
+"""Fitting and uncertainty, written once against designs."""

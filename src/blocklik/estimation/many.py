@@ -1,0 +1,67 @@
+"""Fits of many replicates on one design: the bootstrap, and simulation studies."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocklik.checks import finite_array
+from blocklik.covariance.names import PARAMETERS
+from blocklik.designs.design import Design
+from blocklik.errors import BlocklikError, warn
+from blocklik.estimation.fit import Fit, Fitter
+from blocklik.estimation.shared import fit_together, sharing_pays
+from blocklik.progress import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit_many(
+    design: Design,
+    fields: ArrayLike,
+    family: str,
+    covariates: ArrayLike | None = None,
+    smoothness: float | None = None,
+) -> "pd.DataFrame":
+    """`fit` for each row of `fields`, sharing factorisations between rows where that is quicker.
+
+    A row per field: nugget, variance, range, converged, loglik, at_bound, message, then coefficient_0, ...
+    A field that cannot be fitted keeps its row, with NaN estimates and the cause in `message`.
+    """
+    import pandas as pd
+
+    values = finite_array("fields", fields)
+    if values.ndim != 2 or values.shape[1] != design.n or not len(values):
+        raise BlocklikError(f"fields needs the shape (replicates, {design.n}), not {values.shape}.")
+    fitter = Fitter(design, family, covariates, smoothness)
+    results: dict[int, Fit | BlocklikError] = {}
+    varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-13 * np.abs(values[:, 0])).tolist()
+    if sharing_pays(fitter, len(varying)):
+        results |= {varying[row]: result for row, result in fit_together(fitter, values[varying]).items()}
+    for replicate in progress(sorted(set(range(len(values))) - set(results)), "Fitting replicates", "fits"):
+        try:
+            results[replicate] = fitter.fit(values[replicate], show_progress=False)
+        except BlocklikError as error:
+            results[replicate] = error
+
+    table = pd.DataFrame([_row(results[replicate]) for replicate in range(len(values))])
+    if failures := int((~table["converged"]).sum()):
+        warn(f"{failures:,} of {len(table):,} fits failed or did not converge; see their `message`.")
+    return table
+
+
+def _row(result: Fit | BlocklikError) -> dict[str, Any]:
+    if isinstance(result, BlocklikError):
+        status = {"converged": False, "loglik": math.nan, "at_bound": "", "message": str(result)}
+        return dict.fromkeys(PARAMETERS, math.nan) | status
+    coefficients = [] if result.coefficients is None else result.coefficients
+    return {
+        **{name: getattr(result.model, name) for name in PARAMETERS},
+        "converged": result.converged,
+        "loglik": result.loglik,
+        "at_bound": " ".join(result.at_bound),
+        "message": result.message,
+        **{f"coefficient_{k}": value for k, value in enumerate(coefficients)},
+    }

@@ -1,0 +1,1 @@
+"""Machinery under the hot loops: compilation, threads, vector maths and LAPACK."""

@@ -1,0 +1,82 @@
+"""How loops are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from blocklik.errors import warn
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: they signal failure.
+_FAST = {"contract", "reassoc", "nsz"}
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+helper = numba.njit(fastmath=_FAST, **_INTERNAL)
+"""A function that kernels call."""
+
+inlined = numba.njit(fastmath=_FAST, forceinline=True, **_INTERNAL)
+"""A function called inside a loop that must vectorise."""
+
+inlined_in_order = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
+"""The same, for arithmetic whose accuracy rests on the order of its operations."""
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A loop called from Python: cached on disk, and run without the interpreter lock.
+
+    Call a kernel with one set of argument types only. Processes that start together then write
+    identical cache files, each atomically, so they need no lock.
+    """
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(
+            fastmath=_FAST, error_model="numpy", nogil=True, no_cfunc_wrapper=True, cache=folder is not None
+        )(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code, with a subfolder for this source and this CPU."""
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    places = [Path(numba.config.CACHE_DIR) / "blocklik"] if numba.config.CACHE_DIR else []
+    for place in [*places, user_cache / "blocklik"]:
+        if _is_writable(place / _cache_key()):
+            return place / _cache_key()
+    if hasattr(os, "getuid"):
+        # Numba runs what it finds in its cache, so in a shared folder ours must be private.
+        private = Path(tempfile.gettempdir()) / f"blocklik-{os.getuid()}"
+        if _is_writable(private) and private.lstat().st_uid == os.getuid():
+            return private / _cache_key()
+    warn("No folder is writable for compiled code, so every process compiles anew. Set NUMBA_CACHE_DIR.")
+    return None
+
+
+@cache
+def _cache_key() -> str:
+    # Numba notices a change only in a kernel's own file, not in the helpers that it calls.
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256(f"{numba.__version__} {llvm.get_host_cpu_features().flatten()}".encode())
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if b"blocklik.numerics.compiled" in source:
+            digest.update(source)
+    return f"{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

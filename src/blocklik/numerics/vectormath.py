@@ -1,0 +1,64 @@
+"""exp and log in plain arithmetic, to within two units in the last place.
+
+A call to libm stops LLVM from vectorising the loop around it. These are polynomials and bit
+operations, so the loop handles four or eight terms at a time.
+"""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from blocklik.numerics.compiled import inlined_in_order
+
+_LN2_HIGH = 0.6931471803691238  # 32 significant bits, so that its small multiples are exact
+_LN2_LOW = 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in a float's low bits
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    return types.int64(types.float64), _bitcast
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    return types.float64(types.int64), _bitcast
+
+
+@inlined_in_order
+def decay(x: float) -> float:
+    """exp(-x) for x >= 0, as 2^k exp(r) with |r| <= ln(2) / 2.
+
+    It is 0 beyond x = 100, which keeps slow subnormal numbers out of the algebra that follows.
+    """
+    shifted = _ROUNDER - x * (1 / math.log(2.0))
+    k = shifted - _ROUNDER
+    r = (-x - k * _LN2_HIGH) - k * _LN2_LOW
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * r + coefficient
+    value = from_bits(to_bits(series) + (to_bits(shifted) << 52))
+    return value if x < 100.0 else 0.0
+
+
+@inlined_in_order
+def log(x: float) -> float:
+    """log(2^k m) = k ln(2) + 2 atanh((m - 1) / (m + 1)) with m near 1. NaN unless x > 0."""
+    exponent = (to_bits(x) - _SQRT_HALF_BITS) >> 52
+    m = from_bits(to_bits(x) - (exponent << 52))
+    k = from_bits(to_bits(_ROUNDER) + exponent) - _ROUNDER
+    s = (m - 1.0) / (m + 1.0)
+    series = 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * (s * s) + coefficient
+    value = k * math.log(2.0) + s * series
+    return value if x > 0.0 else math.nan

@@ -1,0 +1,1 @@
+"""What follows from a fitted model: simulation, kriging, scores and the variogram to check it by."""

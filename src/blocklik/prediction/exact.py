@@ -1,0 +1,29 @@
+"""The Cholesky factor of all sites. It is made in place, so that it takes one n x n array in all."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from blocklik.checks import require_memory
+from blocklik.covariance.matrices import upper_covariance
+from blocklik.covariance.model import Model, standardised
+from blocklik.errors import NotPositiveDefiniteError
+
+_SMALLEST_PIVOT = 1e-13  # a conditional variance below this is rounding error
+
+
+def lower_covariance(points: np.ndarray, model: Model) -> np.ndarray:
+    """The lower triangle of the unit-sill covariance matrix, in Fortran order."""
+    require_memory(
+        8 * len(points) ** 2,
+        f"Exact algebra on {len(points):,} sites",
+        "Pass `neighbours` for the sparse or local form; in the workflow, lower `scale.exact_up_to`.",
+    )
+    return upper_covariance(points, *standardised(model)).T
+
+
+def cholesky_factor(points: np.ndarray, model: Model) -> np.ndarray:
+    """Lower triangular, with zeros above."""
+    factor, info = lapack.dpotrf(lower_covariance(points, model), lower=1, overwrite_a=1, clean=0)
+    if info or factor.diagonal().min() ** 2 < _SMALLEST_PIVOT:
+        raise NotPositiveDefiniteError.of(model)
+    return factor

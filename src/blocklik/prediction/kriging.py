@@ -1,0 +1,153 @@
+"""Kriging, at new sites or leaving one out, with the covariance parameters held fixed.
+
+With covariates it is universal kriging: β is estimated by generalised least squares under the model,
+and its uncertainty enters the standard deviations.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack, solve_triangular
+
+from blocklik.checks import covariate_array, site_array, value_array, whole_number
+from blocklik.covariance.matrices import cross_covariance
+from blocklik.covariance.model import Model, standardised
+from blocklik.designs.vecchia import vecchia
+from blocklik.errors import BlocklikError, NotPositiveDefiniteError
+from blocklik.estimation.mean import orthonormal_basis
+from blocklik.evaluators.conditionals import Conditionals, require_room_for
+from blocklik.prediction.exact import cholesky_factor
+from blocklik.prediction.neighbourhoods import surrounding_sites
+from blocklik.prediction.scores import Prediction, Validation
+from blocklik.progress import progress
+from blocklik.spatial.points import as_points
+from blocklik.spatial.tree import nearest_others
+
+_MEAN_NEIGHBOURS = 30  # of the Vecchia precision that estimates β in the local forms
+
+
+def loo(
+    xy: ArrayLike,
+    z: ArrayLike,
+    model: Model,
+    neighbours: int | None = None,
+    covariates: ArrayLike | None = None,
+) -> Validation:
+    """Predict each site from all the others, or from its `neighbours` nearest."""
+    points = as_points(site_array(xy, at_least=2))
+    data, _ = _values_and_basis(z, covariates, len(points))
+    if neighbours is None or whole_number("neighbours", neighbours) >= len(points) - 1:
+        residuals, variances = _exact_loo(points, data, model)
+        return Validation(data[:, 0] - residuals, np.sqrt(model.sill * variances), residuals)
+
+    require_room_for(len(points), neighbours)
+    rows = np.column_stack([nearest_others(points, neighbours), np.arange(len(points), dtype=np.int32)])
+    kriged, variances = _local_kriging(points, rows, data, model)
+    result = _with_mean(kriged, variances, data[:, 1:], _sparse_gram(points, data, model), model)
+    return result.validate(data[:, 0])
+
+
+def predict(
+    xy: ArrayLike,
+    z: ArrayLike,
+    model: Model,
+    new_xy: ArrayLike,
+    neighbours: int | None = None,
+    covariates: ArrayLike | None = None,
+    new_covariates: ArrayLike | None = None,
+) -> Prediction:
+    """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it."""
+    sites, new_sites = site_array(xy), site_array(new_xy, "new_xy")
+    if sites.shape[1] != new_sites.shape[1]:
+        raise BlocklikError(f"xy has {sites.shape[1]} columns and new_xy has {new_sites.shape[1]}.")
+    if (covariates is None) != (new_covariates is None):
+        raise BlocklikError("Give both covariates and new_covariates, or neither.")
+    points, targets = as_points(sites), as_points(new_sites)
+    data, to_basis = _values_and_basis(z, covariates, len(points))
+    new_basis = np.empty((len(targets), 0))
+    if new_covariates is not None:
+        columns = covariate_array(new_covariates, len(targets), "new_covariates")
+        if columns.shape[1] != len(to_basis):
+            raise BlocklikError(
+                f"covariates has {len(to_basis)} columns and new_covariates has {columns.shape[1]}."
+            )
+        new_basis = columns @ to_basis
+
+    if neighbours is None or whole_number("neighbours", neighbours) >= len(points):
+        kriged, variances, gram = _exact_kriging(points, targets, data, model)
+    else:
+        require_room_for(len(targets), neighbours)
+        own = np.arange(len(points), len(points) + len(targets), dtype=np.int32)
+        rows = np.column_stack([surrounding_sites(points, targets, neighbours), own])
+        kriged, variances = _local_kriging(np.vstack([points, targets]), rows, data, model)
+        gram = _sparse_gram(points, data, model)
+    return _with_mean(kriged, variances, new_basis, gram, model)
+
+
+def _values_and_basis(z: ArrayLike, covariates: ArrayLike | None, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns [z, B], which are all kriged alike, and the map from covariates to B."""
+    basis, to_basis = (
+        (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
+    )
+    return np.column_stack([value_array(z, n), basis]), to_basis
+
+
+def _with_mean(
+    kriged: np.ndarray, variances: np.ndarray, new_basis: np.ndarray, gram: np.ndarray, model: Model
+) -> Prediction:
+    """From the simple kriging of [z, B] and gram = B' C⁻¹ [z, B], add the mean and its uncertainty."""
+    unexplained = new_basis - kriged[:, 1:]
+    weights = np.linalg.solve(gram[:, 1:], unexplained.T).T
+    variances = variances.clip(0) + (weights * unexplained).sum(axis=1)
+    return Prediction(kriged[:, 0] + weights @ gram[:, 0], np.sqrt(model.sill * variances))
+
+
+def _exact_loo(points: np.ndarray, data: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean."""
+    inverse, _ = lapack.dtrtri(cholesky_factor(points, model), lower=1, overwrite_c=1)
+    whitened = inverse @ data
+    mean_space = np.linalg.qr(whitened[:, 1:])[0]
+    residual = whitened[:, 0] - mean_space @ (mean_space.T @ whitened[:, 0])
+    back = inverse.T @ np.column_stack([residual, mean_space])
+    precisions = np.einsum("ij,ij->j", inverse, inverse)
+    diagonal = precisions - (back[:, 1:] ** 2).sum(axis=1)
+    if (lone := diagonal < 1e-10 * precisions).any():
+        raise BlocklikError(f"Without the site in row {lone.argmax()}, the mean cannot be estimated.")
+    return back[:, 0] / diagonal, 1 / diagonal
+
+
+def _exact_kriging(
+    points: np.ndarray, targets: np.ndarray, data: np.ndarray, model: Model
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    factor = cholesky_factor(points, model)
+    whitened = solve_triangular(factor, data, lower=True, check_finite=False)
+    kriged, variances = np.empty((len(targets), data.shape[1])), np.empty(len(targets))
+    step = max(64, 2**23 // len(points))
+    for start in progress(range(0, len(targets), step), "Kriging", "batches"):
+        batch = slice(start, start + step)
+        cross = cross_covariance(targets[batch], points, *standardised(model)).T
+        cross = solve_triangular(factor, cross, lower=True, overwrite_b=True, check_finite=False)
+        kriged[batch], variances[batch] = cross.T @ whitened, 1 - np.einsum("ij,ij->j", cross, cross)
+    return kriged, variances, whitened[:, 1:].T @ whitened
+
+
+def _local_kriging(
+    points: np.ndarray, rows: np.ndarray, data: np.ndarray, model: Model
+) -> tuple[np.ndarray, np.ndarray]:
+    conditionals = Conditionals(points, rows)
+    kriged, variances = np.empty((len(rows), data.shape[1])), np.empty(len(rows))
+    for batch in progress(conditionals.batches(), "Kriging", "batches"):
+        (terms,) = conditionals.residuals(*standardised(model), batch)
+        kriged[batch] = -np.einsum("ik,ikc->ic", terms.coefficients[:, :-1], data[terms.sites[:, :-1]])
+        variances[batch] = terms.variances
+    if not (np.isfinite(kriged).all() and (variances > -1e-10).all()):
+        raise NotPositiveDefiniteError.of(model)
+    return kriged, variances
+
+
+def _sparse_gram(points: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:
+    if data.shape[1] == 1:
+        return np.empty((0, 1))
+    gram = vecchia(points, _MEAN_NEIGHBOURS).product(*standardised(model), data[:, 1:]).T @ data
+    if not np.isfinite(gram).all():
+        raise NotPositiveDefiniteError.of(model)
+    return gram

@@ -1,0 +1,98 @@
+"""Gaussian fields of mean zero."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import blas, lapack
+
+from blocklik.checks import require_memory, site_array, whole_number
+from blocklik.covariance.model import Model, standardised
+from blocklik.designs.vecchia import ordered_neighbours
+from blocklik.errors import NotPositiveDefiniteError, warn
+from blocklik.evaluators.conditionals import Conditionals
+from blocklik.numerics.compiled import kernel
+from blocklik.prediction.exact import cholesky_factor, lower_covariance
+from blocklik.progress import progress
+from blocklik.randomness import stream
+from blocklik.spatial.points import as_points
+
+
+def simulate(
+    xy: ArrayLike,
+    model: Model,
+    replicates: int = 1,
+    seed: int = 0,
+    neighbours: int | None = None,
+    first: int = 0,
+) -> np.ndarray:
+    """Fields at the sites, as an array (replicates, n).
+
+    Exact, or with `neighbours` each site drawn given that many predecessors in max-min order.
+    Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
+    """
+    numbers = range(whole_number("first", first, 0), first + whole_number("replicates", replicates, 0))
+    return Simulator(as_points(site_array(xy)), model, neighbours).draw(seed, "replicate", numbers)
+
+
+class Simulator:
+    """Factorises once, for any number of draws."""
+
+    def __init__(self, points: np.ndarray, model: Model, neighbours: int | None) -> None:
+        self.n, self.scale = len(points), math.sqrt(model.sill)
+        self.head, self.later = np.arange(self.n), []
+        if neighbours is not None:
+            self.head, rows, ranks = ordered_neighbours(points, whole_number("neighbours", neighbours))
+            sequence = Conditionals(points, rows[np.argsort(ranks[rows[:, -1]])])
+            for batch in progress(sequence.batches(), "Conditioning sites", "batches"):
+                self.later += list(sequence.residuals(*standardised(model), batch))
+            if not all((terms.variances > -1e-10).all() for terms in self.later):
+                raise NotPositiveDefiniteError.of(model)
+        try:
+            self.factor = cholesky_factor(points[self.head], model)
+            return
+        except NotPositiveDefiniteError:
+            pass  # handled below, once the failed factor has been freed
+        self.factor, pivots = _pivoted_factor(points[self.head], model)
+        self.head = self.head[pivots]
+
+    def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
+        size = len(numbers) * self.n
+        require_memory(16 * size, f"{len(numbers):,} fields of {self.n:,} sites", "Draw fewer at a time.")
+        stack = np.empty((len(numbers), self.n))
+        for row, number in enumerate(numbers):
+            stream(seed, purpose, number).standard_normal(out=stack[row])
+        stack = stack.T.copy()
+        if size:
+            stack[self.head] = blas.dtrmm(1.0, self.factor, stack[self.head], lower=1)
+        for terms in progress(self.later, "Simulating", "batches"):
+            _draw_in_turn(terms.sites, terms.coefficients, np.sqrt(terms.variances.clip(0)), stack)
+        stack *= self.scale
+        return stack.T.copy()
+
+
+def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """A singular matrix still has an exact square root, and so can be simulated without jitter."""
+    factor, pivots, rank, _ = lapack.dpstrf(lower_covariance(points, model), lower=1, overwrite_a=1)
+    factor[:, rank:] = 0.0
+    warn(
+        f"The covariance matrix is singular to working precision (rank {rank:,} of {len(points):,}), "
+        "so the simulation uses a pivoted Cholesky factor. Nothing was added to the diagonal."
+    )
+    return factor, pivots - 1
+
+
+@kernel
+def _draw_in_turn(sites: np.ndarray, coefficients: np.ndarray, sds: np.ndarray, stack: np.ndarray) -> None:
+    """Turn each row's last site from white noise into a draw given the others."""
+    value = np.empty(stack.shape[1])
+    for term in range(len(sites)):
+        target = sites[term, -1]
+        for column in range(len(value)):
+            value[column] = sds[term] * stack[target, column]
+        for k in range(sites.shape[1] - 1):
+            site, coefficient = sites[term, k], coefficients[term, k]
+            for column in range(len(value)):
+                value[column] -= coefficient * stack[site, column]
+        for column in range(len(value)):
+            stack[target, column] = value[column]

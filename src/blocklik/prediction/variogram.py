@@ -1,0 +1,73 @@
+"""The sample semivariogram, with no n x n matrix."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocklik.checks import positive_number, site_array, value_array, whole_number
+from blocklik.covariance.matrices import distances_to_later
+from blocklik.errors import BlocklikError
+from blocklik.numerics.compiled import kernel
+from blocklik.numerics.threads import run_in_ranges
+from blocklik.randomness import stream
+from blocklik.spatial.points import as_points, diameter
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STRIPES = 64  # of rows, each with its own sums
+
+
+def semivariogram(
+    xy: ArrayLike,
+    z: ArrayLike,
+    bins: int = 30,
+    max_distance: float | None = None,
+    sample: int | None = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Matheron's estimator in equal bins up to `max_distance`, by default a third of the sites' extent.
+
+    A row per bin that holds a pair: mean `distance`, `semivariance` and number of `pairs`.
+    It uses all pairs, or all pairs among a random `sample` of that many sites.
+    """
+    import pandas as pd
+
+    points = as_points(site_array(xy, at_least=2))
+    values = value_array(z, len(points))
+    if max_distance is None and diameter(points) == 0:
+        raise BlocklikError("All sites are at one place, so they have no semivariogram.")
+    reach = diameter(points) / 3 if max_distance is None else positive_number("max_distance", max_distance)
+    if sample is not None and whole_number("sample", sample, 2) < len(points):
+        chosen = stream(seed, "variogram").choice(len(points), sample, replace=False)
+        points, values = points[chosen], values[chosen]
+
+    sums = np.zeros((_STRIPES, whole_number("bins", bins), 3))
+    order = np.argsort(points[:, 0], kind="stable")
+    arguments = (points[order].T.copy(), values[order], reach, sums)
+    run_in_ranges(lambda a, b: _accumulate(*arguments, a, b), _STRIPES, 1e-9 * len(points) ** 2 / _STRIPES)
+    totals = sums.sum(axis=0)
+    pairs, lags, squares = totals[totals[:, 0] > 0].T
+    return pd.DataFrame(
+        {"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)}
+    )
+
+
+@kernel
+def _accumulate(
+    columns: np.ndarray, z: np.ndarray, reach: float, sums: np.ndarray, start: int, stop: int
+) -> None:
+    """The sites are sorted by x, so each row can stop at the first site out of reach in x."""
+    scratch, bins = np.empty(len(z)), sums.shape[1]
+    for stripe in range(start, stop):
+        for i in range(stripe, len(z), len(sums)):
+            h = distances_to_later(columns, i, scratch)
+            for k in range(len(h)):
+                if h[k] < reach:
+                    b = min(int(h[k] * (bins / reach)), bins - 1)
+                    sums[stripe, b, 0] += 1.0
+                    sums[stripe, b, 1] += h[k]
+                    sums[stripe, b, 2] += (z[i] - z[i + 1 + k]) ** 2
+                elif columns[0, i + 1 + k] - columns[0, i] >= reach:
+                    break

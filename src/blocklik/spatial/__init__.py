@@ -1,0 +1,1 @@
+"""Geometry: projections, neighbour search, orderings and clusters."""

@@ -1,0 +1,57 @@
+"""Pairs closer than a cutoff, with a guard against cutoffs that select too many."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from blocklik.checks import memory_limit
+from blocklik.errors import BlocklikError
+from blocklik.spatial.points import distances
+
+_MAX_PAIRS = 1e9
+_BYTES_PER_PAIR = 56  # at the peak, while the list grows and its distances are found
+
+
+def close_pairs(points: np.ndarray, cutoff: float, copies: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair strictly closer than `cutoff`, once, and its distance. The caller will hold `copies` such lists."""
+    tree = _scipy_tree(points)
+    if copies * len(points) ** 2 > 1e7:
+        count = copies * len(points) * mean_neighbours(points, [cutoff], tree)[0] / 2
+        if count > _MAX_PAIRS or count * _BYTES_PER_PAIR > memory_limit():
+            raise BlocklikError(
+                f"A cutoff of {cutoff:g} selects about {count:,.0f} pairs, which would take "
+                f"{count * _BYTES_PER_PAIR / 1e9:,.0f} GB. Use `neighbours`, or a smaller cutoff such as "
+                f"{cutoff_for(points, 20):.3g}."
+            )
+    # The tree's rounding differs from ours, so it searches a hair wider and our distances decide.
+    pairs = tree.query_pairs(cutoff * (1 + 1e-12), output_type="ndarray").astype(np.int32)
+    h = distances(points, pairs)
+    within = h < cutoff
+    return (pairs, h) if within.all() else (pairs[within], h[within])
+
+
+def no_pairs_error(points: np.ndarray, cutoff: float, of_what: str, neighbours: int = 10) -> BlocklikError:
+    return BlocklikError(
+        f"A cutoff of {cutoff:g} selects no pairs of {of_what}. It is in the units of the coordinates; "
+        f"try {1.05 * cutoff_for(points, neighbours):.3g}, or use `neighbours`."
+    )
+
+
+def cutoff_for(points: np.ndarray, neighbours: int) -> float:
+    """The typical distance to a site's `neighbours`-th nearest."""
+    rank = min(neighbours + 1, len(points))
+    return float(np.median(_scipy_tree(points).query(_sample(points), [rank])[0]))
+
+
+def mean_neighbours(points: np.ndarray, cutoffs: list[float], tree: cKDTree | None = None) -> np.ndarray:
+    """For each cutoff, about how many other sites a site has within it."""
+    sample = _sample(points)
+    tree = _scipy_tree(points) if tree is None else tree
+    return _scipy_tree(sample, tree.m).count_neighbors(tree, cutoffs) / len(sample) - 1
+
+
+def _scipy_tree(points: np.ndarray, dimensions: int | None = None) -> cKDTree:
+    return cKDTree(points[:, : dimensions or (3 if points[:, 2].any() else 2)], balanced_tree=False)
+
+
+def _sample(points: np.ndarray) -> np.ndarray:
+    return points[np.linspace(0, len(points) - 1, min(len(points), 200)).astype(int)]

@@ -1,0 +1,46 @@
+"""k-means blocks. SciPy's compares every site with every centre; a tree keeps thousands of blocks quick."""
+
+import numpy as np
+
+from blocklik.errors import BlocklikError
+from blocklik.progress import progress
+from blocklik.randomness import stream
+from blocklik.spatial.tree import build_tree, nearest
+
+_MAX_SWEEPS = 100
+
+
+def kmeans_labels(points: np.ndarray, blocks: int, seed: int) -> np.ndarray:
+    """Lloyd's algorithm from a k-means++ start. No block is empty."""
+    centres = _spread_centres(points, blocks, stream(seed, "blocks"))
+    labels = np.full(len(points), -1)
+    for _ in progress(range(_MAX_SWEEPS), "Clustering sites", "sweeps"):
+        previous, labels = labels, nearest(build_tree(centres), points, 1)[:, 0]
+        while len(empty := np.flatnonzero(np.bincount(labels, minlength=blocks) == 0)):
+            farthest = ((points - centres[labels]) ** 2).sum(axis=1).argmax()
+            labels[farthest], centres[empty[0]] = empty[0], points[farthest]
+        if np.array_equal(labels, previous):
+            break
+        centres = centroids(points, labels)
+    return labels
+
+
+def centroids(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return (
+        np.column_stack([np.bincount(labels, column) for column in points.T]) / np.bincount(labels)[:, None]
+    )
+
+
+def _spread_centres(points: np.ndarray, blocks: int, random: np.random.Generator) -> np.ndarray:
+    """k-means++: each centre is drawn in proportion to its squared distance from those before it."""
+    columns = points.T.copy()
+    centres = np.empty((blocks, 3))
+    squares = np.ones(len(points))
+    for block in progress(range(blocks), "Seeding blocks", "blocks"):
+        cumulative = squares.cumsum()
+        if cumulative[-1] == 0:
+            raise BlocklikError(f"There are more blocks ({blocks:,}) than distinct sites ({block:,}).")
+        centres[block] = points[np.searchsorted(cumulative, random.uniform(0, cumulative[-1]), side="right")]
+        to_new = ((columns - centres[block][:, None]) ** 2).sum(axis=0)
+        squares = np.minimum(squares, to_new) if block else to_new
+    return centres

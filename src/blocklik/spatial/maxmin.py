@@ -1,0 +1,62 @@
+"""The exact max-min ordering: each site in turn is the one farthest from all before it."""
+
+import numpy as np
+
+from blocklik.numerics.compiled import kernel
+from blocklik.progress import progress
+from blocklik.spatial.tree import Tree, build_tree, squared_distance, squared_gap
+
+_BATCH = 50_000
+
+
+def maxmin_order(points: np.ndarray) -> np.ndarray:
+    """Rows in max-min order, from the site nearest the centroid."""
+    tree = build_tree(points)
+    n = len(points)
+    order = np.empty(n, np.int64)
+    order[0] = ((tree.points - tree.points.mean(axis=0)) ** 2).sum(axis=1).argmin()
+    squares, widest = np.full(n, np.inf), np.full(len(tree.spans), np.inf)
+    for start in progress(range(0, n, _BATCH), "Ordering sites", "batches"):
+        _extend(tree, squares, widest, order, start, min(n, start + _BATCH))
+    return tree.rows[order]
+
+
+@kernel
+def _extend(
+    tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarray, start: int, stop: int
+) -> None:
+    """`squares` holds each site's squared distance to the chosen ones, and `widest` its maximum by node.
+
+    A new site can lower only the nodes nearer to it than their `widest`, so the work is near n log n.
+    """
+    points, spans, boxes = tree.points, tree.spans, tree.boxes
+    visited = np.empty(len(spans), np.int64)
+    for step in range(start, stop):
+        if step:
+            node = 1
+            while 2 * node < len(spans):
+                node = 2 * node + (widest[2 * node + 1] > widest[2 * node])
+            order[step] = spans[node, 0]
+            while squares[order[step]] < widest[node]:
+                order[step] += 1
+        chosen = order[step]
+        squares[chosen] = -1.0
+        x, y, z = points[chosen, 0], points[chosen, 1], points[chosen, 2]
+
+        visited[0], count, k = 1, 1, 0
+        while k < count and 2 * visited[k] < len(spans):
+            for child in range(2 * visited[k], 2 * visited[k] + 2):
+                if squared_gap(boxes, child, x, y, z) <= widest[child]:
+                    visited[count] = child
+                    count += 1
+            k += 1
+        for k in range(count - 1, -1, -1):
+            node = visited[k]
+            if 2 * node < len(spans):
+                widest[node] = max(widest[2 * node], widest[2 * node + 1])
+                continue
+            largest = -1.0
+            for site in range(spans[node, 0], spans[node, 1]):
+                squares[site] = min(squares[site], squared_distance(points, site, x, y, z))
+                largest = max(largest, squares[site])
+            widest[node] = largest

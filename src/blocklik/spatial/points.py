@@ -1,0 +1,40 @@
+"""Sites as the kernels take them, and the distances between chosen pairs."""
+
+import math
+
+import numpy as np
+
+from blocklik.numerics.compiled import inlined, kernel
+from blocklik.numerics.threads import run_in_ranges
+
+
+def as_points(sites: np.ndarray) -> np.ndarray:
+    """Pad to three coordinates, so that one loop serves the line, the plane and the sphere."""
+    points = np.zeros((len(sites), 3))
+    points[:, : sites.shape[1]] = sites
+    return points
+
+
+def diameter(points: np.ndarray) -> float:
+    """The diagonal of the bounding box."""
+    return math.hypot(*(np.ptp(column) for column in points.T))
+
+
+def distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """The distance within each row of `pairs`, (m, 2) int32."""
+    h = np.empty(len(pairs))
+    run_in_ranges(lambda a, b: _distances(points, pairs[a:b], h[a:b]), len(pairs), 3e-9)
+    return h
+
+
+@inlined
+def distance(points: np.ndarray, first: int, second: int) -> float:
+    i, j = np.uint32(first), np.uint32(second)  # unsigned, to skip the test for negative indices
+    dx, dy, dz = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2]
+    return math.sqrt(dx * dx + dy * dy + dz * dz)
+
+
+@kernel
+def _distances(points: np.ndarray, pairs: np.ndarray, h: np.ndarray) -> None:
+    for k in range(len(pairs)):
+        h[k] = distance(points, pairs[k, 0], pairs[k, 1])

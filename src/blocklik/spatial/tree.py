@@ -1,0 +1,194 @@
+"""A k-d tree that can search among the earlier sites of an ordering, and from which sites can be removed.
+
+SciPy's tree does neither, and leaves the order of equal distances open. Here the lower row wins a tie.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blocklik.numerics.compiled import helper, inlined, kernel
+from blocklik.numerics.threads import run_in_ranges
+
+_LEAF_SIZE = 16
+REMOVED = 2**62
+MAX_DEPTH = 64
+
+
+class Tree(NamedTuple):
+    """Node 1 is the root, node k has the children 2k and 2k + 1, and the later half of the nodes are leaves."""
+
+    points: np.ndarray  # in tree order
+    rows: np.ndarray  # the caller's row for each of `points`
+    ranks: np.ndarray  # for each of `points`; a search sees the ranks below its limit
+    spans: np.ndarray  # start and stop of each node in `points`
+    boxes: np.ndarray  # low and high corner of each node
+    earliest: np.ndarray  # the lowest rank in each node
+
+
+def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
+    n = len(points)
+    nodes = 2 << ((n - 1) // _LEAF_SIZE).bit_length()
+    tree = Tree(
+        points.copy(),
+        np.arange(n),
+        np.zeros(n, np.int64),
+        np.zeros((nodes, 2), np.int64),
+        np.empty((nodes, 2, 3)),
+        np.empty(nodes, np.int64),
+    )
+    _split(tree.points, tree.rows, tree.spans)
+    if ranks is not None:
+        tree.ranks[:] = ranks[tree.rows]
+    _fit_all(tree)
+    return tree
+
+
+def nearest(tree: Tree, queries: np.ndarray, count: int, limits: np.ndarray | None = None) -> np.ndarray:
+    """Rows of the `count` sites nearest each query, nearest first, among the ranks below its limit."""
+    found = np.empty((len(queries), count), np.int32)
+    below = np.full(len(queries), REMOVED) if limits is None else limits.astype(np.int64)
+    run_in_ranges(
+        lambda a, b: _nearest(tree, queries[a:b], below[a:b], found[a:b]), len(queries), 1.5e-7 * count
+    )
+    return found
+
+
+def nearest_others(points: np.ndarray, count: int) -> np.ndarray:
+    """Rows of the `count` sites nearest each site, itself left out."""
+    tree = build_tree(points)
+    found = np.empty((len(points), count + 1), np.int32)
+    found[tree.rows] = nearest(tree, tree.points, count + 1)  # asked in tree order, for the cache's sake
+    is_self = found == np.arange(len(points))[:, None]
+    is_self[~is_self.any(axis=1), -1] = True  # a site can lose its own place to its duplicates
+    return found[~is_self].reshape(-1, count)
+
+
+@inlined
+def squared_distance(points: np.ndarray, k: int, x: float, y: float, z: float) -> float:
+    return (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 + (points[k, 2] - z) ** 2
+
+
+@inlined
+def squared_gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> float:
+    """From a point to a node's box, shaved so that rounding never hides a site on its face."""
+    dx = max(boxes[node, 0, 0] - x, x - boxes[node, 1, 0], 0.0)
+    dy = max(boxes[node, 0, 1] - y, y - boxes[node, 1, 1], 0.0)
+    dz = max(boxes[node, 0, 2] - z, z - boxes[node, 1, 2], 0.0)
+    return (dx * dx + dy * dy + dz * dz) * (1 - 1e-15)
+
+
+@helper
+def search(
+    tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, squares: np.ndarray, stack: np.ndarray
+) -> None:
+    """Fill `found` with the places in the tree of the nearest sites. The last two arguments are scratch."""
+    points, rows, ranks, spans, boxes, earliest = tree
+    x, y, z = query[0], query[1], query[2]
+    last = len(found) - 1
+    for k in range(len(found)):
+        squares[k], found[k] = np.inf, 0
+    stack[0], depth = 1, 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if earliest[node] >= limit or squared_gap(boxes, node, x, y, z) > squares[last]:
+            continue
+        if 2 * node < len(spans):
+            nearer = 2 * node + (
+                squared_gap(boxes, 2 * node + 1, x, y, z) < squared_gap(boxes, 2 * node, x, y, z)
+            )
+            stack[depth], stack[depth + 1] = nearer ^ 1, nearer
+            depth += 2
+            continue
+        for site in range(spans[node, 0], spans[node, 1]):
+            square = squared_distance(points, site, x, y, z)
+            if square > squares[last] or ranks[site] >= limit:
+                continue
+            k = last + 1
+            while k and (
+                square < squares[k - 1] or (square == squares[k - 1] and rows[site] < rows[found[k - 1]])
+            ):
+                k -= 1
+                if k < last:
+                    squares[k + 1], found[k + 1] = squares[k], found[k]
+            if k <= last:
+                squares[k], found[k] = square, site
+
+
+@helper
+def fit_node(tree: Tree, node: int) -> None:
+    """Shrink a node's box around the sites that it still holds."""
+    points, _, ranks, spans, boxes, earliest = tree
+    if 2 * node < len(spans):
+        earliest[node] = min(earliest[2 * node], earliest[2 * node + 1])
+        for axis in range(3):
+            boxes[node, 0, axis] = min(boxes[2 * node, 0, axis], boxes[2 * node + 1, 0, axis])
+            boxes[node, 1, axis] = max(boxes[2 * node, 1, axis], boxes[2 * node + 1, 1, axis])
+        return
+    earliest[node] = REMOVED
+    for axis in range(3):
+        low, high = np.inf, -np.inf
+        for site in range(spans[node, 0], spans[node, 1]):
+            if ranks[site] != REMOVED:
+                earliest[node] = min(earliest[node], ranks[site])
+                low, high = min(low, points[site, axis]), max(high, points[site, axis])
+        boxes[node, 0, axis], boxes[node, 1, axis] = low, high
+
+
+@helper
+def remove(tree: Tree, site: int) -> None:
+    tree.ranks[site] = REMOVED
+    node = np.int64(1)
+    while 2 * node < len(tree.spans):
+        node = 2 * node + (site >= tree.spans[2 * node, 1])
+    while node:
+        fit_node(tree, node)
+        node //= 2
+
+
+@kernel
+def _split(points: np.ndarray, rows: np.ndarray, spans: np.ndarray) -> None:
+    """Halve each node at the median of its longest axis, found by Hoare's selection."""
+    spans[1, 1] = len(points)
+    for node in range(1, len(spans) // 2):
+        start, stop = spans[node, 0], spans[node, 1]
+        axis, longest = 0, -1.0
+        for candidate in range(3):
+            low, high = np.inf, -np.inf
+            for site in range(start, stop):
+                low, high = min(low, points[site, candidate]), max(high, points[site, candidate])
+            if high - low > longest:
+                axis, longest = candidate, high - low
+        middle, left, right = (start + stop) // 2, start, stop - 1
+        while left < right:
+            pivot, i, j = points[middle, axis], left, right
+            while i <= j:
+                while points[i, axis] < pivot:
+                    i += 1
+                while points[j, axis] > pivot:
+                    j -= 1
+                if i <= j:
+                    for column in range(3):
+                        points[i, column], points[j, column] = points[j, column], points[i, column]
+                    rows[i], rows[j] = rows[j], rows[i]
+                    i, j = i + 1, j - 1
+            left, right = i if j < middle else left, j if middle < i else right
+        spans[2 * node, 0], spans[2 * node, 1] = start, middle
+        spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
+
+
+@kernel
+def _fit_all(tree: Tree) -> None:
+    for node in range(len(tree.spans) - 1, 0, -1):
+        fit_node(tree, node)
+
+
+@kernel
+def _nearest(tree: Tree, queries: np.ndarray, limits: np.ndarray, rows: np.ndarray) -> None:
+    count = rows.shape[1]
+    found, squares, stack = np.empty(count, np.int64), np.empty(count), np.empty(MAX_DEPTH, np.int64)
+    for q in range(len(queries)):
+        search(tree, queries[q], limits[q], found, squares, stack)
+        for k in range(count):
+            rows[q, k] = tree.rows[found[k]]
