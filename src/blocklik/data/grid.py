@@ -37,10 +37,11 @@ def read_grid(
         period = choose_period(field.timeline, asked, field.source, has_axis=field.has_time_axis)
         window = _window(field, None if region is None else parse_region(region))
         values = field.mean(window, [period.steps])
+        normal = None
         if isinstance(climatology, str | Path):
             normal = normal_from_file(field, window, period, asked, Path(climatology))
-        else:
-            normal = None if climatology is None else normal_from_years(field, window, period, climatology)
+        elif climatology is not None:
+            normal = normal_from_years(field, window, period, climatology)
 
     present = np.isfinite(values)
     if not present.any():
@@ -71,8 +72,8 @@ def read_grid(
             "time": None if period.when is None else str(period.when),
             "period": period.words or None,
             "steps_averaged": len(period.steps),
-            "baseline": normal and normal.baseline,
-            "climatology_product": normal and normal.product,
+            "baseline": None if normal is None else normal.baseline,
+            "climatology_product": None if normal is None else normal.product,
             "cells_in_region": present.size,
             "cells_without_climatology": without_normal,
         },

@@ -51,6 +51,11 @@ def _wide_encoding(raw: bytes) -> str | None:
 def _decode_legacy(raw: bytes, source: str) -> str:
     if b"\x00" in raw.rstrip(b"\x00"):
         raise _not_text(source)
+    mostly = raw.decode("utf-8", errors="replace")
+    damaged = mostly.count("\ufffd")
+    if sum(not character.isascii() for character in mostly) > 2 * damaged:
+        warn(f"{source} is UTF-8 but for {damaged} stray bytes, which were read as \ufffd.")
+        return mostly
     warn(
         f"{source} is not UTF-8, so it was read as Windows-1252 (cp1252). If its letters look wrong, "
         "save it as UTF-8 or, for a table, set table.encoding."

@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import cftime
@@ -101,7 +102,7 @@ def _dated_timeline(time: Any, stamps: np.ndarray, description: str) -> Timeline
 
 def _step_days(dates: list[Any], stated_days: float | None, description: str) -> float | None:
     ordered = sorted(set(dates))
-    gaps = [(later - earlier) / ONE_DAY for earlier, later in zip(ordered, ordered[1:], strict=False)]
+    gaps = [(later - earlier) / ONE_DAY for earlier, later in pairwise(ordered)]
     if gaps and min(gaps) < SHORTEST_MONTH:
         return float(np.median([gap for gap in gaps if gap < SHORTEST_MONTH]))
     # Providers' bounds of a monthly mean are sometimes those of its first day, so the words come first.
