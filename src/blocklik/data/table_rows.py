@@ -12,7 +12,8 @@ from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
 SUMMARY_LABEL = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std?\.? ?dev|count):?"
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|"
+    r"min(imum)?|max(imum)?|std?\.? ?dev|count):?"
 )
 
 
@@ -47,6 +48,12 @@ def data_rows(cells: Cells, missing: Sequence[str]) -> tuple[Cells, list[str]]:
         lines = listed(sorted(cells.lines[text_rows]))
         warn(f"Skipped headings, notes or totals in {cells.source} (line {lines}).")
         keep[text_rows] = False
+    marked = keep & np.array([label.startswith("#") for label in cells.labels], dtype=bool)
+    if 0 < marked.sum() < keep.sum():
+        warn(
+            f"Rows of {cells.source} that start with # (line {listed(cells.lines[marked])}) have every cell "
+            "of a site and were read: delete them if they are comments."
+        )
     columns = [column[keep] for column in cells.columns]
     kept = dataclasses.replace(
         cells, columns=columns, lines=cells.lines[keep], filled=cells.filled[keep], labels=cells.labels[keep]
@@ -60,5 +67,5 @@ def check_no_totals(cells: Cells, columns: Sequence[np.ndarray]) -> None:
     sums = np.array([np.nansum(column[:-1]) for column in columns])
     if len(cells.lines) > 3 and np.all(last != 0) and np.allclose(last, sums, rtol=1e-6, atol=0):
         raise BlocklikError(
-            f"Line {cells.lines[-1]} of {cells.source} is the sum of the rows above it, not a site: delete it."
+            f"Line {cells.lines[-1]} of {cells.source} is the sum of the rows above, not a site: delete it."
         )

@@ -38,6 +38,11 @@ class Godambe:
     def se(self) -> dict[str, float]:
         return dict(zip(PARAMETERS, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
 
+    @property
+    def coefficient_se(self) -> list[float]:
+        covariance = self.coefficient_covariance
+        return [] if covariance is None else np.sqrt(covariance.diagonal()).tolist()
+
     def clic(self, loglik: float) -> float:
         """The composite likelihood information criterion. Lower is better, among models on one design."""
         return -2 * loglik + 2 * self.penalty
@@ -73,9 +78,8 @@ def godambe(
 def unit_fields(points: np.ndarray, model: Model, replicates: int, seed: int) -> Iterator[np.ndarray]:
     """Sparse simulations at unit sill, in stacks (n, count) small enough to hold a few of."""
     simulator = Simulator(points, model, _SIMULATION_NEIGHBOURS)
-    step = max(16, 2**24 // len(points))
-    for first in range(0, replicates, step):
-        fields = simulator.draw(seed, "godambe", range(first, min(replicates, first + step)))
+    for numbers in simulator.batches(range(replicates)):
+        fields = simulator.draw(seed, "godambe", numbers)
         yield np.ascontiguousarray(fields.T) / math.sqrt(model.sill)
 
 

@@ -56,6 +56,11 @@ class Simulator:
         self.factor, pivots = _pivoted_factor(points[self.head], model)
         self.head = self.head[pivots]
 
+    def batches(self, numbers: range) -> list[range]:
+        """`numbers` in runs whose fields take some 130 MB."""
+        step = max(16, 2**24 // self.n)
+        return [numbers[start : start + step] for start in range(0, len(numbers), step)]
+
     def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
         size = len(numbers) * self.n
         require_memory(16 * size, f"{len(numbers):,} fields of {self.n:,} sites", "Draw fewer at a time.")

@@ -15,7 +15,8 @@ def close_pairs(points: np.ndarray, cutoff: float, copies: int = 1) -> tuple[np.
     """Each pair strictly closer than `cutoff`, once, and its distance. The caller will hold `copies` such lists."""
     tree = _scipy_tree(points)
     if copies * len(points) ** 2 > 1e7:
-        count = copies * len(points) * mean_neighbours(points, [cutoff], tree)[0] / 2
+        sample = _sample(tree.data)
+        count = copies * len(points) * (cKDTree(sample).count_neighbors(tree, cutoff) / len(sample) - 1) / 2
         if count > _MAX_PAIRS or count * _BYTES_PER_PAIR > memory_limit():
             raise BlocklikError(
                 f"A cutoff of {cutoff:g} selects about {count:,.0f} pairs, which would take "
@@ -39,18 +40,12 @@ def no_pairs_error(points: np.ndarray, cutoff: float, of_what: str, neighbours: 
 def cutoff_for(points: np.ndarray, neighbours: int) -> float:
     """The typical distance to a site's `neighbours`-th nearest."""
     rank = min(neighbours + 1, len(points))
-    return float(np.median(_scipy_tree(points).query(_sample(points), [rank])[0]))
+    tree = _scipy_tree(points)
+    return float(np.median(tree.query(_sample(tree.data), [rank])[0]))
 
 
-def mean_neighbours(points: np.ndarray, cutoffs: list[float], tree: cKDTree | None = None) -> np.ndarray:
-    """For each cutoff, about how many other sites a site has within it."""
-    sample = _sample(points)
-    tree = _scipy_tree(points) if tree is None else tree
-    return _scipy_tree(sample, tree.m).count_neighbors(tree, cutoffs) / len(sample) - 1
-
-
-def _scipy_tree(points: np.ndarray, dimensions: int | None = None) -> cKDTree:
-    return cKDTree(points[:, : dimensions or (3 if points[:, 2].any() else 2)], balanced_tree=False)
+def _scipy_tree(points: np.ndarray) -> cKDTree:
+    return cKDTree(points if points[:, 2].any() else points[:, :2], balanced_tree=False)
 
 
 def _sample(points: np.ndarray) -> np.ndarray:

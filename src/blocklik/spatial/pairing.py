@@ -8,7 +8,7 @@ from blocklik.randomness import stream
 from blocklik.spatial.tree import MAX_DEPTH, REMOVED, Tree, build_tree, remove, search
 
 
-def draw_pairings(points: np.ndarray, configurations: int, seed: int) -> list[np.ndarray]:
+def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[np.ndarray]:
     """For each configuration, the (n // 2, 2) rows of its `a` and `b` sites.
 
     Points drawn uniformly in the bounding box each take, in turn, the two nearest sites still free.

@@ -1,0 +1,54 @@
+"""What every script does around its work: set the threads, keep the log, collect warnings, end cleanly."""
+
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from typing import Any, TextIO
+
+from blocklik.errors import BlocklikError, BlocklikWarning
+
+
+class _Tee:
+    def __init__(self, terminal: TextIO, log: TextIO) -> None:
+        self.terminal, self.log = terminal, log
+
+    def write(self, text: str) -> int:
+        self.log.write(text)
+        return self.terminal.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.terminal, name)
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[list[str]]:
+    """Yields the list of blocklik's warnings so far, for the script to store with its results."""
+    notes: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if str(message) not in notes:
+            print(f"Warning: {message}", file=sys.stderr)
+            if issubclass(category, BlocklikWarning):
+                notes.append(str(message))
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", BlocklikWarning)
+    with (
+        open(snakemake.log[0], "w", buffering=1, encoding="utf-8") as log,
+        redirect_stderr(_Tee(sys.stderr, log)),
+    ):  # type: ignore[type-var]
+        try:
+            if threads := sys.modules.get(
+                "blocklik.numerics.threads"
+            ):  # a job without kernels need not load Numba
+                threads.set_threads(snakemake.threads)
+                print(f"Threads: {threads.thread_count()}", file=log)
+            yield notes
+        except (BlocklikError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(1)
+        except Exception:
+            traceback.print_exc(file=log)
+            raise

@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from _job import job
+
+from blocklik.data.download import download
+
+with job(snakemake):
+    download(destination=Path(snakemake.output[0]), **snakemake.params.request)

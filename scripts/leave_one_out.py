@@ -1,0 +1,28 @@
+import numpy as np
+from _job import job
+
+from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.sites import load_sites
+from blocklik.analysis.storage import read_json, write_arrays, write_json
+from blocklik.covariance.model import Model
+from blocklik.errors import NotPositiveDefiniteError, warn
+from blocklik.prediction.kriging import loo
+
+with job(snakemake) as notes:
+    sites = load_sites(snakemake.input.sites, snakemake.input.frame)
+    model = Model(**read_json(snakemake.input.fit)["model"])
+    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    try:
+        result = loo(sites.xy, sites.z, model, neighbours, sites.covariates)
+        residuals, sd, scores = result.residuals, result.sd, result.scores()
+    except (
+        NotPositiveDefiniteError
+    ) as error:  # one method's singular fit should not cost the others their table
+        warn(f"There is no leave-one-out. {error}")
+        residuals = sd = np.full(len(sites.z), np.nan)
+        scores = {}
+    write_arrays(snakemake.output.residuals, residual=(("site",), residuals), sd=(("site",), sd))
+    write_json(
+        snakemake.output.record,
+        {"scores": scores, "form": describe_form("local", neighbours), "notes": notes},
+    )

@@ -1,0 +1,9 @@
+from _job import job
+
+from blocklik.analysis.storage import read_frame
+from blocklik.outputs.study_figures import draw_efficiency
+from blocklik.outputs.style import save
+
+with job(snakemake):
+    figure = draw_efficiency(read_frame(snakemake.input[0]), snakemake.params.main_cutoff)
+    save(figure, snakemake.output, snakemake.params.dpi)

@@ -1,0 +1,12 @@
+from _job import job
+
+from blocklik.analysis.observations import load_observations
+from blocklik.analysis.storage import read_json
+from blocklik.outputs.maps import draw_maps
+from blocklik.outputs.style import save
+
+with job(snakemake):
+    data, plot = read_json(snakemake.input.summary), snakemake.params.plot
+    places = load_observations(snakemake.input.observations, snakemake.input.description)
+    figure = draw_maps(places, [("", places.values)], data["quantity"], data, plot["title"] or data["title"])
+    save(figure, snakemake.output, plot["dpi"])

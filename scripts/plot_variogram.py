@@ -1,0 +1,13 @@
+from _job import job
+
+from blocklik.analysis.storage import read_frame, read_json
+from blocklik.covariance.model import Model
+from blocklik.outputs.fit_figures import draw_variogram
+from blocklik.outputs.style import save
+
+with job(snakemake):
+    data, plot = read_json(snakemake.input.summary), snakemake.params.plot
+    fits = zip(snakemake.params.labels, map(read_json, snakemake.input.fits), strict=True)
+    models = {label: Model(**fitted["model"]) for label, fitted in fits}
+    figure = draw_variogram(read_frame(snakemake.input.sample), models, data, plot["title"] or data["title"])
+    save(figure, snakemake.output, plot["dpi"])

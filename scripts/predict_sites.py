@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+from _job import job
+
+from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.kriging import predict_at
+from blocklik.analysis.sites import load_sites
+from blocklik.analysis.storage import read_json, write_arrays, write_json
+from blocklik.covariance.model import Model
+from blocklik.data.table import read_table
+from blocklik.prediction.scores import Prediction
+
+with job(snakemake) as notes:
+    sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
+    new = read_table(snakemake.input.table, keep_missing=True, **snakemake.params.table)
+    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours)
+
+    table = pd.DataFrame(new.coordinates, columns=["lon", "lat"] if new.geographic else ["x", "y"])
+    table = table.assign(mean=result.mean, sd=result.sd)
+    known, scores = np.isfinite(new.values), None
+    if known.any():
+        table["observed"] = new.values
+        scores = Prediction(result.mean[known], result.sd[known]).validate(new.values[known]).scores()
+    table.to_csv(snakemake.output.csv, index=False)
+    write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
+    record = {
+        "n": len(table),
+        "scored": int(known.sum()),
+        "scores": scores,
+        "form": describe_form("local", neighbours),
+    }
+    write_json(
+        snakemake.output.record,
+        record | {"model": fitted["model"], "design": fitted["design"], "notes": notes},
+    )

@@ -1,0 +1,21 @@
+from pathlib import Path
+
+from _job import job
+
+from blocklik.analysis.observations import save_observations
+from blocklik.data.locations import describe
+
+with job(snakemake) as notes:
+    files, params = dict(snakemake.input.items()), snakemake.params
+    if params.table:
+        from blocklik.data.table import read_table
+
+        observations = read_table(files["source"], **params.table)
+    else:
+        from blocklik.data.grid import read_grid
+
+        climatology = files.get("climatology", params.grid["climatology"])
+        observations = read_grid(files["source"], **params.grid | {"climatology": climatology})
+    inputs = {role: describe(Path(path)) for role, path in files.items()}
+    output = snakemake.output
+    save_observations(observations, output.observations, output.description, inputs=inputs, notes=notes)

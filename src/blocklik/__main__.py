@@ -1,0 +1,3 @@
+from blocklik.launcher import main
+
+main()

@@ -1,0 +1,9 @@
+"""Exact algebra up to a stated size, and sparse, local or sampled forms above it."""
+
+
+def neighbours_above(n: int, exact_up_to: int, neighbours: int) -> int | None:
+    return None if n <= exact_up_to or neighbours >= n - 1 else neighbours
+
+
+def describe_form(kind: str, neighbours: int | None) -> str:
+    return "exact" if neighbours is None else f"{kind}, {neighbours} neighbours"

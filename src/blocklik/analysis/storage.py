@@ -1,0 +1,78 @@
+"""The files that stages pass to each other: JSON, netCDF and CSV, each with a format version."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocklik.errors import BlocklikError
+
+if TYPE_CHECKING:
+    import netCDF4
+    import pandas as pd
+
+FORMAT_VERSION = 1
+File = str | Path
+
+
+def write_json(path: File, content: Mapping[str, Any]) -> None:
+    text = json.dumps(
+        {"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False
+    )
+    Path(path).write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: File) -> dict[str, Any]:
+    content = json.loads(Path(path).read_bytes())
+    _check_version(path, content.pop("format_version", None))
+    return content
+
+
+def create_netcdf(path: File) -> "netCDF4.Dataset":
+    import netCDF4
+
+    dataset = netCDF4.Dataset(path, "w")
+    dataset.format_version = FORMAT_VERSION
+    return dataset
+
+
+def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> None:
+    """Each array comes with the names of its dimensions."""
+    with create_netcdf(path) as dataset:
+        for name, (dimensions, values) in arrays.items():
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in dataset.dimensions:
+                    dataset.createDimension(dimension, size)
+            dataset.createVariable(name, values.dtype, dimensions)[:] = values
+
+
+def read_arrays(path: File, rows: slice = slice(None)) -> dict[str, np.ndarray]:
+    import netCDF4
+
+    with netCDF4.Dataset(path) as dataset:
+        _check_version(path, getattr(dataset, "format_version", None))
+        dataset.set_auto_mask(False)
+        return {name: variable[rows] for name, variable in dataset.variables.items()}
+
+
+def write_frame(path: File, table: "pd.DataFrame") -> None:
+    table.assign(format_version=FORMAT_VERSION).to_csv(path, index=False)
+
+
+def read_frame(path: File) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.read_csv(path, float_precision="round_trip")
+    for version in set(table.pop("format_version")) if "format_version" in table else [None]:
+        _check_version(path, version)
+    return table
+
+
+def _check_version(path: File, version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise BlocklikError(
+            f"{path} has format version {version}, and this blocklik reads version {FORMAT_VERSION}. "
+            "Upgrade blocklik, or delete the file to have it made again."
+        )

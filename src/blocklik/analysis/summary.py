@@ -1,0 +1,45 @@
+"""summary.json: what the data are, and where they and the software came from."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+_PACKAGES = (
+    "blocklik",
+    "snakemake",
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "xarray",
+    "netCDF4",
+    "pyproj",
+    "matplotlib",
+)
+
+
+def summarise(
+    description: dict[str, Any], sites: dict[str, Any], units: dict[str, str], truth: dict[str, Any] | None
+) -> dict[str, Any]:
+    """`units` are those that the config gives a table, and `truth` the model behind a simulated field."""
+    frame = sites["frame"]
+    return {
+        "title": description["title"],
+        "n": sites["n"],
+        "mean": frame["mean"],
+        "quantity": description["quantity"],
+        "units": units.get("units") or description["units"],
+        "distance_units": "km" if description["geographic"] else units.get("distance_units", ""),
+        "geographic": description["geographic"],
+        "projection": frame["projection"],
+        "central_meridian": frame["central_meridian"],
+        "mean_terms": sites["mean_terms"],
+        "simulated": truth is not None,
+        "truth": truth,
+        "details": description["details"],
+        "notes": description["notes"],
+        "provenance": {
+            "inputs": description["inputs"],
+            "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        },
+    }

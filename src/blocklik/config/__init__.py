@@ -1,0 +1,1 @@
+"""The workflow config: its model, and reading it. Nothing here imports a numerical library."""

@@ -1,0 +1,98 @@
+"""Reading a config, and saying in one line what is wrong with it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from blocklik.config.schema import Config
+from blocklik.data.text import decode
+from blocklik.errors import BlocklikError
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key for key, _ in node.value]
+        for k, key in enumerate(keys):
+            if key.value in [earlier.value for earlier in keys[:k]]:
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # `parse_time` reads dates
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    """A YAML or JSON file, in whatever encoding an editor saved it."""
+    try:
+        text = decode(Path(path).read_bytes(), str(path))
+        entries = yaml.load(text.replace("\u00a0", " "), _Loader)
+    except OSError as error:
+        raise BlocklikError(f"The config {path} cannot be read: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = ""
+        if "'\\t'" in str(error.problem):
+            hint = " YAML takes spaces, not tabs."
+        elif "double-quoted" in str(error.context):
+            hint = " Put a Windows path in single quotes."
+        raise BlocklikError(f"{path}{line}: {error.problem}.{hint}") from None
+    except yaml.YAMLError as error:
+        raise BlocklikError(f"{path} is not YAML: {str(error).splitlines()[0]}.") from None
+    if not isinstance(entries, dict):
+        raise BlocklikError(f"{path} must hold keys and values, such as `name: my_run`.")
+    return entries
+
+
+def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+    """As Snakemake merges: sections key by key, and anything else, lists included, whole."""
+    result = dict(base)
+    for key, value in overlay.items():
+        below = result.get(key)
+        result[key] = (
+            merged(below if isinstance(below, Mapping) else {}, value)
+            if isinstance(value, Mapping)
+            else value
+        )
+    return result
+
+
+def validate(entries: Mapping[str, Any]) -> Config:
+    try:
+        return Config.model_validate(dict(entries))
+    except ValidationError as error:
+        raise BlocklikError(_one_line(error.errors()[0])) from None
+
+
+def _one_line(problem: Mapping[str, Any]) -> str:
+    steps = list(problem["loc"])
+    if steps[:1] == ["methods"]:
+        del steps[2:3]  # the method's name, which pydantic adds
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    subject = f"In the config, {place}" if place else "The config"
+    match problem["type"]:
+        case "value_error" if isinstance(problem["ctx"]["error"], BlocklikError):
+            return f"{subject}: {problem['ctx']['error']}"
+        case "value_error":
+            complaint = str(problem["ctx"]["error"])
+        case "missing":
+            complaint = "is missing"
+        case "union_tag_not_found":
+            complaint = f"needs the key 'method', and has {', '.join(map(repr, problem['input']))}"
+        case "union_tag_invalid":
+            complaint = (
+                f"has the method {problem['ctx']['tag']!r}: choose from {problem['ctx']['expected_tags']}"
+            )
+        case "model_type" | "model_attributes_type":
+            complaint = f"must be a section of keys and values, not {problem['input']!r}"
+        case _:
+            complaint = re.sub(r"^\w+ should", "must", problem["msg"]).partition(", unable")[0]
+            complaint = f"{complaint.partition(' after validation')[0]}, not {problem['input']!r}"
+    return f"{subject} {complaint}" + ("" if complaint.endswith("?") else ".")

@@ -1,0 +1,125 @@
+"""The `simulation` section, whose defaults are the paper's, and the fits that it calls for."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from blocklik.config.methods import AnyMethod, Bcl, Bicl, Ml, Pcl, Vecchia, number_name
+from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section
+
+ClosedForm = Literal["exponential", "matern32", "cauchy"]
+
+
+class Sites(Section):
+    count: Annotated[int, Field(ge=10)] = 500
+    spacing: Annotated[float, Field(gt=0, le=1)] = 0.03
+    jitter: NotNegative = 0.01
+
+    @model_validator(mode="after")
+    def _fit_on_the_grid(self) -> Self:
+        nodes = (int(1 / self.spacing + 1e-9) + 1) ** 2
+        if self.count > nodes:
+            raise ValueError(
+                f"has a count of {self.count}, but a spacing of {self.spacing:g} gives {nodes} nodes"
+            )
+        return self
+
+
+class Blocking(Section):
+    blocks: Annotated[int, Field(ge=2)]
+    cutoff: Positive
+
+
+class Boxplots(Section):
+    range: Positive | None = None  # the first of `ranges`
+    configurations: Annotated[list[Count], NotEmpty, Distinct] = [2, 4, 6, 8]
+    neighbours: Annotated[list[Count], NotEmpty, Distinct] = [1, 2, 3]
+    neighbours_family: ClosedForm | None = None  # the first of `families`
+    neighbours_cutoff: Positive = 0.05
+
+
+class Timing(Section):
+    sizes: Annotated[list[Annotated[int, Field(ge=100)]], NotEmpty, Distinct] = [
+        2240,
+        6080,
+        9920,
+        13760,
+        17600,
+        21440,
+    ]
+    blocks: Annotated[list[Annotated[int, Field(ge=2)]], NotEmpty, Distinct] = [8, 16]
+    cutoff: Positive = 0.1
+    repeats: Count = 3
+
+
+class Run(NamedTuple):
+    """One design, fitted to every replicate of one family and range."""
+
+    family: str
+    range: float
+    method: AnyMethod
+
+    @property
+    def scenario(self) -> str:
+        return f"{self.family}_range{number_name(self.range)}"
+
+
+class Simulation(Section):
+    replicates: Annotated[int, Field(ge=5)] = 1000
+    families: Annotated[list[ClosedForm], NotEmpty, Distinct] = ["exponential", "matern32", "cauchy"]
+    ranges: Annotated[list[Positive], NotEmpty, Distinct] = [0.10, 0.15, 0.20]
+    nugget: NotNegative = 0.1
+    variance: Positive = 1.0
+    sites: Sites = Sites()
+    cutoffs: Annotated[list[Positive], NotEmpty, Distinct] = [0.05, 0.10, 0.15]
+    main_cutoff: Positive = 0.10
+    configurations: Count = 5
+    bcl: Annotated[list[Blocking], NotEmpty, Distinct] = [
+        Blocking(blocks=16, cutoff=0.3),
+        Blocking(blocks=25, cutoff=0.25),
+        Blocking(blocks=36, cutoff=0.2),
+    ]
+    vecchia: Annotated[list[Count], Distinct] = [10, 30]
+    boxplots: Boxplots = Boxplots()
+    timing: Timing = Timing()
+
+    def efficiency_runs(self) -> list[Run]:
+        """The full likelihood, then all that is compared with it, for each family and range."""
+        methods: list[AnyMethod] = [Ml()]
+        for cutoff in sorted({*self.cutoffs, self.main_cutoff}):
+            methods += [Bicl(cutoff=cutoff, configurations=self.configurations), Pcl(cutoff=cutoff)]
+        methods += [
+            Bcl(label=f"BCL{each.blocks}", blocks=each.blocks, cutoff=each.cutoff) for each in self.bcl
+        ]
+        methods += [Vecchia(label=f"Vecchia{count}", neighbours=count) for count in self.vecchia]
+        return [
+            Run(family, range_, method)
+            for family in self.families
+            for range_ in self.ranges
+            for method in methods
+        ]
+
+    def configuration_runs(self) -> list[Run]:
+        return [
+            Run(
+                family,
+                self.boxplots.range or self.ranges[0],
+                Bicl(label=str(count), cutoff=self.main_cutoff, configurations=count),
+            )
+            for family in self.families
+            for count in self.boxplots.configurations
+        ]
+
+    def neighbour_runs(self) -> list[Run]:
+        cutoff, counts = self.boxplots.neighbours_cutoff, self.boxplots.neighbours
+        methods: list[AnyMethod] = [
+            Pcl(label=f"PCL\n{cutoff:g}", cutoff=cutoff),
+            *(Pcl(label=f"PCL\nk = {k}", neighbours=k) for k in counts),
+            Bicl(label=f"bi-CL\n{cutoff:g}", cutoff=cutoff, configurations=self.configurations),
+            *(
+                Bicl(label=f"bi-CL\nk = {k}", neighbours=k, configurations=self.configurations)
+                for k in counts
+            ),
+        ]
+        family = self.boxplots.neighbours_family or self.families[0]
+        return [Run(family, self.boxplots.range or self.ranges[0], method) for method in methods]

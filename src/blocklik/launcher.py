@@ -1,0 +1,98 @@
+"""The `blocklik` command: it runs the packaged workflow in the current folder."""
+
+import argparse
+import json
+import os
+import sys
+from hashlib import sha256
+from pathlib import Path
+
+from blocklik import __version__
+from blocklik.errors import BlocklikError
+
+_RUN_HELP = """Run the workflow here, on ./config.yaml if there is one and on the paper's analysis if not.
+Every other argument goes to Snakemake: targets, --cores, --configfile, -n and the rest.
+--profile slurm and --profile generic name the packaged cluster profiles."""
+
+
+def workflow_root() -> Path:
+    """Inside the package in a wheel, and the top of the checkout otherwise."""
+    package = Path(__file__).resolve().parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent.parent
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        prog="blocklik", description="Covariance estimation by block composite likelihood."
+    )
+    parser.add_argument("--version", action="version", version=f"blocklik {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser(
+        "run", help="run the workflow in this folder", description=_RUN_HELP, allow_abbrev=False
+    )
+    run.add_argument("--demo", action="store_true", help="analyse a simulated field, with no download")
+    init = commands.add_parser("init", help="write a commented config.yaml")
+    init.add_argument("folder", nargs="?", default=".", type=Path, help="where to write it (default: here)")
+    init.add_argument(
+        "--profile", choices=_profile_names(), help="write this cluster profile instead, to edit"
+    )
+    options, rest = parser.parse_known_args(argv)
+    try:
+        if options.command == "run":
+            arguments = snakemake_arguments(rest, options.demo)
+            os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+        if rest:
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        _init(options.folder, options.profile)
+    except (BlocklikError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
+def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
+    root = workflow_root()
+    parser = argparse.ArgumentParser(prog="blocklik run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
+    parser.add_argument("--profile", action="append", default=[])
+    options, rest = parser.parse_known_args(given)
+
+    overlays = [str(root / "workflow/configs/demo.yaml")] if demo else []
+    overlays += map(_as_utf8, options.configfile)
+    arguments = ["--configfile", *overlays] if overlays else []
+    for profile in options.profile:
+        packaged = profile in _profile_names() and not _has_own_profile(profile)
+        arguments += ["--profile", str(root / "workflow/profiles" / profile) if packaged else profile]
+    return [*arguments, "--snakefile", str(root / "Snakefile"), *rest]
+
+
+def _as_utf8(path: str) -> str:
+    """Snakemake reads only tidy UTF-8, so it gets a copy of any overlay that an editor saved otherwise."""
+    from blocklik.config.loading import read_config
+
+    text = json.dumps(read_config(path), default=str)
+    if Path(path).read_bytes().isascii() and b"\0" not in Path(path).read_bytes():
+        return path
+    copy = Path(".snakemake/overlays", sha256(text.encode()).hexdigest()[:16] + ".json")
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    copy.write_text(text)
+    return str(copy.resolve())
+
+
+def _profile_names() -> list[str]:
+    return sorted(path.parent.name for path in workflow_root().glob("workflow/profiles/*/config.yaml"))
+
+
+def _has_own_profile(name: str) -> bool:
+    users = Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser() / "snakemake"
+    return any((folder / name).is_dir() for folder in (Path(), users, Path("/etc/xdg/snakemake")))
+
+
+def _init(folder: Path, profile: str | None) -> None:
+    source = workflow_root() / (f"workflow/profiles/{profile}" if profile else "") / "config.yaml"
+    target = folder / (profile or "") / "config.yaml"
+    if target.exists():
+        raise BlocklikError(f"{target} exists, and was left as it is.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(source.read_bytes())
+    print(
+        f"Wrote {target}. Edit it, then: blocklik run " + (f"--profile {profile}" if profile else "--cores 2")
+    )

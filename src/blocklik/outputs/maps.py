@@ -1,0 +1,100 @@
+"""Maps of values at sites or on a grid."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from blocklik.data.observations import Observations, Raster
+from blocklik.outputs.estimates import Record, with_units
+from blocklik.outputs.style import new_figure
+from blocklik.spatial.projection import longitude_span
+
+_LAND = "#8c8c8c"
+
+
+def draw_maps(
+    places: Observations, layers: list[tuple[str, np.ndarray]], label: str, data: Record, title: str
+) -> Figure:
+    """A panel for each (name, values at `places`), all on one colour scale."""
+    columns = min(len(layers), 3)
+    rows = -(-len(layers) // columns)
+    figure = new_figure(6.5 if columns == 1 else 3.8 * columns, 5.2 if columns == 1 else 3.6 * rows, title)
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    scale, extend = _colour_scale(np.concatenate([values for _, values in layers]))
+    for axes, (name, values) in zip(panels, layers, strict=False):
+        image = _draw(axes, places, values, scale, data["distance_units"])
+        axes.set_title(name)
+    for spare in panels[len(layers) :]:
+        spare.remove()
+    figure.colorbar(
+        image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend
+    )
+    if places.raster is not None and not places.raster.present.all():
+        figure.legend(handles=[Patch(color=_LAND, label="Land, or no data")], loc="outside lower left")
+    return figure
+
+
+def draw_prediction(places: Observations, sd: np.ndarray, data: Record, title: str) -> Figure:
+    figure = new_figure(10.5, 4.2, title)
+    layers = (("Kriging mean", places.values), ("Standard deviation", sd))
+    for axes, (name, values) in zip(figure.subplots(1, 2), layers, strict=True):
+        scale, extend = _colour_scale(values)
+        image = _draw(axes, places, values, scale, data["distance_units"])
+        figure.colorbar(image, ax=axes, label=with_units(places.quantity, data["units"]), extend=extend)
+        axes.set_title(name)
+    return figure
+
+
+def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
+    """Diverging about 0 for values of both signs. A few outliers do not set the limits; arrows show them."""
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = np.quantile(values, [0.002, 0.998]) if len(values) > 1000 else (values.min(), values.max())
+    diverging = low < 0 < high
+    if diverging:
+        low, high = -max(-low, high), max(-low, high)
+    extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
+    return {"cmap": "RdBu_r" if diverging else "viridis", "norm": Normalize(low, high)}, extend
+
+
+def _draw(
+    axes: Axes, places: Observations, values: np.ndarray, scale: dict[str, Any], distance_units: str
+) -> Any:
+    x, y = places.coordinates.T
+    raster = places.raster
+    image: Any
+    if raster is not None and min(raster.present.shape) > 1:
+        image = _draw_cells(axes, raster, values, scale)
+    else:
+        if places.geographic:
+            west = longitude_span(x)[0] - 1e-6
+            x = west + (x - west) % 360
+        size = float(np.clip(9e4 * axes.get_position().width ** 2 / len(x), 0.3, 40))
+        outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
+        image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)
+    axes.locator_params(nbins=6, steps=[1, 2, 3, 5, 10])
+    if places.geographic:
+        axes.set_aspect(1 / max(0.2, np.cos(np.radians((y.min() + y.max()) / 2))))
+        axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "WE"))
+        axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "SN"))
+    else:
+        axes.set(
+            aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units)
+        )
+    return image
+
+
+def _draw_cells(axes: Axes, raster: Raster, values: np.ndarray, scale: dict[str, Any]) -> Any:
+    cells = np.full(raster.present.shape, np.nan)
+    cells[raster.present] = values
+    land = np.where(raster.present, np.nan, 0.0)
+    axes.pcolormesh(raster.lon, raster.lat, land, cmap=ListedColormap([_LAND]), rasterized=True)
+    return axes.pcolormesh(raster.lon, raster.lat, cells, rasterized=True, **scale)
+
+
+def _degrees(angle: float, sides: str) -> str:
+    angle = round(angle, 6)
+    return f"{abs(angle):g}°" + ("" if abs(angle) in (0, 180) else sides[int(angle > 0)])

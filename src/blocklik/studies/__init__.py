@@ -1,0 +1,1 @@
+"""Comparisons of designs: the simulation study, its timings, and advice for given sites."""

@@ -1,0 +1,117 @@
+"""Which design suits given sites: efficiency from the Godambe information, against measured cost."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from blocklik.covariance.model import Model, standardised
+from blocklik.designs.blockwise import full
+from blocklik.designs.methods import build_design
+from blocklik.designs.vecchia import vecchia
+from blocklik.errors import BlocklikError, BlocklikWarning, warn
+from blocklik.estimation.fit import fit
+from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
+from blocklik.progress import progress
+from blocklik.spatial.close_pairs import cutoff_for
+from blocklik.spatial.points import as_points
+from blocklik.studies.efficiency import MEASURES, relative_efficiency
+from blocklik.studies.timing import best_time
+
+EVALUATIONS_PER_FIT = 6
+GOOD_ENOUGH = 0.97  # of a method's best efficiency
+_PILOT_NEIGHBOURS = 20
+_REFERENCE_NEIGHBOURS = 60
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Rungs left at None are chosen from the sites. An empty list leaves the method out."""
+
+    cutoffs: list[float] | None = None
+    blocks: list[int] | None = None
+    neighbours: list[int] | None = None
+
+    def rungs(self, xy: np.ndarray, share_of_sites: float) -> list[Settings]:
+        n, points = len(xy), as_points(xy)
+        cutoffs, blocks, neighbours = self.cutoffs, self.blocks, self.neighbours
+        if cutoffs is None:
+            cutoffs = sorted(
+                {float(f"{1.05 * cutoff_for(points, k):.2g}") for k in (2, 4, 8, 16, 32, 64)} - {0}
+            )
+        if blocks is None:
+            blocks = [round(n / share_of_sites / size) for size in (10, 25, 60, 150) if n / size >= 3]
+        if neighbours is None:
+            neighbours = [k for k in (3, 5, 10, 20, 40) if k < n]
+        return [
+            *({"method": "pcl", "cutoff": cutoff} for cutoff in cutoffs),
+            *({"method": "bicl", "cutoff": cutoff, "configurations": 5} for cutoff in cutoffs),
+            *({"method": "bcl", "blocks": count, "neighbours": 2} for count in blocks),
+            *({"method": "vecchia", "neighbours": count} for count in neighbours),
+        ]
+
+
+def central_sites(xy: np.ndarray, count: int) -> np.ndarray:
+    """Rows of a compact patch. Unlike a random sample it keeps the sites' spacing, on which efficiency depends."""
+    return np.sort(np.argsort(((xy - np.median(xy, axis=0)) ** 2).sum(axis=1), kind="stable")[:count])
+
+
+def pilot_model(
+    xy: np.ndarray, z: np.ndarray, covariates: np.ndarray | None, family: str, smoothness: float | None
+) -> Model:
+    return fit(vecchia(xy, _PILOT_NEIGHBOURS), z, family, covariates, smoothness).model
+
+
+def reference_name(n: int) -> str:
+    return "the full likelihood" if n <= EXACT_UP_TO else f"Vecchia with {_REFERENCE_NEIGHBOURS} neighbours"
+
+
+def compare_designs(
+    xy: np.ndarray, model: Model, ladder: Ladder, replicates: int, seed: int, share_of_sites: float = 1.0
+) -> pd.DataFrame:
+    """A row per rung. `xy` may be a patch that holds `share_of_sites` of the data; blocks and times are for all.
+
+    All designs are scored on the same simulated fields, so their ratios are steadier than each alone.
+    """
+    exact = len(xy) <= EXACT_UP_TO
+    fields = None if exact else list(unit_fields(as_points(xy), model, replicates, seed))
+    reference = sandwich(full(xy) if exact else vecchia(xy, _REFERENCE_NEIGHBOURS), model, None, fields)
+    z = np.linspace(-1.0, 1.0, len(xy))  # any values cost the same
+    rows = []
+    for rung in progress(ladder.rungs(xy, share_of_sites), "Trying designs", "designs"):
+        settings = rung | ({"seed": seed} if rung["method"] in ("bicl", "bcl") else {})
+        if "blocks" in rung:
+            settings["blocks"] = max(3, round(rung["blocks"] * share_of_sites))
+        try:
+            with warnings.catch_warnings(
+                action="ignore", category=BlocklikWarning
+            ):  # the efficiency tells of left-out sites
+                design = build_design(xy, settings)
+                start = time.perf_counter()
+                build_design(xy, settings)
+                building = time.perf_counter() - start
+            covariance = sandwich(design, model, None, fields).covariance
+        except BlocklikError as error:
+            warn(f"The advice leaves out {rung}. {error}")
+            continue
+        evaluating = best_time(partial(design.sums, *standardised(model), z), 3)
+        efficiencies = relative_efficiency(reference.covariance, covariance)
+        rows.append(
+            {
+                **dict.fromkeys(("method", "cutoff", "blocks", "neighbours", "configurations")),
+                **rung,
+                **{f"{name}_efficiency": value for name, value in zip(MEASURES, efficiencies, strict=True)},
+                "seconds": (building + EVALUATIONS_PER_FIT * evaluating) / share_of_sites,
+            }
+        )
+    if not rows:
+        raise BlocklikError("No design of the ladder can be used on these sites. Check the `advice` section.")
+    table = pd.DataFrame(rows).astype(dict.fromkeys(("blocks", "neighbours", "configurations"), "Int64"))
+    best = table.groupby("method")["global_efficiency"].transform("max")
+    good = table[table["global_efficiency"] >= GOOD_ENOUGH * best]
+    return table.assign(recommended=table.index.isin(good.groupby("method")["seconds"].idxmin()))

@@ -1,0 +1,211 @@
+import hashlib
+import json
+import os
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import netCDF4
+import numpy as np
+import pytest
+
+from blocklik.data.download import download
+from blocklik.data.signatures import is_truncated_netcdf
+from blocklik.errors import BlocklikError
+
+FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
+
+
+def netcdf_bytes(path, format="NETCDF3_CLASSIC", seed=0, records=True):
+    with netCDF4.Dataset(path, "w", format=format) as dataset:
+        dataset.title = "odd"
+        dataset.createDimension("time", None if records else 3)
+        dataset.createDimension("x", 20_001)
+        dataset.createVariable("flag", "i2", ("time",))[:] = [1, 2, 3]
+        dataset.createVariable("z", "f8", ("time", "x"))[:] = np.random.default_rng(seed).random((3, 20_001))
+    return path.read_bytes()
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Serves `server.body`. Each request takes the next of `server.script`: a status, a cut, or a hang-up."""
+
+    def do_GET(self):
+        server = self.server
+        server.seen.append((self.path, dict(self.headers)))
+        action = server.script.pop(0) if server.script else {}
+        if action.get("hang_up"):
+            return
+        if "status" in action:
+            return self.send_error(action["status"])
+        body, start = server.body, 0
+        tag = f'"{hashlib.sha256(body).hexdigest()}"'
+        if "Range" in self.headers and (self.headers["If-Range"] == tag or action.get("careless")):
+            start = int(self.headers["Range"][6:-1])
+        if start >= len(body):
+            return self.send_error(416)
+        self.send_response(206 if start else 200)
+        if start:
+            self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
+        if not action.get("bare"):
+            self.send_header("Content-Length", str(len(body) - start + action.get("extra", 0)))
+            self.send_header("ETag", tag)
+        self.end_headers()
+        self.wfile.write(body[start:][: action.get("cut")])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    waited = []
+    monkeypatch.setattr("blocklik.data.download.time.sleep", waited.append)
+    return waited
+
+
+@pytest.fixture
+def server(tmp_path):
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.body, server.script, server.seen = netcdf_bytes(tmp_path / "served.nc"), [], []
+        server.url = f"http://127.0.0.1:{server.server_port}/sst.nc"
+        threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def dead_address():
+    """A port that is ours, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.fixture
+def target(tmp_path):
+    return tmp_path / "my data" / "sst.nc"
+
+
+def test_the_file_lands_with_its_record(server, target, capsys):
+    download(server.url.replace("//", "//ann:hunter2@"), target)
+    assert target.read_bytes() == server.body
+    assert json.loads(target.with_name("sst.nc.json").read_text()) == {
+        "format_version": 1,
+        "url": server.url,
+        "size": len(server.body),
+        "sha256": hashlib.sha256(server.body).hexdigest(),
+        "placed_by_hand": False,
+    }
+    assert sorted(path.name for path in target.parent.iterdir()) == ["sst.nc", "sst.nc.json"]
+    assert "100%" in capsys.readouterr().err
+
+
+def test_an_existing_file_is_left_alone(server, target):
+    target.parent.mkdir()
+    target.write_text("mine")
+    download(server.url, target)
+    assert (target.read_text(), server.seen) == ("mine", [])
+
+
+def test_dropped_connections_resume_for_as_long_as_they_gain(server, target):
+    server.script = [{"cut": 131_072}] * 3
+    download(server.url, target, attempts=2)
+    assert target.read_bytes() == server.body
+    ranges = [headers.get("Range") for _, headers in server.seen]
+    assert ranges == [None, "bytes=131072-", "bytes=262144-", "bytes=393216-"]
+
+
+def test_a_busy_server_gets_longer_pauses(server, target, pauses):
+    server.script = [{"hang_up": True}, {"hang_up": True}, {"status": 503}, {"status": 429}]
+    download(server.url, target)
+    assert (pauses, target.read_bytes()) == ([1, 2, 4, 8], server.body)
+
+
+@pytest.mark.parametrize("change", ["none", "new file", "new file, If-Range ignored"])
+def test_a_later_run_resumes_only_the_same_file(server, target, tmp_path, change):
+    server.script = [{"cut": 131_072}, {"careless": "ignored" in change}]
+    with pytest.raises(BlocklikError, match="connection was lost"):
+        download(server.url, target, attempts=1)
+    assert not target.exists()
+    if change != "none":
+        server.body = netcdf_bytes(tmp_path / "served.nc", seed=1)
+    download(server.url, target)
+    assert server.seen[1][1]["Range"] == "bytes=131072-"
+    assert target.read_bytes() == server.body
+
+
+def test_a_part_that_is_already_whole(server, target):
+    server.script = [{"extra": 1}]
+    download(server.url, target)
+    assert target.read_bytes() == server.body
+
+
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_truncation_is_seen_without_a_content_length(server, target, tmp_path, format):
+    server.body = netcdf_bytes(tmp_path / "served.nc", format)
+    server.script = [{"bare": True, "cut": len(server.body) - 8}, {"bare": True}]
+    download(server.url, target)
+    assert (len(server.seen), target.read_bytes()) == (2, server.body)
+
+
+@pytest.mark.parametrize("records", [True, False])
+@pytest.mark.parametrize("format", FORMATS)
+def test_the_header_gives_the_exact_length(tmp_path, format, records):
+    path = tmp_path / "f.nc"
+    whole = netcdf_bytes(path, format, records=records)
+    assert not is_truncated_netcdf(path)
+    for length in (len(whole) - 1, 100, 20):
+        path.write_bytes(whole[:length])
+        assert is_truncated_netcdf(path)
+
+
+@pytest.mark.parametrize(
+    ("body", "netcdf", "message"),
+    [
+        (b"<!DOCTYPE html><p>Sign in", True, "web page"),
+        (b"\n<html>Sign in", False, "web page"),
+        (b'{"error": 1}', True, "not a netCDF"),
+        (b"CDF\x01\0\0", True, "incomplete"),
+    ],
+)
+def test_the_wrong_contents_leave_nothing_behind(server, target, body, netcdf, message):
+    server.body = body
+    with pytest.raises(BlocklikError, match=message):
+        download(server.url, target, netcdf=netcdf)
+    assert list(target.parent.iterdir()) == []
+
+
+def test_a_table(server, target):
+    server.body = b"x,y,z\n1,2,3\n"
+    download(server.url, target, netcdf=False)
+    assert target.read_bytes() == server.body
+
+
+def test_not_found_is_not_retried(server, target):
+    server.script = [{"status": 404}]
+    with pytest.raises(BlocklikError, match="404"):
+        download(server.url, target)
+    assert len(server.seen) == 1
+
+
+def test_no_network_gives_up_early_and_says_what_to_do(dead_address, target, pauses, capsys):
+    with pytest.raises(BlocklikError) as error:
+        download(f"http://ann:hunter2@{dead_address}/sst.nc?token=hunter2", target)
+    message = str(error.value)
+    assert pauses == [1]
+    assert all(part in message for part in (str(target), "make demo", "blocklik run --demo"))
+    assert "hunter2" not in message + capsys.readouterr().err
+
+
+def test_a_proxy_is_used(server, dead_address, target, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{server.server_port}")
+    download(f"http://{dead_address}/sst.nc", target)
+    assert (server.seen[0][0], target.read_bytes()) == (f"http://{dead_address}/sst.nc", server.body)
+
+
+def test_a_dead_proxy_is_named(server, dead_address, target, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://{dead_address}")
+    with pytest.raises(BlocklikError, match="proxy"):
+        download(server.url, target)

@@ -1,0 +1,52 @@
+"""Which design to use on these sites."""
+
+
+rule compare_designs:
+    """Compute the efficiency and measure the cost of a ladder of designs."""
+    input:
+        sites=SITES,
+        frame=FRAME,
+    output:
+        table=f"{WORK}/advice.csv",
+        basis=f"{WORK}/advice.json",
+    log:
+        f"{LOGS}/compare_designs.log",
+    threads: MAX_THREADS
+    resources:
+        mem_mb=memory_for(advice_cost),
+        runtime=runtime_for(advice_cost),
+    params:
+        advice=CONFIG.advice.model_dump() | {"seed": CONFIG.seed},
+        family=FAMILY,
+        code=code_of("compare_designs"),
+    script:
+        "../../scripts/compare_designs.py"
+
+
+rule present_advice:
+    """Draw efficiency against time, and write the lines to paste."""
+    input:
+        table=rules.compare_designs.output.table,
+        basis=rules.compare_designs.output.basis,
+        summary=SUMMARY,
+    output:
+        csv=f"{OUT}/advice.csv",
+        text=f"{OUT}/advice.txt",
+        figure=figure("advice", "Advice"),
+    log:
+        f"{LOGS}/present_advice.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        plot=CONFIG.plot.model_dump(),
+        code=code_of("present_advice"),
+    script:
+        "../../scripts/present_advice.py"
+
+
+rule advise:
+    """Recommend designs for these sites."""
+    input:
+        rules.present_advice.output,

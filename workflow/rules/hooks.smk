@@ -1,0 +1,60 @@
+"""What happens as a run starts and ends."""
+
+import fcntl
+
+import yaml
+
+from blocklik.data.locations import public_url, record_placed
+
+RUN = {}
+
+
+def hold_lock():
+    """One run at a time for each name. The system frees the lock when the process ends, however it ends."""
+    RUN["lock"] = open(f"{OUT}/.lock", "w")
+    try:
+        fcntl.flock(RUN["lock"], fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        stop(f"Another run is writing to {OUT}. Wait for it, or give this one another `name`.")
+    except OSError:
+        logger.warning(f"This file system has no locks, so take care to start one run at a time on {OUT}.")
+
+
+def config_text():
+    """The config with its defaults filled in, and without the passwords that URLs may hold."""
+
+    def shown(value):
+        if isinstance(value, dict):
+            return {key: shown(item) for key, item in value.items()}
+        return public_url(value) if value in SOURCES.values() and is_url(value) else value
+
+    return yaml.safe_dump(shown(CONFIG.model_dump()), sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def written_in_this_run(pattern):
+    return [path for path in sorted(Path(OUT).glob(pattern)) if path.stat().st_mtime >= RUN["start"]]
+
+
+onstart:
+    Path(OUT).mkdir(parents=True, exist_ok=True)
+    hold_lock()
+    Path(OUT, "config.yaml").write_text(config_text(), encoding="utf-8")
+    RUN["start"] = Path(OUT, "config.yaml").stat().st_mtime
+    for key, source in SOURCES.items():
+        if is_url(source):
+            record_placed(source, Path(FILES[key]))
+    if not paper_climatology(CONFIG):
+        for suffix in ("csv", "md", "tex"):  # left by an earlier config, they would label other data
+            Path(OUT, f"comparison.{suffix}").unlink(missing_ok=True)
+
+
+onsuccess:
+    for path in written_in_this_run("*.txt"):
+        print("\n" + path.read_text(encoding="utf-8"))
+    print(f"The outputs are in {Path(OUT).resolve()}")
+
+
+onerror:
+    logs = [path.read_text(encoding="utf-8", errors="replace") for path in written_in_this_run("logs/**/*.log")]
+    for line in dict.fromkeys(line for text in logs for line in re.findall(r"^Error: .*", text, re.MULTILINE)):
+        print(line, file=sys.stderr)

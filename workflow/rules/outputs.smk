@@ -1,0 +1,147 @@
+"""The summary, tables and figures."""
+
+
+rule summarise_data:
+    """Describe the data and where they came from."""
+    input:
+        description=OBSERVATIONS["description"],
+        frame=FRAME,
+    output:
+        SUMMARY,
+    log:
+        f"{LOGS}/summarise_data.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        units=CONFIG.table.model_dump(include={"units", "distance_units"}) if CONFIG.table else {},
+        truth=CONFIG.demo.model_dump(exclude={"resolution"}) if CONFIG.is_demo else None,
+        code=code_of("summarise_data"),
+    script:
+        "../../scripts/summarise_data.py"
+
+
+rule tabulate_estimates:
+    """Write the estimate table."""
+    input:
+        summary=SUMMARY,
+        fits=for_each_method("fit.json"),
+        loo=for_each_method("loo.json"),
+        bootstrap=rules.collect_bootstrap.output.record if REPLICATES else [],
+        godambe=for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
+    output:
+        csv=f"{OUT}/estimates.csv",
+        readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
+        html=report(f"{OUT}/estimates.html", caption="../report/estimates.rst", category="Estimates", labels={"shows": "table"}),
+    log:
+        f"{LOGS}/tabulate_estimates.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        labels=literally(LABELS),
+        code=code_of("tabulate_estimates"),
+    script:
+        "../../scripts/tabulate_estimates.py"
+
+
+if paper_climatology(CONFIG):
+
+    rule compare_with_paper:
+        """Set our figures beside the published ones."""
+        input:
+            summary=SUMMARY,
+            estimates=rules.tabulate_estimates.output.csv,
+        output:
+            csv=f"{OUT}/comparison.csv",
+            readable=[f"{OUT}/comparison.md", f"{OUT}/comparison.tex"],
+        log:
+            f"{LOGS}/compare_with_paper.log",
+        group: "outputs"
+        resources:
+            mem_mb=memory_for(light_cost),
+            runtime=runtime_for(light_cost),
+        params:
+            climatology=paper_climatology(CONFIG),
+            code=code_of("compare_with_paper"),
+        script:
+            "../../scripts/compare_with_paper.py"
+
+
+rule sample_variogram:
+    """Compute the sample semivariogram."""
+    input:
+        sites=SITES,
+        frame=FRAME,
+    output:
+        f"{OUT}/variogram.csv",
+    log:
+        f"{LOGS}/sample_variogram.log",
+    group: "outputs"
+    threads: threads_for(variogram_cost)
+    resources:
+        mem_mb=memory_for(variogram_cost),
+        runtime=runtime_for(variogram_cost),
+    params:
+        variogram=CONFIG.variogram.model_dump() | {"seed": CONFIG.seed},
+        scale=CONFIG.scale.model_dump(include={"exact_up_to", "variogram_sample"}),
+        code=code_of("sample_variogram"),
+    script:
+        "../../scripts/sample_variogram.py"
+
+
+rule plot_variogram:
+    """Draw the sample and fitted semivariograms."""
+    input:
+        summary=SUMMARY,
+        sample=f"{OUT}/variogram.csv",
+        fits=for_each_method("fit.json"),
+    output:
+        figure("variogram", "Estimates"),
+    log:
+        f"{LOGS}/plot_variogram.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        labels=literally(LABELS),
+        plot=CONFIG.plot.model_dump(),
+        code=code_of("plot_variogram"),
+    script:
+        "../../scripts/plot_variogram.py"
+
+
+rule plot_map:
+    """Map the data."""
+    input:
+        **OBSERVATIONS,
+        summary=SUMMARY,
+    output:
+        figure("map", "Data"),
+    log:
+        f"{LOGS}/plot_map.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        plot=CONFIG.plot.model_dump(),
+        code=code_of("plot_map"),
+    script:
+        "../../scripts/plot_map.py"
+
+
+rule tables:
+    """Write the tables."""
+    input:
+        [path for path in analysis_outputs() if path.endswith(".csv")],
+
+
+rule figures:
+    """Draw the figures."""
+    input:
+        rules.plot_variogram.output,
+        rules.plot_map.output,

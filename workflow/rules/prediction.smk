@@ -1,0 +1,101 @@
+"""Kriging at new sites and on a grid."""
+
+if CONFIG.prediction:
+    PREDICTING_FIT = for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
+    kriging_cost = algebra_cost(1, CONFIG.scale.prediction_neighbours, prediction_targets)
+
+if CONFIG.prediction and CONFIG.prediction.sites:
+
+    rule predict_sites:
+        """Krige at the sites of a table, and score the result if it has values."""
+        input:
+            sites=SITES,
+            frame=FRAME,
+            fit=PREDICTING_FIT,
+            table=literally(FILES["prediction.sites.source"]),
+        output:
+            csv=f"{OUT}/prediction/sites.csv",
+            record=f"{OUT}/prediction/sites.json",
+            places=f"{WORK}/predicted_sites.nc",
+        log:
+            f"{LOGS}/predict_sites.log",
+        threads: threads_for(kriging_cost)
+        resources:
+            mem_mb=memory_for(kriging_cost),
+            runtime=runtime_for(kriging_cost),
+        params:
+            table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
+            scale=scale_of("prediction_neighbours"),
+            code=code_of("predict_sites"),
+        script:
+            "../../scripts/predict_sites.py"
+
+
+    rule plot_predicted_sites:
+        """Map the predictions at sites."""
+        input:
+            places=rules.predict_sites.output.places,
+            summary=SUMMARY,
+        output:
+            figure("prediction/sites", "Prediction"),
+        log:
+            f"{LOGS}/plot_predicted_sites.log",
+        resources:
+            mem_mb=memory_for(kriging_cost),
+            runtime=runtime_for(kriging_cost),
+        params:
+            plot=CONFIG.plot.model_dump(),
+            code=code_of("plot_prediction"),
+        script:
+            "../../scripts/plot_prediction.py"
+
+
+if CONFIG.prediction and CONFIG.prediction.grid:
+
+    rule predict_grid:
+        """Krige at the nodes of a grid."""
+        input:
+            **OBSERVATIONS,
+            sites=SITES,
+            frame=FRAME,
+            summary=SUMMARY,
+            fit=PREDICTING_FIT,
+        output:
+            f"{OUT}/prediction/grid.nc",
+        log:
+            f"{LOGS}/predict_grid.log",
+        threads: threads_for(kriging_cost)
+        resources:
+            mem_mb=memory_for(kriging_cost),
+            runtime=runtime_for(kriging_cost),
+        params:
+            grid=CONFIG.prediction.grid.model_dump(),
+            scale=scale_of("prediction_neighbours"),
+            code=code_of("predict_grid"),
+        script:
+            "../../scripts/predict_grid.py"
+
+
+    rule plot_predicted_grid:
+        """Map the predictions on the grid."""
+        input:
+            places=rules.predict_grid.output[0],
+            summary=SUMMARY,
+        output:
+            figure("prediction/grid", "Prediction"),
+        log:
+            f"{LOGS}/plot_predicted_grid.log",
+        resources:
+            mem_mb=memory_for(kriging_cost),
+            runtime=runtime_for(kriging_cost),
+        params:
+            plot=CONFIG.plot.model_dump(),
+            code=code_of("plot_prediction"),
+        script:
+            "../../scripts/plot_prediction.py"
+
+
+rule predict:
+    """Predict where the config's `prediction` says."""
+    input:
+        lambda wildcards: prediction_outputs() or stop("The target predict needs a `prediction` section in the config."),

@@ -1,0 +1,102 @@
+"""Snakemake's self-contained HTML report, and the figures that only it needs."""
+
+
+report: "../report/workflow.rst"
+
+
+rule plot_bootstrap:
+    """Draw the bootstrap distributions."""
+    input:
+        replicates=f"{OUT}/bootstrap.csv",
+        fits=for_each_method("fit.json"),
+        summary=SUMMARY,
+    output:
+        figure("bootstrap", "Estimates"),
+    log:
+        f"{LOGS}/plot_bootstrap.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        labels=literally(LABELS),
+        plot=CONFIG.plot.model_dump(),
+        code=code_of("plot_bootstrap"),
+    script:
+        "../../scripts/plot_bootstrap.py"
+
+
+rule plot_residuals:
+    """Map the leave-one-out residuals."""
+    input:
+        **OBSERVATIONS,
+        summary=SUMMARY,
+        residuals=for_each_method("loo.nc"),
+    output:
+        figure("residuals", "Validation"),
+    log:
+        f"{LOGS}/plot_residuals.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        labels=literally(LABELS),
+        plot=CONFIG.plot.model_dump(),
+        code=code_of("plot_residuals"),
+    script:
+        "../../scripts/plot_residuals.py"
+
+
+rule write_provenance:
+    """List the config, versions and input checksums."""
+    input:
+        summary=SUMMARY,
+    output:
+        report(f"{OUT}/provenance.html", caption="../report/provenance.rst", category="Data", labels={"shows": "provenance"}),
+    log:
+        f"{LOGS}/write_provenance.log",
+    group: "outputs"
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        config=literally(config_text()),
+        code=code_of("write_provenance"),
+    script:
+        "../../scripts/write_provenance.py"
+
+
+rule report_contents:
+    """Make all that the report shows."""
+    input:
+        analysis_outputs(),
+        rules.plot_bootstrap.output if REPLICATES else [],
+        rules.plot_residuals.output,
+        rules.write_provenance.output,
+
+
+rule build_report:
+    """Call `snakemake --report`, which is no target by itself, with this run's config."""
+    input:
+        rules.report_contents.input,
+    output:
+        f"{OUT}/report.html",
+    log:
+        f"{LOGS}/build_report.log",
+    localrule: True
+    resources:
+        mem_mb=memory_for(light_cost),
+        runtime=runtime_for(light_cost),
+    params:
+        snakefile=literally(workflow.main_snakefile),
+        config=literally(CONFIG.model_dump()),
+        code=code_of("build_report"),
+    script:
+        "../../scripts/build_report.py"
+
+
+rule report:
+    """Build the HTML report."""
+    input:
+        rules.build_report.output,
