@@ -10,9 +10,9 @@ include: "workflow/rules/hooks.smk"
 
 
 rule all:
+    default_target: True
     input:
         analysis_outputs(),
-    default_target: True
 
 
 include: "workflow/rules/data.smk"

@@ -35,14 +35,9 @@ def job(snakemake: Any) -> Iterator[list[str]]:
 
     warnings.showwarning = show
     warnings.simplefilter("always", BlocklikWarning)
-    with (
-        open(snakemake.log[0], "w", buffering=1, encoding="utf-8") as log,
-        redirect_stderr(_Tee(sys.stderr, log)),
-    ):  # type: ignore[type-var]
+    with open(snakemake.log[0], "w", buffering=1, encoding="utf-8") as log, redirect_stderr(_Tee(sys.stderr, log)):
         try:
-            if threads := sys.modules.get(
-                "blocklik.numerics.threads"
-            ):  # a job without kernels need not load Numba
+            if threads := sys.modules.get("blocklik.numerics.threads"):  # a job without kernels need not load Numba
                 threads.set_threads(snakemake.threads)
                 print(f"Threads: {threads.thread_count()}", file=log)
             yield notes

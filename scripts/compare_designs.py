@@ -16,6 +16,4 @@ with job(snakemake) as notes:
     ladder = Ladder(advice["cutoffs"], advice["blocks"], advice["neighbours"])
     table = compare_designs(xy, model, ladder, advice["replicates"], advice["seed"], len(xy) / len(sites.xy))
     write_frame(snakemake.output.table, table)
-    write_json(
-        snakemake.output.basis, {"model": asdict(model), "reference": reference_name(len(xy)), "notes": notes}
-    )
+    write_json(snakemake.output.basis, {"model": asdict(model), "reference": reference_name(len(xy)), "notes": notes})

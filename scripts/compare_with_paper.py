@@ -8,6 +8,4 @@ with job(snakemake):
     data = read_json(snakemake.input.summary)
     comparison = comparison_frame(read_frame(snakemake.input.estimates), data)
     write_csv(comparison, snakemake.output.csv)
-    write_tables(
-        [comparison_table(comparison, data, snakemake.params.climatology)], *snakemake.output.readable
-    )
+    write_tables([comparison_table(comparison, data, snakemake.params.climatology)], *snakemake.output.readable)

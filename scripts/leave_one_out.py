@@ -15,14 +15,9 @@ with job(snakemake) as notes:
     try:
         result = loo(sites.xy, sites.z, model, neighbours, sites.covariates)
         residuals, sd, scores = result.residuals, result.sd, result.scores()
-    except (
-        NotPositiveDefiniteError
-    ) as error:  # one method's singular fit should not cost the others their table
+    except NotPositiveDefiniteError as error:  # one method's singular fit should not cost the others their table
         warn(f"There is no leave-one-out. {error}")
         residuals = sd = np.full(len(sites.z), np.nan)
         scores = {}
     write_arrays(snakemake.output.residuals, residual=(("site",), residuals), sd=(("site",), sd))
-    write_json(
-        snakemake.output.record,
-        {"scores": scores, "form": describe_form("local", neighbours), "notes": notes},
-    )
+    write_json(snakemake.output.record, {"scores": scores, "form": describe_form("local", neighbours), "notes": notes})

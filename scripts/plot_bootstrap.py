@@ -6,14 +6,6 @@ from blocklik.outputs.style import save
 
 with job(snakemake):
     data, plot, labels = read_json(snakemake.input.summary), snakemake.params.plot, snakemake.params.labels
-    replicates = {
-        labels[k]: fits for k, fits in read_frame(snakemake.input.replicates).groupby("method_number")
-    }
-    models = {
-        label: read_json(path)["model"] for label, path in zip(labels, snakemake.input.fits, strict=True)
-    }
-    save(
-        draw_bootstrap(replicates, models, data, plot["title"] or data["title"]),
-        snakemake.output,
-        plot["dpi"],
-    )
+    replicates = {labels[k]: fits for k, fits in read_frame(snakemake.input.replicates).groupby("method_number")}
+    models = {label: read_json(path)["model"] for label, path in zip(labels, snakemake.input.fits, strict=True)}
+    save(draw_bootstrap(replicates, models, data, plot["title"] or data["title"]), snakemake.output, plot["dpi"])

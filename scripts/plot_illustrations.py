@@ -8,15 +8,10 @@ from blocklik.spatial.points import as_points
 from blocklik.studies.sites import jittered_grid
 
 with job(snakemake):
-    xy, seed, dpi = (
-        jittered_grid(**snakemake.params.sites),
-        snakemake.params.sites["seed"],
-        snakemake.params.dpi,
-    )
+    xy, seed, dpi = (jittered_grid(**snakemake.params.sites), snakemake.params.sites["seed"], snakemake.params.dpi)
     few = xy[:6]
     distinct = {
-        frozenset(map(frozenset, pairing.tolist())): pairing
-        for pairing in random_pairings(as_points(few), 20, seed)
+        frozenset(map(frozenset, pairing.tolist())): pairing for pairing in random_pairings(as_points(few), 20, seed)
     }
     save(draw_pairings(few, list(distinct.values())[:2]), snakemake.output.pairings, dpi)
     labelings = [kmeans_labels(as_points(xy), count, seed) for count in snakemake.params.blocks]

@@ -24,13 +24,5 @@ with job(snakemake) as notes:
         scores = Prediction(result.mean[known], result.sd[known]).validate(new.values[known]).scores()
     table.to_csv(snakemake.output.csv, index=False)
     write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
-    record = {
-        "n": len(table),
-        "scored": int(known.sum()),
-        "scores": scores,
-        "form": describe_form("local", neighbours),
-    }
-    write_json(
-        snakemake.output.record,
-        record | {"model": fitted["model"], "design": fitted["design"], "notes": notes},
-    )
+    record = {"n": len(table), "scored": int(known.sum()), "scores": scores, "form": describe_form("local", neighbours)}
+    write_json(snakemake.output.record, record | {"model": fitted["model"], "design": fitted["design"], "notes": notes})

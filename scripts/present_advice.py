@@ -8,11 +8,7 @@ from blocklik.outputs.markup import write_csv
 from blocklik.outputs.style import save
 
 with job(snakemake):
-    table, basis, plot = (
-        read_frame(snakemake.input.table),
-        read_json(snakemake.input.basis),
-        snakemake.params.plot,
-    )
+    table, basis, plot = (read_frame(snakemake.input.table), read_json(snakemake.input.basis), snakemake.params.plot)
     write_csv(table, snakemake.output.csv)
     Path(snakemake.output.text).write_text(advice_text(table, basis), encoding="utf-8")
     title = plot["title"] or read_json(snakemake.input.summary)["title"]

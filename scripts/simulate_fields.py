@@ -21,6 +21,4 @@ with job(snakemake) as notes:
             fields[numbers.start - first : numbers.stop - first] = mean + simulator.draw(
                 draws["seed"], "replicate", numbers
             )
-    write_json(
-        snakemake.output.record, {"first": first, "form": describe_form("sparse", neighbours), "notes": notes}
-    )
+    write_json(snakemake.output.record, {"first": first, "form": describe_form("sparse", neighbours), "notes": notes})

@@ -5,6 +5,4 @@ from blocklik.analysis.summary import summarise
 
 with job(snakemake):
     description, sites = read_json(snakemake.input.description), read_json(snakemake.input.frame)
-    write_json(
-        snakemake.output[0], summarise(description, sites, snakemake.params.units, snakemake.params.truth)
-    )
+    write_json(snakemake.output[0], summarise(description, sites, snakemake.params.units, snakemake.params.truth))

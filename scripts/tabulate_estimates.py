@@ -10,9 +10,7 @@ with job(snakemake):
     bootstraps = read_json(files.bootstrap)["methods"] if files.bootstrap else absent
     godambes = map(read_json, files.godambe) if files.godambe else absent
     results = list(
-        map(
-            MethodResults, labels, map(read_json, files.fits), map(read_json, files.loo), bootstraps, godambes
-        )
+        map(MethodResults, labels, map(read_json, files.fits), map(read_json, files.loo), bootstraps, godambes)
     )
     data = read_json(files.summary)
     write_csv(estimates_frame(results, data).assign(format_version=FORMAT_VERSION), snakemake.output.csv)

@@ -22,8 +22,7 @@ def finite_array(name: str, values: ArrayLike) -> np.ndarray:
     if not np.isfinite(array).all():
         bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
         raise BlocklikError(
-            f"{name} has {len(bad):,} missing or infinite entries, the first in row {bad[0][0]}. "
-            "Remove those sites."
+            f"{name} has {len(bad):,} missing or infinite entries, the first in row {bad[0][0]}. Remove those sites."
         )
     return array
 

@@ -27,15 +27,11 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--version", action="version", version=f"blocklik {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    run = commands.add_parser(
-        "run", help="run the workflow in this folder", description=_RUN_HELP, allow_abbrev=False
-    )
+    run = commands.add_parser("run", help="run the workflow in this folder", description=_RUN_HELP, allow_abbrev=False)
     run.add_argument("--demo", action="store_true", help="analyse a simulated field, with no download")
     init = commands.add_parser("init", help="write a commented config.yaml")
     init.add_argument("folder", nargs="?", default=".", type=Path, help="where to write it (default: here)")
-    init.add_argument(
-        "--profile", choices=_profile_names(), help="write this cluster profile instead, to edit"
-    )
+    init.add_argument("--profile", choices=_profile_names(), help="write this cluster profile instead, to edit")
     options, rest = parser.parse_known_args(argv)
     try:
         if options.command == "run":
@@ -93,6 +89,4 @@ def _init(folder: Path, profile: str | None) -> None:
         raise BlocklikError(f"{target} exists, and was left as it is.")
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_bytes(source.read_bytes())
-    print(
-        f"Wrote {target}. Edit it, then: blocklik run " + (f"--profile {profile}" if profile else "--cores 2")
-    )
+    print(f"Wrote {target}. Edit it, then: blocklik run " + (f"--profile {profile}" if profile else "--cores 2"))

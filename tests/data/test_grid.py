@@ -142,9 +142,7 @@ def test_edges_include_float32_coordinates(write):
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day", "julian", "all_leap"])
 def test_calendars_and_mid_month_stamps(write, calendar):
-    field = read(
-        write([(2012, month, 16) for month in range(1, 13)], time={"calendar": calendar}), "2012-03-01"
-    )
+    field = read(write([(2012, month, 16) for month in range(1, 13)], time={"calendar": calendar}), "2012-03-01")
     assert_pattern(field, 2)
     assert field.title.endswith(", March 2012")
 
@@ -187,9 +185,7 @@ def test_packed_integers(write):
     assert_pattern(field, 2, atol=6e-4)
 
 
-@pytest.mark.parametrize(
-    "declared", [{"missing_value": 1e20}, {"missing_value": "1e20"}, {"_FillValue": 1e20}]
-)
+@pytest.mark.parametrize("declared", [{"missing_value": 1e20}, {"missing_value": "1e20"}, {"_FillValue": 1e20}])
 def test_declared_fill_values(write, declared):
     field = read(write(edit=first_row(1e20), kind="f4", **declared))
     assert field.raster.present.sum(axis=1).tolist() == [0] + [36] * 17

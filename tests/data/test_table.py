@@ -28,9 +28,7 @@ def read(tmp_path):
             book.save(path)
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(
-            path, **{"value": "zinc", "coordinates": ("x", "y"), "geographic": False, **options}
-        )
+        return read_table(path, **{"value": "zinc", "coordinates": ("x", "y"), "geographic": False, **options})
 
     return read
 

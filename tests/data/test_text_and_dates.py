@@ -29,28 +29,21 @@ def test_a_stray_byte_does_not_garble_utf8():
 
 @pytest.mark.parametrize(
     ("raw", "encoding", "message"),
-    [
-        (b"abc", "klingon", "not a known"),
-        (b"\xe9a", "utf-8", "not valid"),
-        (b"\x89PNG\0abcdefgh", None, "binary"),
-    ],
+    [(b"abc", "klingon", "not a known"), (b"\xe9a", "utf-8", "not valid"), (b"\x89PNG\0abcdefgh", None, "binary")],
 )
 def test_undecodable_bytes(raw, encoding, message):
     with pytest.raises(BlocklikError, match=message):
         decode(raw, "f", encoding)
 
 
-@pytest.mark.parametrize(
-    "typed", ["2012-03", "2012-3", "March 2012", " mar. 2012", "2012 Mar", "03/2012", 201203]
-)
+@pytest.mark.parametrize("typed", ["2012-03", "2012-3", "March 2012", " mar. 2012", "2012 Mar", "03/2012", 201203])
 def test_months(typed):
     assert parse_time(typed) == When(2012, 3)
     assert str(parse_time(typed)) == "2012-03"
 
 
 @pytest.mark.parametrize(
-    "typed",
-    [datetime.date(2012, 3, 1), datetime.datetime(2012, 3, 1), "2012-3-1", "1 March 2012", "March 1st, 2012"],
+    "typed", [datetime.date(2012, 3, 1), datetime.datetime(2012, 3, 1), "2012-3-1", "1 March 2012", "March 1st, 2012"]
 )
 def test_days(typed):
     assert str(parse_time(typed)) == "2012-03-01"

@@ -1,4 +1,4 @@
-"""Which design to use on these sites."""
+# Which design to use on these sites.
 
 
 rule compare_designs:
@@ -35,7 +35,8 @@ rule present_advice:
         figure=figure("advice", "Advice"),
     log:
         f"{LOGS}/present_advice.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),

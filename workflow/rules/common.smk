@@ -1,4 +1,4 @@
-"""Paths and helpers that the stages share."""
+# Paths and helpers that the stages share.
 
 import hashlib
 import re
@@ -77,7 +77,9 @@ def read_module(path, package):
     """Its digest, and the library files that it imports."""
     source = path.read_text(encoding="utf-8")
     imported = []
-    for module, names in re.findall(r"^\s*from blocklik\.(?!_public)([\w.]+) import (\([^)]*|.*)", source, re.MULTILINE):
+    for module, names in re.findall(
+        r"^\s*from blocklik\.(?!_public)([\w.]+) import (\([^)]*|.*)", source, re.MULTILINE
+    ):
         place = package.joinpath(*module.split("."))
         imported += [place.with_suffix(".py"), *(place / f"{name}.py" for name in re.findall(r"\w+", names))]
     return hashlib.sha256(source.encode()).digest(), [file for file in imported if file.is_file()]

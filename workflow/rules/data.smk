@@ -1,4 +1,4 @@
-"""From the sources to projected sites and centred values."""
+# From the sources to projected sites and centred values.
 
 DATA_FILES = {key.partition(".")[2]: path for key, path in FILES.items() if not key.startswith("prediction")}
 
@@ -30,7 +30,8 @@ if CONFIG.is_demo:
             climatology=f"{WORK}/simulated.climatology.nc",
         log:
             f"{LOGS}/simulate_demo.log",
-        group: "prepare"
+        group:
+            "prepare"
         resources:
             mem_mb=memory_for(demo_cost),
             runtime=runtime_for(demo_cost),
@@ -54,7 +55,8 @@ rule read_observations:
         **OBSERVATIONS,
     log:
         f"{LOGS}/read_observations.log",
-    group: "prepare"
+    group:
+        "prepare"
     resources:
         mem_mb=memory_for(reading_cost),
         runtime=runtime_for(reading_cost),
@@ -75,12 +77,14 @@ rule project_sites:
         frame=FRAME,
     log:
         f"{LOGS}/project_sites.log",
-    group: "prepare"
+    group:
+        "prepare"
     resources:
         mem_mb=memory_for(reading_cost),
         runtime=runtime_for(reading_cost),
     params:
-        frame=CONFIG.projection.model_dump() | {"mean_model": CONFIG.model.mean, "edges": REGION and [REGION.west, REGION.east]},
+        frame=CONFIG.projection.model_dump()
+        | {"mean_model": CONFIG.model.mean, "edges": REGION and [REGION.west, REGION.east]},
         code=code_of("project_sites"),
     script:
         "../../scripts/project_sites.py"

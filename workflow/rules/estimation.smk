@@ -1,4 +1,4 @@
-"""For each design: the fit, its standard errors and its validation."""
+# For each design: the fit, its standard errors and its validation.
 
 # Fixed sizes, so that asking for more replicates adds files and changes none.
 BATCH = 100  # fields drawn from one factorisation
@@ -72,7 +72,8 @@ rule refit_fields:
         f"{WORK}/{{design}}/refits_{{first}}-{{stop}}.csv",
     log:
         f"{LOGS}/{{design}}/refits_{{first}}-{{stop}}.log",
-    group: "refits"
+    group:
+        "refits"
     threads: threads_for(refit_cost)
     resources:
         mem_mb=memory_for(refit_cost),
@@ -136,7 +137,8 @@ rule collect_bootstrap:
         record=f"{WORK}/bootstrap.json",
     log:
         f"{LOGS}/collect_bootstrap.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),

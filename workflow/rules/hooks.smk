@@ -1,4 +1,4 @@
-"""What happens as a run starts and ends."""
+# What happens as a run starts and ends.
 
 import fcntl
 

@@ -1,4 +1,4 @@
-"""The summary, tables and figures."""
+# The summary, tables and figures.
 
 
 rule summarise_data:
@@ -10,7 +10,8 @@ rule summarise_data:
         SUMMARY,
     log:
         f"{LOGS}/summarise_data.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),
@@ -33,10 +34,13 @@ rule tabulate_estimates:
     output:
         csv=f"{OUT}/estimates.csv",
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
-        html=report(f"{OUT}/estimates.html", caption="../report/estimates.rst", category="Estimates", labels={"shows": "table"}),
+        html=report(
+            f"{OUT}/estimates.html", caption="../report/estimates.rst", category="Estimates", labels={"shows": "table"}
+        ),
     log:
         f"{LOGS}/tabulate_estimates.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),
@@ -59,7 +63,8 @@ if paper_climatology(CONFIG):
             readable=[f"{OUT}/comparison.md", f"{OUT}/comparison.tex"],
         log:
             f"{LOGS}/compare_with_paper.log",
-        group: "outputs"
+        group:
+            "outputs"
         resources:
             mem_mb=memory_for(light_cost),
             runtime=runtime_for(light_cost),
@@ -79,7 +84,8 @@ rule sample_variogram:
         f"{OUT}/variogram.csv",
     log:
         f"{LOGS}/sample_variogram.log",
-    group: "outputs"
+    group:
+        "outputs"
     threads: threads_for(variogram_cost)
     resources:
         mem_mb=memory_for(variogram_cost),
@@ -102,7 +108,8 @@ rule plot_variogram:
         figure("variogram", "Estimates"),
     log:
         f"{LOGS}/plot_variogram.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),
@@ -123,7 +130,8 @@ rule plot_map:
         figure("map", "Data"),
     log:
         f"{LOGS}/plot_map.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),

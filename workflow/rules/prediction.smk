@@ -1,4 +1,4 @@
-"""Kriging at new sites and on a grid."""
+# Kriging at new sites and on a grid.
 
 if CONFIG.prediction:
     PREDICTING_FIT = for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
@@ -29,7 +29,6 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             code=code_of("predict_sites"),
         script:
             "../../scripts/predict_sites.py"
-
 
     rule plot_predicted_sites:
         """Map the predictions at sites."""
@@ -74,7 +73,6 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             code=code_of("predict_grid"),
         script:
             "../../scripts/predict_grid.py"
-
 
     rule plot_predicted_grid:
         """Map the predictions on the grid."""

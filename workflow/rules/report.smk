@@ -1,4 +1,4 @@
-"""Snakemake's self-contained HTML report, and the figures that only it needs."""
+# Snakemake's self-contained HTML report, and the figures that only it needs.
 
 
 report: "../report/workflow.rst"
@@ -14,7 +14,8 @@ rule plot_bootstrap:
         figure("bootstrap", "Estimates"),
     log:
         f"{LOGS}/plot_bootstrap.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),
@@ -36,7 +37,8 @@ rule plot_residuals:
         figure("residuals", "Validation"),
     log:
         f"{LOGS}/plot_residuals.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),
@@ -53,10 +55,16 @@ rule write_provenance:
     input:
         summary=SUMMARY,
     output:
-        report(f"{OUT}/provenance.html", caption="../report/provenance.rst", category="Data", labels={"shows": "provenance"}),
+        report(
+            f"{OUT}/provenance.html",
+            caption="../report/provenance.rst",
+            category="Data",
+            labels={"shows": "provenance"},
+        ),
     log:
         f"{LOGS}/write_provenance.log",
-    group: "outputs"
+    group:
+        "outputs"
     resources:
         mem_mb=memory_for(light_cost),
         runtime=runtime_for(light_cost),

@@ -1,8 +1,7 @@
-"""Threads, memory and run time, from the size of the problem.
-
-Each kind of job has a function that estimates its `Cost`. Snakemake asks again just before it submits
-a job, by when the sites have been counted. Until then a small problem stands in.
-"""
+# Threads, memory and run time, from the size of the problem.
+#
+# Each kind of job has a function that estimates its `Cost`. Snakemake asks again just before it submits
+# a job, by when the sites have been counted. Until then a small problem stands in.
 
 import json
 import math
@@ -74,7 +73,9 @@ def algebra_cost(factorisations, neighbours, targets=0):
         n = problem()["n"]
         count = targets() if targets else n
         if n <= CONFIG.scale.exact_up_to:
-            return Cost((factorisations * n**3 / 3 + bool(targets) * count * n**2) / FLOPS, 8 * n**2 + 2e8 + 200 * count)
+            return Cost(
+                (factorisations * n**3 / 3 + bool(targets) * count * n**2) / FLOPS, 8 * n**2 + 2e8 + 200 * count
+            )
         return Cost(count * (4e-9 * neighbours**2 + 1e-10 * neighbours**3), (24 * neighbours + 500) * (n + count))
 
     return cost

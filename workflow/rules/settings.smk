@@ -1,4 +1,4 @@
-"""Load and check the config. Rules read it as `CONFIG`, and scripts only through `params`."""
+# Load and check the config. Rules read it as `CONFIG`, and scripts only through `params`.
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""The paper's simulation studies."""
+# The paper's simulation studies.
 
 STUDY = CONFIG.simulation
 STUDY_SITES = STUDY.sites.model_dump() | {"seed": CONFIG.seed}
@@ -39,7 +39,8 @@ rule fit_scenario:
         f"{OUT}/simulation/estimates/{{scenario}}/{{design}}.csv",
     log:
         f"{LOGS}/simulation/{{scenario}}/{{design}}.log",
-    group: "study"
+    group:
+        "study"
     threads: threads_for(study_cost)
     resources:
         mem_mb=memory_for(study_cost),
@@ -60,7 +61,8 @@ rule tabulate_efficiency:
         readable=[f"{OUT}/simulation/efficiency.md", f"{OUT}/simulation/efficiency.tex"],
     log:
         f"{LOGS}/tabulate_efficiency.log",
-    group: "study_outputs"
+    group:
+        "study_outputs"
     resources:
         mem_mb=memory_for(study_cost),
         runtime=runtime_for(study_cost),
@@ -81,7 +83,8 @@ rule plot_efficiency:
         study_figure("efficiency"),
     log:
         f"{LOGS}/plot_efficiency.log",
-    group: "study_outputs"
+    group:
+        "study_outputs"
     resources:
         mem_mb=memory_for(study_cost),
         runtime=runtime_for(study_cost),
@@ -103,7 +106,8 @@ rule plot_boxplots:
         f"{LOGS}/plot_{{varied}}.log",
     wildcard_constraints:
         varied="|".join(BOXPLOTS),
-    group: "study_outputs"
+    group:
+        "study_outputs"
     resources:
         mem_mb=memory_for(study_cost),
         runtime=runtime_for(study_cost),
@@ -123,7 +127,8 @@ rule plot_illustrations:
         hulls=study_figure("hulls"),
     log:
         f"{LOGS}/plot_illustrations.log",
-    group: "study_outputs"
+    group:
+        "study_outputs"
     resources:
         mem_mb=memory_for(study_cost),
         runtime=runtime_for(study_cost),
@@ -162,7 +167,8 @@ rule plot_timing:
         study_figure("timing"),
     log:
         f"{LOGS}/plot_timing.log",
-    group: "study_outputs"
+    group:
+        "study_outputs"
     resources:
         mem_mb=memory_for(study_cost),
         runtime=runtime_for(study_cost),

@@ -18,7 +18,8 @@ def summarise_refits(refits: pd.DataFrame, simulations: list[dict[str, Any]]) ->
         notes.append(f"{failed} of {len(refits)} bootstrap fits failed, and are not in the standard errors.")
     if wild:
         notes.append(
-            f"{wild} of {len(refits)} bootstrap fits have the range or variance on a bound, which distorts the standard errors."
+            f"{wild} of {len(refits)} bootstrap fits have the range or variance on a bound, "
+            "which distorts the standard errors."
         )
     return {
         "se": good[names].std(ddof=1).dropna().to_dict(),

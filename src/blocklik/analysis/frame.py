@@ -30,11 +30,7 @@ class Frame:
 
 
 def choose_frame(
-    observations: Observations,
-    method: str,
-    central_meridian: float | None,
-    mean_model: str,
-    edges: list[float] | None,
+    observations: Observations, method: str, central_meridian: float | None, mean_model: str, edges: list[float] | None
 ) -> Frame:
     """`edges` are the west and east of the configured region, if there is one."""
     values = observations.values
@@ -50,6 +46,4 @@ def choose_frame(
         west, east = edges or longitude_span(lon)
         is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
         central_meridian = 0.0 if is_global else default_meridian(west, east)
-    return Frame(
-        projection, central_meridian, mean_model, float(values.mean()) if mean_model == "centred" else 0.0
-    )
+    return Frame(projection, central_meridian, mean_model, float(values.mean()) if mean_model == "centred" else 0.0)

@@ -9,11 +9,7 @@ from blocklik.prediction.scores import Prediction
 
 
 def predict_at(
-    sites: Sites,
-    model: Model,
-    coordinates: np.ndarray,
-    covariates: dict[str, np.ndarray],
-    neighbours: int | None,
+    sites: Sites, model: Model, coordinates: np.ndarray, covariates: dict[str, np.ndarray], neighbours: int | None
 ) -> Prediction:
     """What centring removed is added back."""
     new_xy = sites.frame.sites(coordinates)

@@ -11,10 +11,7 @@ _DESCRIPTION = ("geographic", "quantity", "units", "title", "details")
 
 
 def save_observations(observations: Observations, arrays: File, description: File, **more: Any) -> None:
-    stored = {
-        "coordinates": (("site", "axis"), observations.coordinates),
-        "values": (("site",), observations.values),
-    }
+    stored = {"coordinates": (("site", "axis"), observations.coordinates), "values": (("site",), observations.values)}
     for k, column in enumerate(observations.covariates.values()):
         stored[f"covariate_{k}"] = (("site",), column)
     if raster := observations.raster:
@@ -23,8 +20,7 @@ def save_observations(observations: Observations, arrays: File, description: Fil
     write_arrays(arrays, **stored)
     described = {key: getattr(observations, key) for key in _DESCRIPTION}
     write_json(
-        description,
-        {"n": len(observations.values), **described, "covariates": list(observations.covariates), **more},
+        description, {"n": len(observations.values), **described, "covariates": list(observations.covariates), **more}
     )
 
 
@@ -34,8 +30,6 @@ def load_observations(arrays: File, description: File) -> Observations:
         coordinates=stored["coordinates"],
         values=stored["values"],
         covariates={name: stored[f"covariate_{k}"] for k, name in enumerate(described["covariates"])},
-        raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool))
-        if "present" in stored
-        else None,
+        raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool)) if "present" in stored else None,
         **{key: described[key] for key in _DESCRIPTION},
     )

@@ -24,13 +24,8 @@ def save_sites(observations: Observations, frame: Frame, arrays: File, record: F
     if columns:
         stored["covariates"] = (("site", "term"), np.column_stack([column for _, column in columns]))
     write_arrays(arrays, **stored)
-    sizes = {
-        "extent": np.ptp(observations.coordinates, axis=0).tolist(),
-        "neighbours_within": _neighbours_within(xy),
-    }
-    write_json(
-        record, {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes}
-    )
+    sizes = {"extent": np.ptp(observations.coordinates, axis=0).tolist(), "neighbours_within": _neighbours_within(xy)}
+    write_json(record, {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes})
 
 
 def load_sites(arrays: File, record: File) -> Sites:

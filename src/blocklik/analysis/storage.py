@@ -18,9 +18,7 @@ File = str | Path
 
 
 def write_json(path: File, content: Mapping[str, Any]) -> None:
-    text = json.dumps(
-        {"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False
-    )
+    text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False)
     Path(path).write_text(text + "\n", encoding="utf-8")
 
 

@@ -4,18 +4,7 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-_PACKAGES = (
-    "blocklik",
-    "snakemake",
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "xarray",
-    "netCDF4",
-    "pyproj",
-    "matplotlib",
-)
+_PACKAGES = ("blocklik", "snakemake", "numpy", "scipy", "numba", "pandas", "xarray", "netCDF4", "pyproj", "matplotlib")
 
 
 def summarise(

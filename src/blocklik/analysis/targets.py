@@ -26,19 +26,12 @@ def grid_axes(
     if east < west:
         raise BlocklikError(f"prediction.grid.region has west ({west:g}) beyond east ({east:g}).")
     columns, rows = (int((high - low) / step + 1e-9) + 1 for low, high in ((west, east), (south, north)))
-    require_memory(
-        1000 * columns * rows, f"A grid of {columns:,} by {rows:,} nodes", "Raise prediction.grid.step."
-    )
+    require_memory(1000 * columns * rows, f"A grid of {columns:,} by {rows:,} nodes", "Raise prediction.grid.step.")
     return west + step * np.arange(columns), np.minimum(south + step * np.arange(rows), north)
 
 
 def write_grid(
-    path: File,
-    x: np.ndarray,
-    y: np.ndarray,
-    prediction: Prediction,
-    data: dict[str, Any],
-    attributes: dict[str, str],
+    path: File, x: np.ndarray, y: np.ndarray, prediction: Prediction, data: dict[str, Any], attributes: dict[str, str]
 ) -> None:
     """`data` describes the observations, as in summary.json."""
     if data["geographic"]:
@@ -55,10 +48,7 @@ def write_grid(
             dataset.createDimension(name, len(nodes))
             dataset.createVariable(name, float, (name,))[:] = nodes
             dataset[name].setncatts(described)
-        for name, meaning in {
-            "mean": "kriging mean",
-            "sd": "standard deviation of a new observation",
-        }.items():
+        for name, meaning in {"mean": "kriging mean", "sd": "standard deviation of a new observation"}.items():
             variable = dataset.createVariable(name, float, tuple(axes), compression="zlib")
             variable[:] = getattr(prediction, name).reshape(len(y), len(x))
             variable.setncatts({"long_name": f"{data['quantity']}: {meaning}", **units})

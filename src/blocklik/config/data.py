@@ -79,9 +79,7 @@ class SiteTable(Section):
     def _two_coordinates(self) -> Self:
         given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
         if given not in (["x", "y"], ["lon", "lat"]):
-            raise ValueError(
-                f"needs the columns x and y, or lon and lat; it has {', '.join(given) or 'none'}"
-            )
+            raise ValueError(f"needs the columns x and y, or lon and lat; it has {', '.join(given) or 'none'}")
         return self
 
     def reading(self) -> dict[str, Any]:

@@ -20,9 +20,7 @@ class _Loader(yaml.SafeLoader):
         keys = [key for key, _ in node.value]
         for k, key in enumerate(keys):
             if key.value in [earlier.value for earlier in keys[:k]]:
-                raise yaml.MarkedYAMLError(
-                    problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark
-                )
+                raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark)
         return super().construct_mapping(node, deep)
 
 
@@ -57,9 +55,7 @@ def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any
     for key, value in overlay.items():
         below = result.get(key)
         result[key] = (
-            merged(below if isinstance(below, Mapping) else {}, value)
-            if isinstance(value, Mapping)
-            else value
+            merged(below if isinstance(below, Mapping) else {}, value) if isinstance(value, Mapping) else value
         )
     return result
 
@@ -87,9 +83,7 @@ def _one_line(problem: Mapping[str, Any]) -> str:
         case "union_tag_not_found":
             complaint = f"needs the key 'method', and has {', '.join(map(repr, problem['input']))}"
         case "union_tag_invalid":
-            complaint = (
-                f"has the method {problem['ctx']['tag']!r}: choose from {problem['ctx']['expected_tags']}"
-            )
+            complaint = f"has the method {problem['ctx']['tag']!r}: choose from {problem['ctx']['expected_tags']}"
         case "model_type" | "model_attributes_type":
             complaint = f"must be a section of keys and values, not {problem['input']!r}"
         case _:

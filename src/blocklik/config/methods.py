@@ -13,9 +13,7 @@ class _Method(Section):
 
     def settings(self, seed: int) -> dict[str, Any]:
         """What `build_design` takes. The label is left out, and the seed too where it has no effect."""
-        return self.model_dump(exclude={"label"}, exclude_none=True) | (
-            {"seed": seed} if self.is_random else {}
-        )
+        return self.model_dump(exclude={"label"}, exclude_none=True) | ({"seed": seed} if self.is_random else {})
 
 
 class _Weighted(_Method):
@@ -71,9 +69,7 @@ Method = Annotated[AnyMethod, Field(discriminator="method")]
 def design_name(method: AnyMethod) -> str:
     """A folder name made of the settings, such as pcl_cutoff500. A new label therefore refits nothing."""
     settings = method.model_dump(exclude={"label"}, exclude_none=True)
-    return "_".join(
-        [settings.pop("method"), *(f"{key}{number_name(value)}" for key, value in settings.items())]
-    )
+    return "_".join([settings.pop("method"), *(f"{key}{number_name(value)}" for key, value in settings.items())])
 
 
 def number_name(value: float) -> str:

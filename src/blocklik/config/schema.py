@@ -101,11 +101,7 @@ class Config(Section):
     table: Table | None = None
     projection: Projection = Projection()
     model: ModelSection = ModelSection()
-    methods: Annotated[list[Method], NotEmpty] = [
-        Bicl(cutoff=500),
-        Bcl(blocks=100, neighbours=1),
-        Pcl(cutoff=500),
-    ]
+    methods: Annotated[list[Method], NotEmpty] = [Bicl(cutoff=500), Bcl(blocks=100, neighbours=1), Pcl(cutoff=500)]
     bootstrap: Bootstrap = Bootstrap()
     godambe: Godambe = Godambe()
     scale: Scale = Scale()
@@ -149,26 +145,18 @@ class Config(Section):
         if self.model.covariates and self.table is None:
             raise ValueError("has model.covariates, which are columns of a `table`, but no table")
         if self.projection.method == "chordal" and not self.is_geographic:
-            raise ValueError(
-                "has projection.method chordal, which needs table.lon and table.lat, not x and y"
-            )
+            raise ValueError("has projection.method chordal, which needs table.lon and table.lat, not x and y")
         if self.grid is not None and self.grid.climatology == DEMO and not self.is_demo:
-            raise ValueError(
-                "has the demo's grid.climatology with another grid.source: set the climatology too"
-            )
+            raise ValueError("has the demo's grid.climatology with another grid.source: set the climatology too")
         if self.prediction is not None:
             self._check_prediction(self.prediction, labels)
         return self
 
     def _check_prediction(self, prediction: Prediction, labels: list[str]) -> None:
         if prediction.label not in (None, *labels):
-            raise ValueError(
-                f"has prediction.label {prediction.label!r}, which is not among the methods: {labels}"
-            )
+            raise ValueError(f"has prediction.label {prediction.label!r}, which is not among the methods: {labels}")
         if prediction.grid is not None and self.model.covariates:
-            raise ValueError(
-                "has prediction.grid, where model.covariates have no values: use prediction.sites"
-            )
+            raise ValueError("has prediction.grid, where model.covariates have no values: use prediction.sites")
         if prediction.sites is not None and (prediction.sites.lon is not None) != self.is_geographic:
             kind = "lon and lat" if self.is_geographic else "x and y"
             raise ValueError(f"needs {kind} in prediction.sites, as in the data")

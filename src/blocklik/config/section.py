@@ -22,9 +22,7 @@ NotEmpty = Field(min_length=1)
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True
-    )
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -42,12 +40,8 @@ class Section(BaseModel):
             kind = cls.model_fields[key].annotation
             if type(None) in get_args(kind) and value in ("", "~", "null", "Null", "NULL", "None"):
                 value = None
-            if kind is not bool and any(
-                isinstance(v, bool) for v in (value if isinstance(value, list) else [value])
-            ):
-                raise ValueError(
-                    f"has a yes or no for {key!r}: give a value, in quotes if it is a word such as NO"
-                )
+            if kind is not bool and any(isinstance(v, bool) for v in (value if isinstance(value, list) else [value])):
+                raise ValueError(f"has a yes or no for {key!r}: give a value, in quotes if it is a word such as NO")
             typed[key] = value
         return typed
 

@@ -19,9 +19,7 @@ class Sites(Section):
     def _fit_on_the_grid(self) -> Self:
         nodes = (int(1 / self.spacing + 1e-9) + 1) ** 2
         if self.count > nodes:
-            raise ValueError(
-                f"has a count of {self.count}, but a spacing of {self.spacing:g} gives {nodes} nodes"
-            )
+            raise ValueError(f"has a count of {self.count}, but a spacing of {self.spacing:g} gives {nodes} nodes")
         return self
 
 
@@ -39,14 +37,7 @@ class Boxplots(Section):
 
 
 class Timing(Section):
-    sizes: Annotated[list[Annotated[int, Field(ge=100)]], NotEmpty, Distinct] = [
-        2240,
-        6080,
-        9920,
-        13760,
-        17600,
-        21440,
-    ]
+    sizes: Annotated[list[Annotated[int, Field(ge=100)]], NotEmpty, Distinct] = [2240, 6080, 9920, 13760, 17600, 21440]
     blocks: Annotated[list[Annotated[int, Field(ge=2)]], NotEmpty, Distinct] = [8, 16]
     cutoff: Positive = 0.1
     repeats: Count = 3
@@ -88,16 +79,9 @@ class Simulation(Section):
         methods: list[AnyMethod] = [Ml()]
         for cutoff in sorted({*self.cutoffs, self.main_cutoff}):
             methods += [Bicl(cutoff=cutoff, configurations=self.configurations), Pcl(cutoff=cutoff)]
-        methods += [
-            Bcl(label=f"BCL{each.blocks}", blocks=each.blocks, cutoff=each.cutoff) for each in self.bcl
-        ]
+        methods += [Bcl(label=f"BCL{each.blocks}", blocks=each.blocks, cutoff=each.cutoff) for each in self.bcl]
         methods += [Vecchia(label=f"Vecchia{count}", neighbours=count) for count in self.vecchia]
-        return [
-            Run(family, range_, method)
-            for family in self.families
-            for range_ in self.ranges
-            for method in methods
-        ]
+        return [Run(family, range_, method) for family in self.families for range_ in self.ranges for method in methods]
 
     def configuration_runs(self) -> list[Run]:
         return [
@@ -116,10 +100,7 @@ class Simulation(Section):
             Pcl(label=f"PCL\n{cutoff:g}", cutoff=cutoff),
             *(Pcl(label=f"PCL\nk = {k}", neighbours=k) for k in counts),
             Bicl(label=f"bi-CL\n{cutoff:g}", cutoff=cutoff, configurations=self.configurations),
-            *(
-                Bicl(label=f"bi-CL\nk = {k}", neighbours=k, configurations=self.configurations)
-                for k in counts
-            ),
+            *(Bicl(label=f"bi-CL\nk = {k}", neighbours=k, configurations=self.configurations) for k in counts),
         ]
         family = self.boxplots.neighbours_family or self.families[0]
         return [Run(family, self.boxplots.range or self.ranges[0], method) for method in methods]

@@ -56,9 +56,7 @@ def correlation_family(family: str, smoothness: float | None = None) -> Correlat
 
 
 @helper
-def correlate(
-    form: int, table: np.ndarray, range_: float, h: np.ndarray, rho: np.ndarray, slope: np.ndarray
-) -> None:
+def correlate(form: int, table: np.ndarray, range_: float, h: np.ndarray, rho: np.ndarray, slope: np.ndarray) -> None:
     """For each distance in `h`, fill in ρ and its slope dρ / d log(range) = -u ρ'(u)."""
     scale = 1.0 / range_
     if form == _EXPONENTIAL:  # exp(-3u)
@@ -85,9 +83,7 @@ def correlate(
 
 
 @kernel
-def _correlate(
-    form: int, table: np.ndarray, range_: float, h: np.ndarray, rho: np.ndarray, slope: np.ndarray
-) -> None:
+def _correlate(form: int, table: np.ndarray, range_: float, h: np.ndarray, rho: np.ndarray, slope: np.ndarray) -> None:
     correlate(form, table, range_, h, rho, slope)
 
 
@@ -112,6 +108,4 @@ def _matern_rate(smoothness: float) -> float:
     from scipy.optimize import brentq
 
     level = np.interp(smoothness, [0.5, 1.5], [math.exp(-3), 121 / 21 * math.exp(-100 / 21)])
-    return brentq(
-        lambda c: _matern(np.array(c), smoothness) - level, 1e-300, 100.0, xtol=1e-300, maxiter=2000
-    )
+    return brentq(lambda c: _matern(np.array(c), smoothness) - level, 1e-300, 100.0, xtol=1e-300, maxiter=2000)

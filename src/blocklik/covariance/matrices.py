@@ -17,9 +17,7 @@ def upper_covariance(points: np.ndarray, correlation: Correlation, share: float)
     return matrix
 
 
-def cross_covariance(
-    points: np.ndarray, others: np.ndarray, correlation: Correlation, share: float
-) -> np.ndarray:
+def cross_covariance(points: np.ndarray, others: np.ndarray, correlation: Correlation, share: float) -> np.ndarray:
     """(1 - ω) ρ between distinct observations: a row for each of `points`, a column for each of `others`."""
     from scipy.spatial.distance import cdist
 

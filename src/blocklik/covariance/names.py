@@ -2,10 +2,5 @@
 
 PARAMETERS = ("nugget", "variance", "range")
 SYMBOLS = {"nugget": "τ²", "variance": "σ²", "range": "φ"}
-FAMILY_TITLES = {
-    "exponential": "Exponential",
-    "matern32": "Matérn (1.5)",
-    "cauchy": "Cauchy",
-    "matern": "Matérn",
-}
+FAMILY_TITLES = {"exponential": "Exponential", "matern32": "Matérn (1.5)", "cauchy": "Cauchy", "matern": "Matérn"}
 MAX_SMOOTHNESS = 100.0  # beyond this the Bessel function overflows, and Matérn is Gaussian in all but name

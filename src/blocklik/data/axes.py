@@ -141,8 +141,6 @@ def _time(coordinates: list[Any]) -> Any | None:
         return variable.size > 1, is_dated(variable), valid, variable.name in variable.dimensions
 
     found = [
-        each
-        for each in coordinates
-        if _is_numeric(each) and (is_dated(each) or (is_named(each) and each.size > 1))
+        each for each in coordinates if _is_numeric(each) and (is_dated(each) or (is_named(each) and each.size > 1))
     ]
     return max(found, key=rank, default=None)

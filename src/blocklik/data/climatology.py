@@ -105,9 +105,7 @@ def _matching_variable(dataset: Any, field: Field, path: Path) -> Any:
 
 def _matching_window(normal: Field, field: Field, window: Window) -> Window:
     slack = min(spacing(field.lon), spacing(field.lat)) / 100
-    extent = Region(
-        window.lon[0] - slack, window.lon[-1] + slack, window.lat[0] - slack, window.lat[-1] + slack
-    )
+    extent = Region(window.lon[0] - slack, window.lon[-1] + slack, window.lat[0] - slack, window.lat[-1] + slack)
     cells = select(normal.lon, normal.lat, extent)
     for ours, theirs in ((window.lon, cells.lon), (window.lat, cells.lat)):
         if ours.shape != theirs.shape or np.abs(ours - theirs).max() > slack:
@@ -126,16 +124,13 @@ def _matching_steps(normal: Field, field: Field, period: Period, asked: When | N
     if when is None:
         if len(timeline.dates) == 1:
             return [0]
-        raise BlocklikError(
-            f"{field.source} has no time axis: set grid.time to choose the month of the climatology."
-        )
+        raise BlocklikError(f"{field.source} has no time axis: set grid.time to choose the month of the climatology.")
     if period.when is None:
         warn(f"The climatology's month, {MONTH_NAMES[when.month - 1]}, comes from grid.time alone.")
     steps = timeline.steps(None, when.month, when.day if timeline.is_submonthly else None)
     if not steps:
         raise BlocklikError(
-            f"The climatology {normal.source} has no {_day_of_year(when)}, only {timeline.coverage()}: "
-            f"{ALTERNATIVES}."
+            f"The climatology {normal.source} has no {_day_of_year(when)}, only {timeline.coverage()}: {ALTERNATIVES}."
         )
     if len({timeline.dates[step].year for step in steps}) > 1:
         raise BlocklikError(

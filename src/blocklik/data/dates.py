@@ -58,9 +58,7 @@ def parse_time(value: object) -> When:
             f"The time {value} is ambiguous, as YAML reads 2012.1 and 2012.10 as one number: {HOW_TO_WRITE}."
         )
     if re.fullmatch(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}", text):
-        raise BlocklikError(
-            f"The time {value} is ambiguous, as the day or the month may come first: {HOW_TO_WRITE}."
-        )
+        raise BlocklikError(f"The time {value} is ambiguous, as the day or the month may come first: {HOW_TO_WRITE}.")
     for form in FORMS:
         if match := re.fullmatch(form, text):
             month = _month_number(match["month"])

@@ -33,9 +33,7 @@ def read_delimited(text: str, wanted: Sequence[str], source: str) -> Cells:
     filled, lines, labels = [], [], []
     next_line = body_line + 1
     for chunk in _chunks(body, delimiter, width + 1, source, body_line):
-        spans = (
-            _lines_spanned(chunk, delimiter, next_line, source) if '"' in body else np.ones(len(chunk), int)
-        )
+        spans = _lines_spanned(chunk, delimiter, next_line, source) if '"' in body else np.ones(len(chunk), int)
         lines.append(next_line + np.cumsum(spans) - spans)
         next_line += int(spans.sum())
         occupied = chunk != ""
@@ -141,11 +139,7 @@ def _lines_spanned(chunk: np.ndarray, delimiter: str, first_line: int, source: s
             continue
         for row, cell in enumerate(column):
             spans[row] += cell.count("\n")
-            if (
-                "\n" in cell
-                and cell.count(delimiter) >= chunk.shape[1] - 2
-                and _holds_numbers(cell, delimiter)
-            ):
+            if "\n" in cell and cell.count(delimiter) >= chunk.shape[1] - 2 and _holds_numbers(cell, delimiter):
                 raise _open_quote(source, first_line + int(spans[:row].sum()))
     return spans
 

@@ -34,9 +34,7 @@ def write_demo(
     """Every month of 2012 is its climatology plus `anomalies`. Cells outside the region are missing."""
     lon, lat = ocean_cells(resolution)
     if np.shape(anomalies) != lon.shape:
-        raise BlocklikError(
-            f"The demo needs {lon.size} anomalies, one per sea cell, not {np.shape(anomalies)}."
-        )
+        raise BlocklikError(f"The demo needs {lon.size} anomalies, one per sea cell, not {np.shape(anomalies)}.")
     lon_axis, lat_axis = _global_axes(resolution)
     rows, columns = ((90 - lat) // resolution).astype(int), (lon % 360 // resolution).astype(int)
     normal = np.ma.masked_all((12, lat_axis.size, lon_axis.size))
@@ -80,9 +78,7 @@ def _month_starts(year: int) -> np.ndarray:
 def _create(path: str | Path, lon: np.ndarray, lat: np.ndarray, year: int) -> netCDF4.Dataset:
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     dataset = netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC")
-    dataset.setncatts(
-        {"title": PRODUCT, "dataset_title": PRODUCT, "source": "blocklik demo: not observations"}
-    )
+    dataset.setncatts({"title": PRODUCT, "dataset_title": PRODUCT, "source": "blocklik demo: not observations"})
     for name, kind, values, standard_name, units, axis in (
         ("lat", "f4", lat, "latitude", "degrees_north", "Y"),
         ("lon", "f4", lon, "longitude", "degrees_east", "X"),

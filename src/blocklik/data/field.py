@@ -100,9 +100,7 @@ class Field:
             try:
                 piece = np.asarray(self.variable[tuple(index)])
             except (RuntimeError, OSError) as error:
-                raise BlocklikError(
-                    f"Cannot read the data in {self.source} ({error}): fetch it again."
-                ) from None
+                raise BlocklikError(f"Cannot read the data in {self.source} ({error}): fetch it again.") from None
             pieces.append(piece if lat_at < lon_at else piece.T)
         return np.hstack(pieces)[np.ix_(window.rows - first_row, np.searchsorted(columns, window.columns))]
 

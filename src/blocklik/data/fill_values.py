@@ -3,9 +3,7 @@
 import numpy as np
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 9999999]
-CUSTOMARY = np.array(
-    [*(-each for each in _NINES), *_NINES[3:], -1000, -32768, -32767, 32767, 65535], dtype=np.float32
-)
+CUSTOMARY = np.array([*(-each for each in _NINES), *_NINES[3:], -1000, -32768, -32767, 32767, 65535], dtype=np.float32)
 HUGE = 1e9
 
 

@@ -67,9 +67,7 @@ def missing_columns(rows: Iterable[Sequence[str]], wanted: Sequence[str], source
         return BlocklikError(f"{source} has no header: add a first row that names {listed(wanted)}.")
     absent = listed(repr(name) for name in wanted if not _positions(best, name))
     present = listed((cell for cell in best if cell.strip()), 30)
-    return BlocklikError(
-        f"{source} has no column {absent}. Its columns are {present}: use those names in the config."
-    )
+    return BlocklikError(f"{source} has no column {absent}. Its columns are {present}: use those names in the config.")
 
 
 def _positions(row: Sequence[str], name: str) -> list[int]:

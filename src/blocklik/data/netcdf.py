@@ -18,8 +18,7 @@ def open_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
         if not is_netcdf(path):
             kind = "a web page, not a netCDF file" if is_web_page(path) else "not a netCDF file"
             raise BlocklikError(
-                f"{path} is {kind}: fetch it again, unpack it if it is compressed, "
-                "or use `table:` if it is a table."
+                f"{path} is {kind}: fetch it again, unpack it if it is compressed, or use `table:` if it is a table."
             )
         if is_truncated_netcdf(path):
             raise BlocklikError(f"{path} is shorter than its header says: delete it and fetch it again.")
@@ -67,10 +66,7 @@ def unpack(variable: Any, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     invalid = np.zeros_like(missing)
     valid_range = _numbers(variable, "valid_range")
-    for name, limit, beyond in (
-        ("valid_min", valid_range[:1], np.less),
-        ("valid_max", valid_range[1:2], np.greater),
-    ):
+    for name, limit, beyond in (("valid_min", valid_range[:1], np.less), ("valid_max", valid_range[1:2], np.greater)):
         limit = limit if valid_range.size == 2 else _numbers(variable, name)[:1]
         if not limit.size:
             continue

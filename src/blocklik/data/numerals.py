@@ -45,9 +45,7 @@ def is_numeral(cell: str | float) -> bool:
     return not isinstance(cell, str) or any(form.fullmatch(tidy(cell)) for form in NUMERALS.values())
 
 
-def parse_columns(
-    cells: Cells, decimal: str | None, missing: Iterable[str], degrees: int
-) -> list[np.ndarray]:
+def parse_columns(cells: Cells, decimal: str | None, missing: Iterable[str], degrees: int) -> list[np.ndarray]:
     """Each column as floats, NaN where empty. The first `degrees` columns are longitude and latitude."""
     words = MISSING_WORDS | {tidy(word) for word in missing}
     texts = [_texts(column, words) for column in cells.columns]
@@ -102,9 +100,7 @@ def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: s
             f"{where} may be {cell.replace(seen, '.')} or {cell.replace(seen, '')}: "
             "set table.decimal to '.' or ',' to say which is the decimal mark."
         )
-    warn(
-        f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set table.decimal to confirm or change that."
-    )
+    warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set table.decimal to confirm or change that.")
     return mark
 
 

@@ -37,8 +37,7 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
         days = sorted({timeline.dates[index].day for index in timeline.steps(year, when.month, None)})
         that_month = f"; in that month, day {listed(days, 31)}" if days else ""
         raise BlocklikError(
-            f"{source} has no data for {when}: set grid.time to a time it has, {timeline.coverage()}"
-            f"{that_month}."
+            f"{source} has no data for {when}: set grid.time to a time it has, {timeline.coverage()}{that_month}."
         )
     check_steps(timeline, steps, when, source)
 

@@ -61,9 +61,7 @@ def read_table(
         coordinates=np.column_stack(columns[:2]),
         values=np.full(len(lines), np.nan) if value is None else columns[2],
         geographic=geographic,
-        quantity=heading[: max(heading.rfind("("), heading.rfind("["))].strip()
-        if units_in(heading)
-        else heading,
+        quantity=heading[: max(heading.rfind("("), heading.rfind("["))].strip() if units_in(heading) else heading,
         units=tidy_units(stated_units),
         title=Path(path).name,
         covariates=dict(zip(covariates, columns[len(names) :], strict=True)),
@@ -80,18 +78,14 @@ def _as_number(marker: str | float) -> float | None:
     if not isinstance(marker, str):
         return float(marker)
     text = tidy(marker)
-    return next(
-        (float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None
-    )
+    return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
 
 
 def _apply_missing_codes(cells: Cells, columns: list[np.ndarray], codes: list[float]) -> None:
     for index, column in enumerate(columns):
         suspects = suspected_fill_values(column)
         # A code such as 0 is an ordinary coordinate.
-        column[np.isin(column, codes if index >= 2 else [each for each in codes if each in suspects])] = (
-            np.nan
-        )
+        column[np.isin(column, codes if index >= 2 else [each for each in codes if each in suspects])] = np.nan
         for suspect in suspects:
             if count := int((column == suspect).sum()):
                 warn(
@@ -105,9 +99,7 @@ def _report_gaps(cells: Cells, index: int, gaps: np.ndarray, remaining: np.ndarr
     heading = cells.headings[index]
     if np.array_equal(gaps, remaining):
         formulas = " If it holds formulas, open and save the workbook first." if cells.sheet else ""
-        raise BlocklikError(
-            f"Column {heading!r} of {cells.source} has no numbers: name another column.{formulas}"
-        )
+        raise BlocklikError(f"Column {heading!r} of {cells.source} has no numbers: name another column.{formulas}")
     if gaps.any():
         lines = cells.lines[gaps]
         warn(
@@ -128,9 +120,7 @@ def _check_degrees(cells: Cells, columns: list[np.ndarray], lines: np.ndarray) -
             )
 
 
-def _report_duplicates(
-    cells: Cells, x: np.ndarray, y: np.ndarray, lines: np.ndarray, geographic: bool
-) -> int:
+def _report_duplicates(cells: Cells, x: np.ndarray, y: np.ndarray, lines: np.ndarray, geographic: bool) -> int:
     """The number of rows at the site of an earlier row."""
     if geographic:
         x = np.where(np.abs(y) == 90, 0, np.round(x % 360, 10))

@@ -151,8 +151,7 @@ def _decode(stamps: np.ndarray, time: Any) -> list[Any]:
         elapsed = stamps * (12 if match[1] == "year" else 1) + (int(match[4] or 1) - 1) / 31
         months = [12 * int(match[2]) + int(match[3]) - 1 + math.floor(each + 0.01) for each in elapsed]
         return [
-            cftime.datetime(month // 12, month % 12 + 1, 15, calendar=calendar, has_year_zero=True)
-            for month in months
+            cftime.datetime(month // 12, month % 12 + 1, 15, calendar=calendar, has_year_zero=True) for month in months
         ]
     if units.lower().startswith(("nanosecond", "ns ")):
         stamps, units = stamps / 1e9, "seconds " + units.partition(" ")[2]

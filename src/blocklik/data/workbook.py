@@ -36,9 +36,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _top_rows(sheet: Any) -> list[list[str]]:
-    return [
-        ["" if cell is None else str(cell) for cell in row] for row in islice(_rows(sheet), ROWS_SEARCHED)
-    ]
+    return [["" if cell is None else str(cell) for cell in row] for row in islice(_rows(sheet), ROWS_SEARCHED)]
 
 
 def _choose_sheet(

@@ -40,9 +40,7 @@ def biconditional(
     blocks = np.concatenate(chosen)
 
     if neighbours is not None:
-        links = _join(
-            [nearest_pairs(points[pairing].mean(axis=1), neighbours, "blocks") for pairing in chosen], chosen
-        )
+        links = _join([nearest_pairs(points[pairing].mean(axis=1), neighbours, "blocks") for pairing in chosen], chosen)
         return Design("bicl", points, (BlockPairs(points, blocks, links, 1.0),))
 
     cutoff = positive_number("cutoff", cutoff)
@@ -57,9 +55,7 @@ def biconditional(
 
     # Both orders of a link count, and l(i|j) + l(j|i) = 2 l(i|j) + l(j) - l(i): half the four-site terms.
     conditionals = BlockPairs(points, blocks, links, 2.0)
-    return Design(
-        "bicl", points, (conditionals, Pairs(blocks, conditionals.within, (as_j - as_i).astype(float)))
-    )
+    return Design("bicl", points, (conditionals, Pairs(blocks, conditionals.within, (as_j - as_i).astype(float))))
 
 
 def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:
@@ -74,9 +70,7 @@ def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:
 def _checked(pairings: Sequence[ArrayLike], configurations: int | None, n: int) -> list[np.ndarray]:
     arrays = [np.asarray(pairing) for pairing in pairings]
     if not arrays or configurations not in (None, len(arrays)):
-        raise BlocklikError(
-            f"pairings holds {len(arrays)} configurations, and {configurations or 1} are needed."
-        )
+        raise BlocklikError(f"pairings holds {len(arrays)} configurations, and {configurations or 1} are needed.")
     for number, rows in enumerate(arrays):
         if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 2 or rows.dtype.kind not in "iu":
             raise BlocklikError(f"pairings[{number}] must be an (m, 2) array of integer rows, with m >= 2.")

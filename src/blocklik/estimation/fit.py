@@ -50,11 +50,7 @@ def loglik(design: Design, z: ArrayLike, model: Model) -> float:
 
 
 def fit(
-    design: Design,
-    z: ArrayLike,
-    family: str,
-    covariates: ArrayLike | None = None,
-    smoothness: float | None = None,
+    design: Design, z: ArrayLike, family: str, covariates: ArrayLike | None = None, smoothness: float | None = None
 ) -> Fit:
     """Maximise the design's objective over nugget, variance and range.
 
@@ -70,14 +66,12 @@ def fit(
 class Fitter:
     """What fits of many sets of values on one design have in common."""
 
-    def __init__(
-        self, design: Design, family: str, covariates: ArrayLike | None, smoothness: float | None
-    ) -> None:
+    def __init__(self, design: Design, family: str, covariates: ArrayLike | None, smoothness: float | None) -> None:
         self.design, self.family, self.smoothness = design, family, smoothness
         self.correlation = correlation_family(family, smoothness)
-        self.basis, self._from_basis = (
-            (None, None) if covariates is None else orthonormal_basis(covariates, design.n)
-        )
+        self.basis: np.ndarray | None
+        self._from_basis: np.ndarray | None
+        self.basis, self._from_basis = (None, None) if covariates is None else orthonormal_basis(covariates, design.n)
         needed = MIN_SITES + (0 if self.basis is None else self.basis.shape[1])
         if design.n < needed:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
@@ -102,9 +96,7 @@ class Fitter:
                 bar.update()
             return profiled(seen[point][0], self.design.size)
 
-        point, converged = maximise(
-            objective, self.search.start(residual), self.search.lower, self.search.upper
-        )
+        point, converged = maximise(objective, self.search.start(residual), self.search.lower, self.search.upper)
         if bar is not None:
             bar.close()
 
@@ -116,19 +108,11 @@ class Fitter:
         q = sums.q + sums.q_share * share_step + sums.q_range * range_step
         if not (math.isfinite(d) and q > 0):
             raise BlocklikError("The values are 0 at every site that the design uses.")
-        coefficients = (
-            None if self._from_basis is None else self._from_basis @ (ordinary + scale * generalised)
-        )
+        coefficients = None if self._from_basis is None else self._from_basis @ (ordinary + scale * generalised)
         return self.result(point, d, q * scale**2, converged, len(seen), coefficients)
 
     def result(
-        self,
-        point: Pair,
-        d: float,
-        q: float,
-        converged: bool,
-        evaluations: int,
-        coefficients: np.ndarray | None = None,
+        self, point: Pair, d: float, q: float, converged: bool, evaluations: int, coefficients: np.ndarray | None = None
     ) -> Fit:
         (share, log_range), size = point, self.design.size
         sill = q / size
@@ -137,9 +121,7 @@ class Fitter:
         on_range_bound = log_range >= self.search.upper[1] or model.range < 0.4 * self.search.spacing
         bounds = {"nugget": share == 0, "variance": share == 1, "range": on_range_bound}
         at_bound = tuple(name for name, reached in bounds.items() if reached)
-        return Fit(
-            model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, evaluations, coefficients
-        )
+        return Fit(model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, evaluations, coefficients)
 
     def _evaluate(self, point: Pair, z: np.ndarray) -> tuple[Sums, np.ndarray]:
         """β is profiled out too, so the derivatives at its best value are those of the profile."""

@@ -49,11 +49,7 @@ class Godambe:
 
 
 def godambe(
-    design: Design,
-    model: Model,
-    covariates: ArrayLike | None = None,
-    replicates: int | None = None,
-    seed: int = 0,
+    design: Design, model: Model, covariates: ArrayLike | None = None, replicates: int | None = None, seed: int = 0
 ) -> Godambe:
     """The large-sample covariance of the design's estimates, if `model` is true.
 
@@ -105,9 +101,7 @@ def sandwich(
         """-Wₐ stack for each parameter, by central differences."""
 
         def at(share_change: float, range_change: float) -> np.ndarray:
-            return design.product(
-                correlation.at(model.range * math.exp(range_change)), share + share_change, stack
-            )
+            return design.product(correlation.at(model.range * math.exp(range_change)), share + share_change, stack)
 
         below, above = at(-share_step, 0), at(share_step, 0)
         yield (below + above) / 2
@@ -119,9 +113,7 @@ def sandwich(
     )
     weighted = design.product(correlation, share, basis) if basis.size else basis
     if fields is None:
-        require_memory(
-            80 * design.n**2, f"Exact Godambe information on {design.n:,} sites", "Pass `replicates`."
-        )
+        require_memory(80 * design.n**2, f"Exact Godambe information on {design.n:,} sites", "Pass `replicates`.")
         upper = upper_covariance(design.points, correlation, share)
         covariance = upper + np.triu(upper, 1).T
         factors = list(products(covariance))
@@ -131,10 +123,7 @@ def sandwich(
         scores = np.hstack(
             [
                 np.vstack(
-                    [
-                        *(0.5 * np.einsum("ij,ij->j", stack, product) for product in products(stack)),
-                        weighted.T @ stack,
-                    ]
+                    [*(0.5 * np.einsum("ij,ij->j", stack, product) for product in products(stack)), weighted.T @ stack]
                 )
                 for stack in progress(fields, "Scoring simulated fields", "batches")
             ]
@@ -145,9 +134,7 @@ def sandwich(
         raise NotPositiveDefiniteError.of(model)
 
     inverse, mean_inverse = np.linalg.inv(sensitivity), np.linalg.inv(weighted.T @ basis)
-    jacobian = np.array(
-        [[model.nugget, model.sill, 0], [model.variance, -model.sill, 0], [0, 0, model.range]]
-    )
+    jacobian = np.array([[model.nugget, model.sill, 0], [model.variance, -model.sill, 0], [0, 0, model.range]])
     bread = jacobian @ inverse
     mean_bread = None if from_basis is None else from_basis @ mean_inverse
     return Godambe(

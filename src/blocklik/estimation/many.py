@@ -19,11 +19,7 @@ if TYPE_CHECKING:
 
 
 def fit_many(
-    design: Design,
-    fields: ArrayLike,
-    family: str,
-    covariates: ArrayLike | None = None,
-    smoothness: float | None = None,
+    design: Design, fields: ArrayLike, family: str, covariates: ArrayLike | None = None, smoothness: float | None = None
 ) -> "pd.DataFrame":
     """`fit` for each row of `fields`, sharing factorisations between rows where that is quicker.
 
@@ -56,7 +52,7 @@ def _row(result: Fit | BlocklikError) -> dict[str, Any]:
     if isinstance(result, BlocklikError):
         status = {"converged": False, "loglik": math.nan, "at_bound": "", "message": str(result)}
         return dict.fromkeys(PARAMETERS, math.nan) | status
-    coefficients = [] if result.coefficients is None else result.coefficients
+    coefficients = [] if result.coefficients is None else result.coefficients.tolist()
     return {
         **{name: getattr(result.model, name) for name in PARAMETERS},
         "converged": result.converged,

@@ -136,13 +136,9 @@ def _moved(point: Pair, step: Pair, fraction: float, lower: Pair, upper: Pair) -
 
     def along(k: int) -> float:
         change = fraction * step[k]
-        return (
-            lower[k]
-            if change <= lower[k] - point[k]
-            else upper[k]
-            if change >= upper[k] - point[k]
-            else point[k] + change
-        )
+        if change <= lower[k] - point[k]:
+            return lower[k]
+        return upper[k] if change >= upper[k] - point[k] else point[k] + change
 
     return along(0), along(1)
 

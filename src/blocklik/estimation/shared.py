@@ -37,9 +37,7 @@ class _Box:
 
     @property
     def widths(self) -> Pair:
-        return math.log((self.upper[0] + self.offset) / (self.lower[0] + self.offset)), self.upper[
-            1
-        ] - self.lower[1]
+        return math.log((self.upper[0] + self.offset) / (self.lower[0] + self.offset)), self.upper[1] - self.lower[1]
 
     def to_unit(self, point: Pair) -> Pair:
         along = math.log((point[0] + self.offset) / (self.lower[0] + self.offset)), point[1] - self.lower[1]
@@ -89,9 +87,7 @@ class _Grid:
     def bases(self, point: Pair) -> tuple[np.ndarray, np.ndarray]:
         """Along each axis, the Chebyshev polynomials and their first two derivatives at `point`."""
         x, y = (
-            np.cos(np.arange(count) * math.acos(min(1.0, max(-1.0, unit))))
-            @ derivatives
-            * [[1], [rate], [rate**2]]
+            np.cos(np.arange(count) * math.acos(min(1.0, max(-1.0, unit)))) @ derivatives * [[1], [rate], [rate**2]]
             for count, unit, derivatives, rate in zip(
                 self.nodes, self.box.to_unit(point), self._derivatives, self.box.stretch(point), strict=True
             )
@@ -111,9 +107,7 @@ class _Grid:
         lower, upper = self.box.lower, self.box.upper
         start = (float(self.shares[i]), float(self.log_ranges[j]))
         point, converged = maximise(lambda p: self.local(replicate, p), start, lower, upper)
-        if not (
-            converged and (point[0] == 0 or lower[0] < point[0] < upper[0]) and lower[1] < point[1] < upper[1]
-        ):
+        if not (converged and (point[0] == 0 or lower[0] < point[0] < upper[0]) and lower[1] < point[1] < upper[1]):
             return None, (0.0, 0.0)
 
         x, y = self.bases(point)
@@ -190,15 +184,11 @@ def _find_box(fitter: Fitter, fields: np.ndarray, stack: np.ndarray) -> _Box | N
     tiny = 1e-4 * np.array([min(1.0, b11**-0.5), 1.0])
     stencil = _Grid(fitter, stack, _Box(centre, tuple(centre + tiny), 1.0), (2, 2)).values
     gradients = (np.array([stencil[:, 1, 0], stencil[:, 0, 1]]) - stencil[:, 0, 0]) / tiny[:, None]
-    low, middle, high = np.quantile(
-        np.linalg.solve([[b11, b12], [b12, b22]], gradients), [0.1, 0.5, 0.9], axis=1
-    )
+    low, middle, high = np.quantile(np.linalg.solve([[b11, b12], [b12, b22]], gradients), [0.1, 0.5, 0.9], axis=1)
     reach = 1.7 * (high - low) + 0.5 * np.abs(middle) + 100 * tiny  # over four standard deviations
     reach[1] = min(reach[1], 1.0)
     lower = np.maximum(centre + middle - reach, search.lower).tolist()
-    upper = np.minimum(
-        np.maximum(centre + middle, search.lower) + reach, (_MAX_SHARE, search.upper[1])
-    ).tolist()
+    upper = np.minimum(np.maximum(centre + middle, search.lower) + reach, (_MAX_SHARE, search.upper[1])).tolist()
     if not (lower[0] < upper[0] and lower[1] < upper[1]):
         return None
 

@@ -43,9 +43,7 @@ class Search:
 
     def start(self, z: np.ndarray) -> Pair:
         first, second = z[self._first], z[self._second]
-        plus, minus = (
-            np.add.reduceat(part**2, self._bin_starts) for part in (first + second, first - second)
-        )
+        plus, minus = (np.add.reduceat(part**2, self._bin_starts) for part in (first + second, first - second))
         q = self._over_plus @ plus + self._over_minus @ minus
         share, log_range = divmod(int((np.log(q + 1e-300) + self._d).argmin()), len(self._log_ranges))
         return float(_SHARES[share]), float(self._log_ranges[log_range])

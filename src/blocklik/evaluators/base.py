@@ -51,9 +51,7 @@ class Evaluator(ABC):
         """The fields of `Sums`. The i_ab steer the optimiser, and may be approximate."""
 
     @abstractmethod
-    def add_product(
-        self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray
-    ) -> float:
+    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
         """Add W stack to `out`, both (n, count), and return D."""
 
     def objective(self, correlation: Correlation, share: float, z: np.ndarray) -> tuple[float, float]:
@@ -87,9 +85,7 @@ class SmallSetEvaluator(Evaluator):
         step = max(1, _ROWS_AT_ONCE // self.width)
         return [slice(start, min(self.terms, start + step)) for start in range(0, self.terms, step)]
 
-    def add_product(
-        self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray
-    ) -> float:
+    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
         d = 0.0
         for batch in self.batches():
             for sites, coefficients, variances, weights in self.residuals(correlation, share, batch):

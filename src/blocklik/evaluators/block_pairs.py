@@ -41,9 +41,7 @@ class BlockPairs(SmallSetEvaluator):
         self.size = 2 * weight * self.terms
         self.within = distances(points, blocks)
         self.across = np.empty((-(-self.terms // CHUNK), 4 * CHUNK))
-        run_in_ranges(
-            lambda a, b: _measure(points, blocks, links, self.across, a, b), len(self.across), 1e-8 * CHUNK
-        )
+        run_in_ranges(lambda a, b: _measure(points, blocks, links, self.across, a, b), len(self.across), 1e-8 * CHUNK)
 
     def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
         by_block, out = np.empty((len(self.blocks), 4)), np.empty((len(self.across), SUMS))

@@ -37,9 +37,7 @@ class Conditionals(SmallSetEvaluator):
         coefficients, variances = np.empty(sites.shape), np.empty(len(sites))
         arguments = (*correlation, share, self.points, sites, coefficients, variances)
         batches = -(-len(sites) // LANES)
-        run_in_ranges(
-            lambda start, stop: _residuals(*arguments, start, stop), batches, self._seconds_per_batch
-        )
+        run_in_ranges(lambda start, stop: _residuals(*arguments, start, stop), batches, self._seconds_per_batch)
         yield Residuals(sites, coefficients, variances, np.ones(len(sites)))
 
 

@@ -25,9 +25,7 @@ class Dense(Evaluator):
     def __init__(self, points: np.ndarray, sets: list[np.ndarray]) -> None:
         self.largest = max(map(len, sets))
         at_once = min(len(sets), thread_count())
-        require_memory(
-            8 * self.largest**2 * at_once, f"The covariance matrix of {self.largest:,} sites", _ALTERNATIVE
-        )
+        require_memory(8 * self.largest**2 * at_once, f"The covariance matrix of {self.largest:,} sites", _ALTERNATIVE)
         self.sets = _balanced(sets)
         self.columns = [points[rows].T.copy() for rows in self.sets]
         self.terms = len(sets)
@@ -45,9 +43,7 @@ class Dense(Evaluator):
         sums = Sums(*self._sums(correlation, share, z, False))
         return sums.d, sums.q
 
-    def add_product(
-        self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray
-    ) -> float:
+    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
         def solve(rows: np.ndarray, columns: np.ndarray) -> tuple[float, np.ndarray]:
             solved = stack[rows]
             return _solve(*correlation, share, columns, solved), solved
@@ -69,9 +65,7 @@ class Dense(Evaluator):
 
         return np.sum(self._each_set(expected), axis=0)
 
-    def sweep(
-        self, correlation: Correlation, shares: np.ndarray, stack: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def sweep(self, correlation: Correlation, shares: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """D by share, and Q by share and column of `stack`."""
         results = self._each_set(lambda rows, columns: _sweep(*correlation, shares, columns, stack[rows]))
         return sum(d for d, _ in results), sum(q for _, q in results)
@@ -81,9 +75,7 @@ class Dense(Evaluator):
         return 1.5 + columns * (1.5 + shares / 50) / self.largest
 
     def _sums(self, correlation: Correlation, share: float, z: np.ndarray, derivatives: bool) -> np.ndarray:
-        by_set = self._each_set(
-            lambda rows, columns: _sums(*correlation, share, columns, z[rows], derivatives)
-        )
+        by_set = self._each_set(lambda rows, columns: _sums(*correlation, share, columns, z[rows], derivatives))
         return np.sum(by_set, axis=0)
 
     def _each_set(self, work: Callable[[np.ndarray, np.ndarray], Any]) -> list[Any]:
@@ -132,13 +124,7 @@ def _dot(u: np.ndarray, v: np.ndarray) -> float:
 
 @kernel
 def _sums(
-    form: int,
-    table: np.ndarray,
-    range_: float,
-    share: float,
-    columns: np.ndarray,
-    z: np.ndarray,
-    derivatives: bool,
+    form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray, z: np.ndarray, derivatives: bool
 ) -> tuple[float, ...]:
     """With α = C⁻¹z and v_a = C_a α:  D_a = tr(C⁻¹ C_a),  Q_a = -α'v_a,  i_ab ≈ v_a' C⁻¹ v_b."""
     m = len(z)
@@ -176,9 +162,7 @@ def _sums(
 
 
 @kernel
-def _solve(
-    form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray, stack: np.ndarray
-) -> float:
+def _solve(form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray, stack: np.ndarray) -> float:
     factor, d = _factorise(form, table, range_, share, columns)
     if math.isnan(d):
         stack[:] = math.nan

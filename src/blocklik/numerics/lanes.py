@@ -30,9 +30,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 def _define(operation: Any, instruction: str) -> None:
     type_callable(operation)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
     lower_builtin(operation, _LanesType, _LanesType)(
-        lambda context, builder, signature, operands: getattr(builder, instruction)(
-            *operands, flags=["contract"]
-        )
+        lambda context, builder, signature, operands: getattr(builder, instruction)(*operands, flags=["contract"])
     )
 
 

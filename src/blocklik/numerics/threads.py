@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
+from itertools import pairwise
 
 import numba
 import scipy.linalg  # noqa: F401  (threadpoolctl sees only the BLAS libraries that are loaded)
@@ -40,7 +41,7 @@ def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: 
     while edges[-1] < count:
         length = max(shortest, (count - edges[-1]) // (2 * threads))
         edges.append(min(count, edges[-1] + length))
-    ranges = iter(list(zip(edges, edges[1:], strict=False)))
+    ranges = iter(list(pairwise(edges)))
 
     def drain() -> None:
         for start, stop in ranges:

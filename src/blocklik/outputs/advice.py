@@ -16,12 +16,7 @@ def advice_text(table: pd.DataFrame, basis: Record) -> str:
     model = basis["model"]
     fitted = ", ".join(f"{name} {number(model[name])}" for name in ("nugget", "variance", "range"))
     rows = [
-        [
-            METHOD_NAMES[row["method"]],
-            _settings(row),
-            f"{row['global_efficiency']:.3f}",
-            number(row["seconds"], 2),
-        ]
+        [METHOD_NAMES[row["method"]], _settings(row), f"{row['global_efficiency']:.3f}", number(row["seconds"], 2)]
         for row in table.to_dict("records")
     ]
     notes = [
@@ -30,10 +25,7 @@ def advice_text(table: pd.DataFrame, basis: Record) -> str:
         *basis["notes"],
     ]
     listing = Table(
-        f"Efficiency relative to {basis['reference']}",
-        ["Method", "Settings", "Efficiency", "Seconds"],
-        rows,
-        notes,
+        f"Efficiency relative to {basis['reference']}", ["Method", "Settings", "Efficiency", "Seconds"], rows, notes
     )
     chosen = table[table["recommended"]].sort_values("global_efficiency", ascending=False).to_dict("records")
     lines = [
@@ -68,9 +60,7 @@ def draw_advice(table: pd.DataFrame, basis: Record, title: str) -> Figure:
             )
             axes.annotate(f"{row[key]:g}", place, xytext=(4, 5), textcoords="offset points", **style)
     chosen = table[table["recommended"]]
-    axes.plot(
-        chosen["seconds"], chosen["global_efficiency"], "ko", ms=10, fillstyle="none", label="Recommended"
-    )
+    axes.plot(chosen["seconds"], chosen["global_efficiency"], "ko", ms=10, fillstyle="none", label="Recommended")
     axes.set(
         xscale="log",
         xlabel="Time of one fit (s)",

@@ -26,14 +26,9 @@ def comparison_table(comparison: pd.DataFrame, data: Record, climatology: str) -
         "bi-CL, BCL and all standard errors rest on random draws, which the paper's cannot share.",
     ]
     if "COBE" not in data["title"] or "SST2" in data["title"]:
-        notes.insert(
-            0, f"The file in data/ calls itself {data['title']!r}, so it is not the paper's COBE-SST."
-        )
+        notes.insert(0, f"The file in data/ calls itself {data['title']!r}, so it is not the paper's COBE-SST.")
     return Table(
-        f"{data['title']}, beside the paper",
-        ["Method", "Quantity", "Ours", "Published", "Ratio"],
-        rows,
-        notes,
+        f"{data['title']}, beside the paper", ["Method", "Quantity", "Ours", "Published", "Ratio"], rows, notes
     )
 
 

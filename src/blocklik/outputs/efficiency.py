@@ -31,28 +31,21 @@ def efficiency_tables(table: pd.DataFrame) -> list[Table]:
 
 
 def _table(cells: pd.DataFrame, caption: str) -> Table:
-    cells = cells.assign(
-        column=cells["label"] + cells["cutoff"].map(lambda c: f" {c:g}" if pd.notna(c) else "")
-    )
+    cells = cells.assign(column=cells["label"] + cells["cutoff"].map(lambda c: f" {c:g}" if pd.notna(c) else ""))
     has_published = "published" in cells and cells["published"].notna().any()
     rows = []
     for range_, scenario in cells.groupby("range", sort=False):
         for parameter, name in ROW_NAMES.items():
             line = scenario[scenario["parameter"] == parameter]
             rows.append(
-                [
-                    f"{range_:g}",
-                    name,
-                    *(f"{c.efficiency:.3f} ({c.efficiency_se:.3f})" for c in line.itertuples()),
-                ]
+                [f"{range_:g}", name, *(f"{c.efficiency:.3f} ({c.efficiency_se:.3f})" for c in line.itertuples())]
             )
             if has_published:
-                rows.append(
-                    ["", "paper", *(f"{value:.4f}" if pd.notna(value) else "" for value in line["published"])]
-                )
+                rows.append(["", "paper", *(f"{value:.4f}" if pd.notna(value) else "" for value in line["published"])])
     runs = cells[cells["parameter"] == "global"]
     notes = [
-        f"{runs['replicates'].min():,} replicates; Monte Carlo standard errors in brackets; a number after a method is its cutoff.",
+        f"{runs['replicates'].min():,} replicates; Monte Carlo standard errors in brackets; "
+        "a number after a method is its cutoff.",
         f"Nothing is trimmed. Fits that did not converge: {runs['not_converged'].sum():,}. "
         f"Fits with the range on a bound: {runs['range_at_bound'].sum():,}.",
     ]

@@ -43,10 +43,7 @@ class MethodResults:
             row |= {f"{name}_godambe_se": self.godambe["se"].get(name) for name in PARAMETERS}
             row["clic"] = self.godambe["clic"]
         for k, term in enumerate(data["mean_terms"]):
-            row |= {
-                f"coefficient_{term}": fit["coefficients"][k],
-                f"coefficient_{term}_se": se.get(f"coefficient_{k}"),
-            }
+            row |= {f"coefficient_{term}": fit["coefficients"][k], f"coefficient_{term}_se": se.get(f"coefficient_{k}")}
             if self.godambe:
                 row[f"coefficient_{term}_godambe_se"] = self.godambe["se"].get(f"coefficient_{k}")
         if data["truth"]:
@@ -68,20 +65,13 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
         return [[row["label"], *(with_error(row[name], row[name + se]) for name in names)] for row in rows]
 
     main = [
-        [*cells, number(row["loo_rmse"])]
-        for cells, row in zip(estimates(list(PARAMETERS), "_se"), rows, strict=True)
+        [*cells, number(row["loo_rmse"])] for cells, row in zip(estimates(list(PARAMETERS), "_se"), rows, strict=True)
     ]
     if truth := data["truth"]:
-        main.append(
-            [f"Truth ({FAMILY_TITLES[truth['family']]})", *(number(truth[name]) for name in PARAMETERS), ""]
-        )
-    family = FAMILY_TITLES[rows[0]["family"]] + (
-        f" ({rows[0]['smoothness']:g})" if rows[0]["smoothness"] else ""
-    )
+        main.append([f"Truth ({FAMILY_TITLES[truth['family']]})", *(number(truth[name]) for name in PARAMETERS), ""])
+    family = FAMILY_TITLES[rows[0]["family"]] + (f" ({rows[0]['smoothness']:g})" if rows[0]["smoothness"] else "")
     caption = f"{data['title']}: {family} covariance with a nugget, fitted to {data['n']:,} sites"
-    tables = [
-        Table(caption, ["Method", *symbols, with_units("RMSE", data["units"])], main, _notes(results, data))
-    ]
+    tables = [Table(caption, ["Method", *symbols, with_units("RMSE", data["units"])], main, _notes(results, data))]
 
     if results[0].godambe:
         body = [
@@ -125,7 +115,5 @@ def _notes(results: list[MethodResults], data: Record) -> list[str]:
     notes = [f"RMSE is that of leave-one-out kriging ({first.loo['form']})."]
     if first.bootstrap:
         count, form = first.bootstrap["replicates"], first.bootstrap["form"]
-        notes.insert(
-            0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form})."
-        )
+        notes.insert(0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form}).")
     return notes + data["notes"] + [f"{each.label}: {note}" for each in results for note in each.notes]

@@ -27,16 +27,12 @@ def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record,
     axes.set(xlim=(0, h[-1]), ylim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)
     # Set afterwards, because a legend drops labels that start with an underscore.
-    for text, label in zip(
-        axes.legend(lines, [" "] * len(lines), loc="lower right").get_texts(), labels, strict=True
-    ):
+    for text, label in zip(axes.legend(lines, [" "] * len(lines), loc="lower right").get_texts(), labels, strict=True):
         text.set_text(label)
     return figure
 
 
-def draw_bootstrap(
-    replicates: dict[str, pd.DataFrame], models: dict[str, Record], data: Record, title: str
-) -> Figure:
+def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Record], data: Record, title: str) -> Figure:
     figure = new_figure(9.0, 0.7 + 1.7 * len(models), f"{title}: bootstrap estimates, and the fit (line)")
     grid = figure.subplots(len(models), 3, squeeze=False)
     for number, (label, fits) in enumerate(replicates.items()):
@@ -46,7 +42,5 @@ def draw_bootstrap(
             axes.axvline(models[label][name], color="black", linewidth=1)
             axes.locator_params(nbins=4)
     for axes, name in zip(grid[-1], PARAMETERS, strict=True):
-        axes.set_xlabel(
-            with_units(f"{name.capitalize()} {SYMBOLS[name]}", parameter_units(data)[name]), labelpad=12
-        )
+        axes.set_xlabel(with_units(f"{name.capitalize()} {SYMBOLS[name]}", parameter_units(data)[name]), labelpad=12)
     return figure

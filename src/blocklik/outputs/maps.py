@@ -30,9 +30,7 @@ def draw_maps(
         axes.set_title(name)
     for spare in panels[len(layers) :]:
         spare.remove()
-    figure.colorbar(
-        image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend
-    )
+    figure.colorbar(image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend)
     if places.raster is not None and not places.raster.present.all():
         figure.legend(handles=[Patch(color=_LAND, label="Land, or no data")], loc="outside lower left")
     return figure
@@ -60,9 +58,7 @@ def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
     return {"cmap": "RdBu_r" if diverging else "viridis", "norm": Normalize(low, high)}, extend
 
 
-def _draw(
-    axes: Axes, places: Observations, values: np.ndarray, scale: dict[str, Any], distance_units: str
-) -> Any:
+def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str, Any], distance_units: str) -> Any:
     x, y = places.coordinates.T
     raster = places.raster
     image: Any
@@ -81,9 +77,7 @@ def _draw(
         axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "WE"))
         axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "SN"))
     else:
-        axes.set(
-            aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units)
-        )
+        axes.set(aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units))
     return image
 
 

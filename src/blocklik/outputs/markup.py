@@ -50,16 +50,11 @@ class Table:
         """For a terminal."""
         grid = _padded([[_one_line(cell) for cell in row] for row in [self.header, *self.rows]])
         lines = ["  ".join(row).rstrip() for row in grid]
-        return (
-            "\n".join([_one_line(self.caption), "", *lines, "", *map(_one_line, self.notes)]).rstrip() + "\n"
-        )
+        return "\n".join([_one_line(self.caption), "", *lines, "", *map(_one_line, self.notes)]).rstrip() + "\n"
 
     def markdown(self) -> str:
         header, *rows = _padded([[_markdown(cell) for cell in row] for row in [self.header, *self.rows]])
-        lines = [
-            "| " + " | ".join(row) + " |"
-            for row in [header, ["-" * max(3, len(cell)) for cell in header], *rows]
-        ]
+        lines = ["| " + " | ".join(row) + " |" for row in [header, ["-" * max(3, len(cell)) for cell in header], *rows]]
         notes = [f"- {_markdown(note)}" for note in self.notes]
         return "\n".join([f"**{_markdown(self.caption)}**", "", *lines, "", *notes]).rstrip() + "\n"
 
@@ -69,8 +64,7 @@ class Table:
         lines = [
             r"\begin{table}",
             rf"\caption{{{_latex(self.caption)}}}",
-            r"\centering"
-            + (r"\scriptsize\setlength{\tabcolsep}{2pt}" if len(self.header) > 5 else r"\small"),
+            r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{2pt}" if len(self.header) > 5 else r"\small"),
             rf"\begin{{tabular}}{{l{'c' * (len(self.header) - 1)}}} \hline \hline",
             header + r" \hline",
             *rows,
@@ -93,17 +87,13 @@ class Table:
 def write_tables(tables: list[Table], *paths: str | Path) -> None:
     """In the format that each path's suffix names."""
     for path in map(Path, paths):
-        render = {".md": Table.markdown, ".tex": Table.latex, ".html": Table.html, ".txt": Table.text}[
-            path.suffix
-        ]
+        render = {".md": Table.markdown, ".tex": Table.latex, ".html": Table.html, ".txt": Table.text}[path.suffix]
         body = "\n".join(map(render, tables))
         path.write_text(html_page(body) if path.suffix == ".html" else body, encoding="utf-8")
 
 
 def html_page(body: str) -> str:
-    return (
-        f'<!doctype html>\n<meta charset="utf-8">\n<title>blocklik</title>\n<style>{_STYLE}</style>\n{body}'
-    )
+    return f'<!doctype html>\n<meta charset="utf-8">\n<title>blocklik</title>\n<style>{_STYLE}</style>\n{body}'
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:

@@ -27,34 +27,21 @@ def draw_efficiency(table: pd.DataFrame, main_cutoff: float) -> Figure:
             cells = table[(table["parameter"] == parameter) & (table["family"] == family)]
             for method, group in cells.groupby("method", sort=False):
                 for k, (_, line) in enumerate(group.groupby(["label", "cutoff"], sort=False, dropna=False)):
-                    style = line_style(k) | {
-                        "color": _METHOD_COLOURS[method],
-                        "marker": MARKERS[k % len(MARKERS)],
-                    }
+                    style = line_style(k) | {"color": _METHOD_COLOURS[method], "marker": MARKERS[k % len(MARKERS)]}
                     line = line.sort_values("range")
                     label = line["label"].iloc[0]
                     axes.errorbar(
-                        line["range"],
-                        line["efficiency"],
-                        line["efficiency_se"],
-                        label=label,
-                        ms=4,
-                        lw=1,
-                        **style,
+                        line["range"], line["efficiency"], line["efficiency_se"], label=label, ms=4, lw=1, **style
                     )
             axes.grid(axis="y", color="0.9")
     for top, bottom, family in zip(grid[0], grid[-1], families, strict=True):
         top.set_title(FAMILY_TITLES[family])
         bottom.set(xlabel="Range", xticks=table["range"].unique())
-    figure.legend(
-        *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3
-    )
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3)
     return figure
 
 
-def draw_boxplots(
-    runs: list[tuple[dict[str, Any], pd.DataFrame]], truth: dict[str, float], xlabel: str
-) -> Figure:
+def draw_boxplots(runs: list[tuple[dict[str, Any], pd.DataFrame]], truth: dict[str, float], xlabel: str) -> Figure:
     """A row of panels per family. Estimates far beyond the rest are counted at the top, not drawn."""
     families = list(dict.fromkeys(run["family"] for run, _ in runs))
     boxes = len(runs) // len(families)

@@ -26,11 +26,7 @@ _MEAN_NEIGHBOURS = 30  # of the Vecchia precision that estimates β in the local
 
 
 def loo(
-    xy: ArrayLike,
-    z: ArrayLike,
-    model: Model,
-    neighbours: int | None = None,
-    covariates: ArrayLike | None = None,
+    xy: ArrayLike, z: ArrayLike, model: Model, neighbours: int | None = None, covariates: ArrayLike | None = None
 ) -> Validation:
     """Predict each site from all the others, or from its `neighbours` nearest."""
     points = as_points(site_array(xy, at_least=2))
@@ -67,9 +63,7 @@ def predict(
     if new_covariates is not None:
         columns = covariate_array(new_covariates, len(targets), "new_covariates")
         if columns.shape[1] != len(to_basis):
-            raise BlocklikError(
-                f"covariates has {len(to_basis)} columns and new_covariates has {columns.shape[1]}."
-            )
+            raise BlocklikError(f"covariates has {len(to_basis)} columns and new_covariates has {columns.shape[1]}.")
         new_basis = columns @ to_basis
 
     if neighbours is None or whole_number("neighbours", neighbours) >= len(points):
@@ -85,9 +79,7 @@ def predict(
 
 def _values_and_basis(z: ArrayLike, covariates: ArrayLike | None, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The columns [z, B], which are all kriged alike, and the map from covariates to B."""
-    basis, to_basis = (
-        (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
-    )
+    basis, to_basis = (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
     return np.column_stack([value_array(z, n), basis]), to_basis
 
 

@@ -39,9 +39,7 @@ class Validation(Prediction):
         """The mean continuous ranked probability score, in the units of the values. Lower is better."""
         t = self.residuals / np.maximum(self.sd, 1e-100 * np.abs(self.residuals) + 1e-300)
         density = np.exp(-(t**2) / 2) / math.sqrt(2 * math.pi)
-        return float(
-            np.mean(self.residuals * (2 * ndtr(t) - 1) + self.sd * (2 * density - 1 / math.sqrt(math.pi)))
-        )
+        return float(np.mean(self.residuals * (2 * ndtr(t) - 1) + self.sd * (2 * density - 1 / math.sqrt(math.pi))))
 
     @property
     def coverage(self) -> float:

@@ -19,12 +19,7 @@ from blocklik.spatial.points import as_points
 
 
 def simulate(
-    xy: ArrayLike,
-    model: Model,
-    replicates: int = 1,
-    seed: int = 0,
-    neighbours: int | None = None,
-    first: int = 0,
+    xy: ArrayLike, model: Model, replicates: int = 1, seed: int = 0, neighbours: int | None = None, first: int = 0
 ) -> np.ndarray:
     """Fields at the sites, as an array (replicates, n).
 

@@ -49,15 +49,11 @@ def semivariogram(
     run_in_ranges(lambda a, b: _accumulate(*arguments, a, b), _STRIPES, 1e-9 * len(points) ** 2 / _STRIPES)
     totals = sums.sum(axis=0)
     pairs, lags, squares = totals[totals[:, 0] > 0].T
-    return pd.DataFrame(
-        {"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)}
-    )
+    return pd.DataFrame({"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)})
 
 
 @kernel
-def _accumulate(
-    columns: np.ndarray, z: np.ndarray, reach: float, sums: np.ndarray, start: int, stop: int
-) -> None:
+def _accumulate(columns: np.ndarray, z: np.ndarray, reach: float, sums: np.ndarray, start: int, stop: int) -> None:
     """The sites are sorted by x, so each row can stop at the first site out of reach in x."""
     scratch, bins = np.empty(len(z)), sums.shape[1]
     for stripe in range(start, stop):

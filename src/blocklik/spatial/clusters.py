@@ -26,9 +26,7 @@ def kmeans_labels(points: np.ndarray, blocks: int, seed: int) -> np.ndarray:
 
 
 def centroids(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return (
-        np.column_stack([np.bincount(labels, column) for column in points.T]) / np.bincount(labels)[:, None]
-    )
+    return np.column_stack([np.bincount(labels, column) for column in points.T]) / np.bincount(labels)[:, None]
 
 
 def _spread_centres(points: np.ndarray, blocks: int, random: np.random.Generator) -> np.ndarray:

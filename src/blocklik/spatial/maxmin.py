@@ -22,9 +22,7 @@ def maxmin_order(points: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _extend(
-    tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarray, start: int, stop: int
-) -> None:
+def _extend(tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarray, start: int, stop: int) -> None:
     """`squares` holds each site's squared distance to the chosen ones, and `widest` its maximum by node.
 
     A new site can lower only the nodes nearer to it than their `widest`, so the work is near n log n.

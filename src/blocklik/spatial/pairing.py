@@ -20,9 +20,7 @@ def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[
         for number in range(start, stop):
             low, high = full.boxes[1]
             anchors = stream(seed, "pairing", number).uniform(low, high, (len(points) // 2, 3))
-            free = full._replace(
-                ranks=full.ranks.copy(), boxes=full.boxes.copy(), earliest=full.earliest.copy()
-            )
+            free = full._replace(ranks=full.ranks.copy(), boxes=full.boxes.copy(), earliest=full.earliest.copy())
             _take_pairs(free, anchors, pairings[number])
 
     run_in_ranges(pair, configurations, 5e-7 * len(points))

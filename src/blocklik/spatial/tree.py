@@ -48,9 +48,7 @@ def nearest(tree: Tree, queries: np.ndarray, count: int, limits: np.ndarray | No
     """Rows of the `count` sites nearest each query, nearest first, among the ranks below its limit."""
     found = np.empty((len(queries), count), np.int32)
     below = np.full(len(queries), REMOVED) if limits is None else limits.astype(np.int64)
-    run_in_ranges(
-        lambda a, b: _nearest(tree, queries[a:b], below[a:b], found[a:b]), len(queries), 1.5e-7 * count
-    )
+    run_in_ranges(lambda a, b: _nearest(tree, queries[a:b], below[a:b], found[a:b]), len(queries), 1.5e-7 * count)
     return found
 
 
@@ -95,9 +93,7 @@ def search(
         if earliest[node] >= limit or squared_gap(boxes, node, x, y, z) > squares[last]:
             continue
         if 2 * node < len(spans):
-            nearer = 2 * node + (
-                squared_gap(boxes, 2 * node + 1, x, y, z) < squared_gap(boxes, 2 * node, x, y, z)
-            )
+            nearer = 2 * node + (squared_gap(boxes, 2 * node + 1, x, y, z) < squared_gap(boxes, 2 * node, x, y, z))
             stack[depth], stack[depth + 1] = nearer ^ 1, nearer
             depth += 2
             continue
@@ -106,9 +102,7 @@ def search(
             if square > squares[last] or ranks[site] >= limit:
                 continue
             k = last + 1
-            while k and (
-                square < squares[k - 1] or (square == squares[k - 1] and rows[site] < rows[found[k - 1]])
-            ):
+            while k and (square < squares[k - 1] or (square == squares[k - 1] and rows[site] < rows[found[k - 1]])):
                 k -= 1
                 if k < last:
                     squares[k + 1], found[k + 1] = squares[k], found[k]

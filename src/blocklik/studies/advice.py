@@ -41,9 +41,7 @@ class Ladder:
         n, points = len(xy), as_points(xy)
         cutoffs, blocks, neighbours = self.cutoffs, self.blocks, self.neighbours
         if cutoffs is None:
-            cutoffs = sorted(
-                {float(f"{1.05 * cutoff_for(points, k):.2g}") for k in (2, 4, 8, 16, 32, 64)} - {0}
-            )
+            cutoffs = sorted({float(f"{1.05 * cutoff_for(points, k):.2g}") for k in (2, 4, 8, 16, 32, 64)} - {0})
         if blocks is None:
             blocks = [round(n / share_of_sites / size) for size in (10, 25, 60, 150) if n / size >= 3]
         if neighbours is None:
@@ -88,9 +86,7 @@ def compare_designs(
         if "blocks" in rung:
             settings["blocks"] = max(3, round(rung["blocks"] * share_of_sites))
         try:
-            with warnings.catch_warnings(
-                action="ignore", category=BlocklikWarning
-            ):  # the efficiency tells of left-out sites
+            with warnings.catch_warnings(action="ignore", category=BlocklikWarning):  # efficiency shows left-out sites
                 design = build_design(xy, settings)
                 start = time.perf_counter()
                 build_design(xy, settings)

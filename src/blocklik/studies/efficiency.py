@@ -55,8 +55,6 @@ def efficiency_table(
             "largest_range": fits["range"].max(),
         }
         names = {key: run.get(key) for key in ("family", "range", "label", "method", "cutoff")}
-        for measure, value, se in zip(
-            MEASURES, *with_standard_errors(reference[fitted], errors[fitted]), strict=True
-        ):
+        for measure, value, se in zip(MEASURES, *with_standard_errors(reference[fitted], errors[fitted]), strict=True):
             rows.append({**names, "parameter": measure, "efficiency": value, "efficiency_se": se, **tallies})
     return pd.DataFrame(rows).astype(dict.fromkeys(("neighbours", "blocks", "configurations"), "Int64"))

@@ -29,15 +29,9 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def time_evaluations(
-    sizes: list[int],
-    blocks: list[int],
-    cutoff: float,
-    configurations: int,
-    repeats: int,
-    model: Model,
-    seed: int,
+    sizes: list[int], blocks: list[int], cutoff: float, configurations: int, repeats: int, model: Model, seed: int
 ) -> pd.DataFrame:
-    """`objective` is one call of `loglik`. `cholesky` is the paper's measure for BCL: m factorisations of order 2n / m."""
+    """`objective` is one call of `loglik`; `cholesky`, the paper's measure of BCL: m factorisations of order 2n / m."""
     rows = []
     for number, n in enumerate(progress([min(sizes), *sizes], "Timing", "sizes")):
         xy, z = sites_of_size(n, seed), stream(seed, "timing").standard_normal(n)
@@ -50,11 +44,7 @@ def time_evaluations(
         for count in blocks:
             union = as_points(xy[np.argsort(xy[:, 0])[: 2 * n // count]])
             timed.append(
-                (
-                    f"BCL{count}",
-                    "cholesky",
-                    count * best_time(partial(cholesky_factor, union, model), repeats),
-                )
+                (f"BCL{count}", "cholesky", count * best_time(partial(cholesky_factor, union, model), repeats))
             )
         if number:  # the first round only compiles
             rows += [(n, *row) for row in timed]
