@@ -19,8 +19,8 @@ class Cost(NamedTuple):
 
 
 def threads_for(cost):
-    """About one for every ten seconds of work: short jobs do better side by side."""
-    return lambda wildcards: max(1, min(MAX_THREADS, int(cost(wildcards).seconds / 10)))
+    """About one for every half minute of work: short jobs do better side by side."""
+    return lambda wildcards: max(1, min(MAX_THREADS, int(cost(wildcards).seconds / 30)))
 
 
 def memory_for(cost):

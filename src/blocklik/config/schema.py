@@ -14,7 +14,7 @@ from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS
 
 
 class ModelSection(Section):
-    family: str = Field("matern32", json_schema_extra={"enum": list(FAMILY_TITLES)})
+    family: str = Field(default="matern32", json_schema_extra={"enum": list(FAMILY_TITLES)})
     smoothness: Annotated[float, Field(gt=0, le=MAX_SMOOTHNESS)] | None = None
     mean: Literal["centred", "zero", "constant", "linear"] = "centred"
     covariates: Annotated[list[Text], Distinct] = []
