@@ -2,8 +2,21 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
+
+import blocklik
 
 ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+blocklik.set_threads(1)  # the tests run side by side
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full-size", action="store_true", help="add exact leave-one-out on the real fields: minutes")
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pytest
+from samples import DESIGN_KINDS, MODEL, design, field, parameters
+from scipy.optimize import minimize
+
+import blocklik as bl
+from blocklik.covariance.families import correlation_family
+
+XY, Z = field(90)
+TREND = np.column_stack([np.ones(len(XY)), 5e6 + 1e3 * XY])  # as in UTM metres
+
+
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+@pytest.mark.parametrize("family", [("exponential",), ("matern32",), ("cauchy",), ("matern", 0.9)])
+def test_derivatives_match_finite_differences(kind, family):
+    built, step = design(kind, XY), 1e-6
+
+    def at(share_change, range_change):
+        return built.sums(correlation_family(*family).at(0.3 * np.exp(range_change)), 0.1 + share_change, Z)
+
+    for name, change in (("share", np.array([step, 0])), ("range", np.array([0, step]))):
+        for part in "dq":
+            difference = (getattr(at(*change), part) - getattr(at(*-change), part)) / (2 * step)
+            assert getattr(at(0, 0), f"{part}_{name}") == pytest.approx(difference, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+def test_no_search_improves_on_the_fit(kind):
+    built = design(kind, XY)
+    fit = bl.fit(built, Z, "matern32")
+    search = minimize(
+        lambda p: -bl.loglik(built, Z, bl.Model("matern32", *np.abs(p))),
+        parameters(MODEL),
+        method="Nelder-Mead",
+        options={"xatol": 1e-8, "fatol": 1e-11},
+    )
+    assert fit.converged
+    assert fit.loglik == pytest.approx(bl.loglik(built, Z, fit.model), rel=1e-10)
+    np.testing.assert_allclose(parameters(fit.model), np.abs(search.x), rtol=1e-4, atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+def test_the_mean_is_estimated_along_with_the_covariance(kind):
+    built, z = design(kind, XY), Z + 40 + 3 * XY[:, 0]
+    fit = bl.fit(built, z, "matern32", covariates=TREND)
+    x = np.column_stack([np.ones(len(XY)), XY])
+    weighted = oracle.precision(design(kind, XY, oracle), oracle.covariance(XY, fit.model)) @ x
+    mean = x @ np.linalg.solve(weighted.T @ x, weighted.T @ z)
+    np.testing.assert_allclose(TREND @ fit.coefficients, mean, atol=1e-5)
+    np.testing.assert_allclose(parameters(bl.fit(built, z - mean, "matern32").model), parameters(fit.model), 1e-5)
+
+
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+def test_the_nugget_reaches_exactly_zero(kind):
+    xy, z = field(150, model=replace(MODEL, nugget=0))
+    fit = bl.fit(design(kind, xy, cutoff=0.2), z, "exponential")  # a rougher family wants a negative nugget
+    assert (fit.model.nugget, fit.converged) == (0, True)
+    assert "nugget" in fit.at_bound and "bound" in fit.message
+
+
+def test_values_with_no_positive_correlation_end_on_a_bound_and_say_so():
+    xy = np.indices((12, 12)).reshape(2, -1).T
+    with pytest.warns(bl.BlocklikWarning, match="bound"):
+        fit = bl.fit(bl.pairwise(xy, cutoff=1.1), (-1.0) ** xy.sum(axis=1), "exponential")
+    assert {"variance", "range"} & set(fit.at_bound)
+
+
+def test_a_fit_that_runs_out_of_evaluations_says_so(monkeypatch):
+    monkeypatch.setattr("blocklik.estimation.optimiser._MAX_EVALUATIONS", 2)
+    with pytest.warns(bl.BlocklikWarning, match="did not converge"):
+        assert not bl.fit(bl.full(XY), Z, "matern32").converged
+
+
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+def test_duplicate_sites_work_while_there_is_a_nugget(kind):
+    xy, z = np.vstack([XY, XY[:10]]), np.append(Z, Z[:10] + 0.3 * (-1) ** np.arange(10))
+    built = design(kind, xy)
+    assert bl.fit(built, z, "matern32").model.nugget > 0.01
+    with pytest.raises(bl.NotPositiveDefiniteError, match="sites coincide"):
+        bl.loglik(built, z, replace(MODEL, nugget=0))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((np.full(90, 3.0), "cauchy"), "values are constant"),
+        ((XY[:, 0], "cauchy", TREND), "constant once their mean is removed"),
+        ((Z[:-1], "cauchy"), "one value for each of the 90 sites"),
+        ((np.ma.masked_greater(Z, 1), "cauchy"), "missing"),
+        ((Z, "cauchy", np.ones((90, 2))), "Column 2 of the mean"),
+    ],
+)
+def test_values_that_cannot_be_fitted_are_refused(arguments, message):
+    with pytest.raises(bl.BlocklikError, match=message):
+        bl.fit(bl.full(XY), *arguments)

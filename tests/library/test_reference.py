@@ -1,0 +1,77 @@
+"""Values from an independent implementation: simulated sites, and real fields."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from samples import parameters
+
+import blocklik as bl
+from blocklik.data.grid import read_grid
+
+SITES, PAIRINGS, EXPECTED = (
+    pd.read_csv(ROOT / f"tests/reference/{name}.csv") for name in ("sites", "pairings", "expected")
+)
+XY, Z = SITES[["x", "y"]].to_numpy(), SITES["z"].to_numpy()
+DESIGNS = {
+    "pcl cutoff=0.1": lambda: bl.pairwise(XY, cutoff=0.1),
+    "pcl neighbours=3": lambda: bl.pairwise(XY, neighbours=3),
+    "bicl cutoff=0.1": lambda: bl.biconditional(
+        XY, cutoff=0.1, pairings=[rows[["a", "b"]].to_numpy() for _, rows in PAIRINGS.groupby("configuration")]
+    ),
+    "bcl cutoff=0.3": lambda: bl.blockwise(XY, labels=SITES["block"], cutoff=0.3),
+    "ml": lambda: bl.full(XY),
+}
+REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
+MARCHES = "cobe2.march.1980-2009.nc"
+
+
+@pytest.mark.parametrize("row", list(EXPECTED.itertuples()), ids=lambda row: f"{row.design} {row.family}")
+def test_simulated_sites(row):
+    design = DESIGNS[row.design]()
+    assert bl.loglik(design, Z, bl.Model(row.family, 0.1, 1, 0.15)) == pytest.approx(row.loglik_at_fixed, rel=1e-8)
+    fit = bl.fit(design, Z, row.family)
+    assert fit.converged
+    np.testing.assert_allclose(parameters(fit.model), parameters(row), rtol=1e-4)
+    assert fit.loglik == pytest.approx(row.loglik_at_maximum, rel=1e-8)
+    assert bl.loo(XY, Z, fit.model).rmse == pytest.approx(row.loo_rmse, rel=1e-6)
+
+
+def real_field(folder, name, variable, time, climatology):
+    climatology = folder / climatology if isinstance(climatology, str) else climatology
+    read = read_grid(folder / name, variable=variable, time=time, climatology=climatology, region=REGION)
+    return bl.sinusoidal(*read.coordinates.T), read.values - read.values.mean(), read.values.mean()
+
+
+@pytest.mark.parametrize(
+    ("source", "n", "mean", "estimates", "rmse"),
+    [
+        ((MARCHES, "sst", "2009-03", [1980, 2009]), 14884, 0.134482, (0.00044685, 0.214861, 2955.13), 0.0169805),
+        ((MARCHES, "sst", "1998-03", [1980, 2009]), 14884, 0.275169, (0, 0.284926, 2809.72), 0.0153686),
+        (
+            ("cobe2.2009.nc", "sst", "2009-03", "cobe2.ltm.1981-2010.nc"),
+            14884,
+            0.120051,
+            (0.00096882, 0.216632, 2990.60),
+            0.0238097,
+        ),
+        (("ersst.201403.nc", "ssta", None, None), 3881, 0.247056, (0.0145660, 0.278098, 3380.52), None),
+    ],
+)
+def test_real_fields(real_data, request, source, n, mean, estimates, rmse):
+    xy, z, removed = real_field(real_data, *source)
+    assert (len(z), removed) == (n, pytest.approx(mean, abs=1e-6))
+    design = bl.pairwise(xy, cutoff=500)
+    model = bl.fit(design, z, "matern32").model
+    np.testing.assert_allclose(parameters(model), estimates, rtol=1e-4)
+    if rmse:
+        assert design.terms == 602_498
+        assert bl.loo(xy, z, model, neighbours=60).rmse == pytest.approx(rmse, rel=5e-3)
+        if request.config.getoption("--full-size"):
+            assert bl.loo(xy, z, model).rmse == pytest.approx(rmse, rel=1e-5)
+
+
+def test_vecchia_agrees_with_gpboost_on_the_benchmark_field(real_data):
+    xy, z, _ = real_field(real_data, MARCHES, "sst", "2009-03", [1980, 2009])
+    model = bl.fit(bl.vecchia(xy, neighbours=30), z, "matern32").model
+    np.testing.assert_allclose(parameters(model), (6.1e-5, 0.198, 2678), rtol=0.03)

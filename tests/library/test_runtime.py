@@ -1,0 +1,77 @@
+"""Threads, and the cache of compiled code."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numba.core.dispatcher import Dispatcher
+from samples import DESIGN_KINDS, MODEL, design, parameters
+from threadpoolctl import threadpool_info
+
+import blocklik as bl
+
+FIRST_CALL = """
+from blocklik.covariance.families import _correlate, correlation_family
+from blocklik.numerics.compiled import cache_folder
+correlation_family("cauchy")([1.0])
+print(sum(_correlate.stats.cache_hits.values()), cache_folder())
+"""
+
+
+@pytest.mark.parametrize("kind", [kind for kind in DESIGN_KINDS if kind != "ml"])
+def test_results_do_not_depend_on_the_threads(kind):
+    xy = np.random.default_rng(0).random((1500, 2))
+    z, results = bl.simulate(xy, MODEL)[0], []
+    try:
+        for threads in (3, 1):
+            bl.set_threads(threads)
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {threads}
+            results.append(parameters(bl.fit(design(kind, xy, cutoff=0.2, neighbours=8), z, "matern32").model))
+    finally:
+        bl.set_threads(1)
+    np.testing.assert_allclose(*results, rtol=1e-9)
+
+
+def test_every_kernel_is_called_with_one_signature():
+    """The cache needs no lock only while this holds."""
+    xy = np.asfortranarray(np.random.default_rng(0).integers(0, 1000, (200, 2)))
+    model, ones = bl.Model("matern", 1, 5, 300, smoothness=1), np.ones(200, int)
+    fields = bl.simulate(xy, model, 60, neighbours=8).astype(np.float32)
+    for kind in DESIGN_KINDS:
+        built = design(kind, xy, cutoff=300)
+        bl.fit_many(built, fields, "exponential")
+        bl.godambe(built, model, covariates=ones, replicates=10)
+    bl.predict(xy, fields[0], model, xy[:1], 20, ones, ones[:1])
+    modules = [module for name, module in sys.modules.items() if name.startswith("blocklik.")]
+    kernels = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
+    cached = [kernel for kernel in kernels if kernel.targetoptions.get("nogil")]
+    assert len(cached) > 15
+    assert [kernel for kernel in cached if len(kernel.signatures) > 1] == []
+
+
+def start_first_call(**folders):
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment |= {key: str(folder) for key, folder in folders.items()}
+    return subprocess.Popen([sys.executable, "-c", FIRST_CALL], env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def test_jobs_that_start_together_leave_a_usable_cache_outside_the_install(tmp_path):
+    for job in [start_first_call(XDG_CACHE_HOME=tmp_path) for _ in range(3)]:
+        assert str(tmp_path) in job.communicate()[0]
+    assert start_first_call(XDG_CACHE_HOME=tmp_path).communicate()[0].startswith("1 ")
+
+
+def test_a_home_that_cannot_be_written_moves_the_cache(tmp_path):
+    (tmp_path / "file").touch()
+    output = start_first_call(XDG_CACHE_HOME=tmp_path / "file", TMPDIR=tmp_path).communicate()[0]
+    assert f"{tmp_path}/blocklik-{os.getuid()}" in output
+
+
+def test_each_kind_of_cpu_has_its_own_cache(monkeypatch):
+    from blocklik.numerics import compiled
+
+    own = compiled._cache_key()
+    monkeypatch.setattr(compiled.llvm, "get_host_cpu_features", compiled.llvm.targets.FeatureMap)
+    assert compiled._cache_key.__wrapped__() != own

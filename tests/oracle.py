@@ -1,0 +1,93 @@
+"""The definitions in plain dense formulas, which share no code with the library. A design is [(weight, rows)]."""
+
+import math
+from itertools import combinations, permutations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+CORRELATIONS = {
+    "exponential": lambda u: np.exp(-3 * u),
+    "matern32": lambda u: (1 + 100 / 21 * u) * np.exp(-100 / 21 * u),
+    "cauchy": lambda u: 1 / (1 + 19 * u**2),
+}
+
+
+def cross_covariance(xy, others, model):
+    return model.variance * CORRELATIONS[model.family](cdist(xy, others) / model.range)
+
+
+def covariance(xy, model):
+    return cross_covariance(xy, xy, model) + model.nugget * np.eye(len(xy))
+
+
+def loglik(sets, xy, z, model):
+    sigma, total = covariance(xy, model), 0.0
+    for weight, rows in sets:
+        block = sigma[np.ix_(rows, rows)]
+        total -= weight * (np.linalg.slogdet(block)[1] + z[rows] @ np.linalg.solve(block, z[rows])) / 2
+    return total
+
+
+def precision(sets, sigma):
+    """The matrix of the objective's quadratic form."""
+    total = np.zeros_like(sigma)
+    for weight, rows in sets:
+        total[np.ix_(rows, rows)] += weight * np.linalg.inv(sigma[np.ix_(rows, rows)])
+    return total
+
+
+def links(points, cutoff, neighbours):
+    """Ordered pairs: all that are closer than the cutoff, or each point with its nearest."""
+    h = cdist(points, points)
+    if neighbours is None:
+        return [(i, j) for i, j in permutations(range(len(h)), 2) if h[i, j] < cutoff]
+    np.fill_diagonal(h, math.inf)
+    return [(i, j) for i in range(len(h)) for j in np.argsort(h[i], kind="stable")[:neighbours]]
+
+
+def pairwise(xy, cutoff=None, neighbours=None):
+    return [(1, [i, j]) for i, j in links(xy, cutoff, neighbours) if neighbours or i < j]
+
+
+def biconditional(xy, pairings, cutoff=None, neighbours=None):
+    sets = []
+    for blocks in pairings:
+        for i, j in links(xy[blocks].mean(axis=1) if neighbours else xy[blocks[:, 0]], cutoff, neighbours):
+            sets += [(1, [*blocks[i], *blocks[j]]), (-1, list(blocks[j]))]
+    return sets
+
+
+def blockwise(xy, labels, cutoff=None, neighbours=None):
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    near = set(map(frozenset, links(np.array([xy[rows].mean(axis=0) for rows in members]), cutoff, neighbours)))
+    return [(1, [*members[i], *members[j]]) for i, j in combinations(range(len(members)), 2) if {i, j} in near]
+
+
+def full(xy):
+    return [(1, list(range(len(xy))))]
+
+
+def maxmin_order(xy):
+    h, order = cdist(xy, xy), [np.linalg.norm(xy - xy.mean(axis=0), axis=1).argmin()]
+    while len(order) < len(xy):
+        order.append(h[order].min(axis=0).argmax())
+    return order
+
+
+def vecchia(xy, neighbours):
+    h, order, sets = cdist(xy, xy), maxmin_order(xy), []
+    for rank, site in enumerate(order):
+        given = sorted(order[:rank], key=lambda other: h[site, other])[:neighbours]
+        sets += [(1, [*given, site])] + ([(-1, given)] if given else [])
+    return sets
+
+
+def krige(xy, z, model, new_xy, covariates=None, new_covariates=None):
+    """Means and standard deviations from the bordered kriging system."""
+    x = np.empty((len(xy), 0)) if covariates is None else covariates
+    new_x = np.empty((len(new_xy), 0)) if covariates is None else new_covariates
+    system = np.block([[covariance(xy, model), x], [x.T, np.zeros((x.shape[1],) * 2)]])
+    right = np.vstack([cross_covariance(xy, new_xy, model), new_x.T])
+    weights = np.linalg.solve(system, right)
+    return z @ weights[: len(xy)], np.sqrt(model.nugget + model.variance - (weights * right).sum(axis=0))

@@ -1,0 +1,38 @@
+"""Small problems that many tests share."""
+
+import numpy as np
+import oracle
+
+import blocklik as bl
+
+MODEL = bl.Model("matern32", nugget=0.1, variance=1.0, range=0.3)
+DESIGN_KINDS = ["pcl", "pcl nearest", "bicl", "bicl nearest", "bcl", "bcl nearest", "ml", "vecchia"]
+
+
+def field(n, seed=0, model=MODEL, dimensions=2):
+    random = np.random.default_rng(seed)
+    xy = random.random((n, dimensions))
+    return xy, np.linalg.cholesky(oracle.covariance(xy, model)) @ random.standard_normal(n)
+
+
+def design_arguments(kind, xy, cutoff=0.3, neighbours=2):
+    """The name of a function that both blocklik and the oracle have, and its arguments, with nothing left random."""
+    rule = {"neighbours": neighbours} if kind.endswith("nearest") else {"cutoff": cutoff}
+    even, by_x = len(xy) // 2 * 2, np.argsort(xy[:, 0])
+    pairings = [order[:even].reshape(-1, 2) for order in (by_x, np.argsort(xy[:, -1])[::-1])]
+    return {
+        "pcl": ("pairwise", rule),
+        "bicl": ("biconditional", rule | {"pairings": pairings}),
+        "bcl": ("blockwise", rule | {"labels": np.argsort(by_x) * 6 // len(xy)}),
+        "ml": ("full", {}),
+        "vecchia": ("vecchia", {"neighbours": 2 * neighbours + 1}),
+    }[kind.split()[0]]
+
+
+def design(kind, xy, source=bl, **rule):
+    name, arguments = design_arguments(kind, xy, **rule)
+    return getattr(source, name)(xy, **arguments)
+
+
+def parameters(model):
+    return np.array([model.nugget, model.variance, model.range])

@@ -1,0 +1,138 @@
+"""A change reruns exactly the stages that depend on it. All of these start from one finished run."""
+
+import os
+import shutil
+import signal
+import time
+
+import pandas as pd
+import psutil
+import pytest
+from conftest import ROOT
+from project import METHODS, Project
+
+DRAWING = {"plot_map": 1, "plot_variogram": 1}
+TABLE = {"collect_bootstrap": 1, "tabulate_estimates": 1}
+
+
+def fitting(designs):
+    by_design = {
+        "fit_design": designs,
+        "simulate_fields": designs,
+        "refit_fields": 2 * designs,
+        "leave_one_out": designs,
+    }
+    return by_design | TABLE | {"plot_variogram": 1}
+
+
+FROM_PROJECTING = fitting(3) | DRAWING | {"project_sites": 1, "summarise_data": 1, "sample_variogram": 1}
+FROM_READING = FROM_PROJECTING | {"read_observations": 1}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("reruns") / "a folder with spaces")
+    project.output = project.run()
+    return project
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    shutil.copytree(finished.folder, tmp_path / "copy")
+    return Project(tmp_path / "copy")
+
+
+def test_the_outputs(finished):
+    table = finished.table()
+    first = "label method nugget nugget_se variance variance_se range range_se loo_rmse"
+    assert " ".join(table.columns[:9]) == first
+    assert table.iloc[:, :9].notna().all(axis=None) and table["converged"].all()
+    assert (abs(table["range"] - 4000) < 4 * table["range_se"]).all()
+    refits = finished.table("bootstrap.csv").groupby("label", sort=False)["range"]
+    assert list(refits.size()) == [100] * 3 and list(table["range_se"]) == pytest.approx(list(refits.std()))
+    for text in (finished.output, finished.text("estimates.md"), finished.text("estimates.tex")):
+        assert "Simulated" in text and "Truth" in text
+    assert str(finished.results) in finished.output
+    assert {"variogram.png", "variogram.pdf", "map.png", "map.pdf"} <= set(os.listdir(finished.results))
+    assert not list(finished.results.glob("comparison*"))
+
+
+@pytest.mark.parametrize(
+    ("overlay", "jobs"),
+    [
+        ({"methods": [*METHODS[:2], METHODS[2] | {"cutoff": 1800}]}, fitting(1)),
+        ({"methods": [*METHODS[:2], METHODS[2] | {"label": "Pairs"}]}, TABLE | {"plot_variogram": 1}),
+        ({"methods": METHODS[:2]}, TABLE | {"plot_variogram": 1}),
+        ({"bootstrap": {"replicates": 200}}, TABLE | {"simulate_fields": 3, "refit_fields": 6}),
+        ({"bootstrap": {"replicates": 50}}, TABLE),
+        ({"bootstrap": {"replicates": 0}}, {"tabulate_estimates": 1}),
+        ({"godambe": {"enabled": True}}, {"compute_godambe": 3, "tabulate_estimates": 1}),
+        ({"plot": {"title": "Other"}}, DRAWING),
+        ({"variogram": {"bins": 12}}, {"sample_variogram": 1, "plot_variogram": 1}),
+        ({"model": {"family": "cauchy"}}, fitting(3)),
+        ({"model": {"mean": "linear"}}, FROM_PROJECTING),
+        ({"projection": {"central_meridian": 20}}, FROM_PROJECTING),
+        ({"grid": {"time": "2012-04"}}, FROM_READING),
+        ({"grid": {"region": {"west": 0, "east": 90, "south": -60, "north": 0}}}, FROM_READING),
+        ({"seed": 1}, FROM_READING | {"simulate_demo": 1}),
+        ({"scale": {"loo_neighbours": 30}}, {"leave_one_out": 3, "tabulate_estimates": 1}),
+        ({"prediction": {"grid": {"step": 9}}}, {"predict_grid": 1, "plot_predicted_grid": 1}),
+        ({"grid": {"time": "March 2012"}, "simulation": {"replicates": 9}, "advice": {"replicates": 99}}, {}),
+    ],
+    ids=lambda value: str(value)[:60],
+)
+def test_a_changed_key(finished, overlay, jobs):
+    assert finished.planned(overlay=overlay) == jobs
+
+
+def test_a_comment_or_a_value_given_as_a_string_reruns_nothing(copy):
+    with open(copy.folder / "config.yaml", "a") as config:
+        config.write("# a remark\n")
+    assert copy.planned("--config", "bootstrap={replicates: 100}", "demo={range: 4000}", "plot={title: null}") == {}
+
+
+def test_each_stage_has_a_target(tmp_path):
+    targets = "download prepare fit bootstrap loo godambe tables figures advise report simulation_study"
+    planned = Project(tmp_path).planned(*targets.split())
+    assert set(planned) > {*FROM_READING, "compute_godambe", "compare_designs", "build_report", "fit_scenario"}
+
+
+@pytest.mark.parametrize(
+    ("module", "jobs"),
+    [("outputs/maps.py", {"plot_map": 1}), ("prediction/kriging.py", {"leave_one_out": 3, "tabulate_estimates": 1})],
+)
+def test_a_changed_library_reruns_the_stages_that_use_it(finished, tmp_path, module, jobs):
+    shutil.copytree(ROOT / "src", tmp_path / "src")
+    with open(tmp_path / "src/blocklik" / module, "a") as source:
+        source.write("CHANGED = True\n")
+    for name in ("Snakefile", "profiles"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    project = Project(finished.folder)
+    project.environment["PYTHONPATH"] = str(tmp_path / "src")
+    assert project.planned("--snakefile", ROOT / "Snakefile") == jobs
+
+
+def test_more_replicates_keep_the_first(finished, copy):
+    copy.run("bootstrap", "--config", "bootstrap={replicates: 104}")
+    table = copy.table("bootstrap.csv")
+    first = table[table["replicate"] < 100].reset_index(drop=True)
+    pd.testing.assert_frame_equal(first, finished.table("bootstrap.csv"))
+    assert len(table) == 312 and table["range"].is_unique
+
+
+def test_a_killed_run_finishes_on_one_core_with_the_same_table(finished, tmp_path):
+    project = Project(tmp_path)
+    for sign in ("work/sites.json", "work/*/fields_0.nc"):
+        with project.start("tables") as process:
+            while not list(project.results.glob(sign)):
+                assert process.poll() is None, process.stdout.read()
+                time.sleep(0.005)
+            process.send_signal(signal.SIGSTOP)
+            for child in psutil.Process(process.pid).children(recursive=True):
+                try:
+                    child.kill()
+                except psutil.NoSuchProcess:
+                    continue
+            process.kill()
+    project.run("tables", "--cores", "1")
+    pd.testing.assert_frame_equal(project.table(), finished.table(), rtol=1e-6, atol=0)
