@@ -55,8 +55,8 @@ class Project:
         """How many jobs of each rule a run would do, targets aside."""
         if overlay:
             (self.folder / "overlay.json").write_text(json.dumps(overlay))
-            arguments = ("--configfile", "overlay.json", "-n", *arguments)
-        jobs = re.findall(r"^(?:local)?rule (\w+):\n(?:    input: .*\n)?    output:", self.run("-n", *arguments), re.M)
+            arguments = ("--configfile", "overlay.json", *arguments)
+        jobs = re.findall(r"rule (\w+):\n(?: +input: .*\n)? +output:", self.run("-n", *arguments))
         return dict(Counter(jobs))
 
     def table(self, name="estimates.csv"):

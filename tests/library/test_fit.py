@@ -53,6 +53,7 @@ def test_the_mean_is_estimated_along_with_the_covariance(kind):
     np.testing.assert_allclose(parameters(bl.fit(built, z - mean, "matern32").model), parameters(fit.model), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*leaves out")
 @pytest.mark.parametrize("kind", DESIGN_KINDS)
 def test_the_nugget_reaches_exactly_zero(kind):
     xy, z = field(150, model=replace(MODEL, nugget=0))
@@ -87,7 +88,7 @@ def test_duplicate_sites_work_while_there_is_a_nugget(kind):
     ("arguments", "message"),
     [
         ((np.full(90, 3.0), "cauchy"), "values are constant"),
-        ((XY[:, 0], "cauchy", TREND), "constant once their mean is removed"),
+        ((2 * XY[:, 0], "cauchy", XY), "constant once their mean is removed"),
         ((Z[:-1], "cauchy"), "one value for each of the 90 sites"),
         ((np.ma.masked_greater(Z, 1), "cauchy"), "missing"),
         ((Z, "cauchy", np.ones((90, 2))), "Column 2 of the mean"),

@@ -20,15 +20,24 @@ print(sum(_correlate.stats.cache_hits.values()), cache_folder())
 """
 
 
-@pytest.mark.parametrize("kind", [kind for kind in DESIGN_KINDS if kind != "ml"])
-def test_results_do_not_depend_on_the_threads(kind):
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda xy: bl.pairwise(xy, cutoff=0.3),
+        lambda xy: bl.biconditional(xy, cutoff=0.2),
+        lambda xy: bl.blockwise(xy, blocks=20, neighbours=2),
+        lambda xy: bl.vecchia(xy, neighbours=20),
+    ],
+    ids=["pcl", "bicl", "bcl", "vecchia"],
+)
+def test_results_do_not_depend_on_the_threads(build):
     xy = np.random.default_rng(0).random((1500, 2))
     z, results = bl.simulate(xy, MODEL)[0], []
     try:
-        for threads in (3, 1):
+        for threads in (2, 1):
             bl.set_threads(threads)
             assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {threads}
-            results.append(parameters(bl.fit(design(kind, xy, cutoff=0.2, neighbours=8), z, "matern32").model))
+            results.append(parameters(bl.fit(build(xy), z, "matern32").model))
     finally:
         bl.set_threads(1)
     np.testing.assert_allclose(*results, rtol=1e-9)

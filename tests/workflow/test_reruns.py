@@ -105,11 +105,11 @@ def test_a_changed_library_reruns_the_stages_that_use_it(finished, tmp_path, mod
     shutil.copytree(ROOT / "src", tmp_path / "src")
     with open(tmp_path / "src/blocklik" / module, "a") as source:
         source.write("CHANGED = True\n")
-    for name in ("Snakefile", "profiles"):
+    for name in ("Snakefile", "profiles", "scripts", "workflow"):
         (tmp_path / name).symlink_to(ROOT / name)
     project = Project(finished.folder)
     project.environment["PYTHONPATH"] = str(tmp_path / "src")
-    assert project.planned("--snakefile", ROOT / "Snakefile") == jobs
+    assert project.planned() == jobs
 
 
 def test_more_replicates_keep_the_first(finished, copy):

@@ -16,7 +16,7 @@ XY, NOISE = field(260)
 DEPTH = np.cos(7 * XY[:, 0])
 ROWS = pd.DataFrame({"X": 1e3 * XY[:, 0], "Y": 1e3 * XY[:, 1], "Zinc": 20 + 4 * DEPTH + NOISE, "depth": DEPTH})
 TABLE = {"source": "my $(soil) data.csv", "value": "zinc", "x": "x", "y": "y", "units": "mg/kg"}
-LABEL = "=<script>{a}_b $x^ 50%"
+LABEL = "=</script>{a}_b $x^ 50%"
 
 
 def own_table(folder, rows=ROWS[:200], **changes):

@@ -2,7 +2,7 @@
 
 D and log Q are analytic in the share and the range. On a box that holds most of the estimates, a small
 Chebyshev grid therefore gives each replicate's objective to many digits, and the factorisations at a
-node serve every replicate. A replicate is accepted only if its maximum is inside the box and the last
+node serve every replicate. A replicate is accepted only if it has one maximum, inside the box, and the last
 coefficients of its interpolant show that it is accurate; the caller fits the others one by one.
 
 This pays for large sets only. For small ones the quadratic form costs about as much as the factorisation.
@@ -24,6 +24,7 @@ _EVALUATIONS_PER_FIT = 6
 _TOLERANCE = 1e-6  # on the shift of a maximum when the last two orders of coefficients are dropped
 _FIRST_NODES = (41, 9)
 _MAX_NODES = (81, 33)
+_BELOW_BOX = np.array([0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7])  # of its least share, where a second peak may hide
 _MAX_SHARE = 0.85  # just above a share of 1 the matrices are singular too
 
 
@@ -65,10 +66,12 @@ class _Grid:
         self.nodes = nodes
         x, y = (-np.cos(np.pi * (np.arange(count) / (count - 1))) for count in nodes)
         self.shares, self.log_ranges = self.box.from_unit(x, y)
-        table = np.stack([self._sweep(float(log_range)) for log_range in self.log_ranges], axis=-1)
+        swept = np.stack([self._sweep(float(log_range)) for log_range in self.log_ranges], axis=-1)
+        table = swept[:, len(_BELOW_BOX) :]
         self.values = -0.5 * (table[0] + table[1:])
         to_x, to_y = (np.linalg.inv(chebyshev.chebvander(unit, len(unit) - 1)) for unit in (x, y))
         self.d, self.objectives = to_x @ table[0] @ to_y.T, to_x @ self.values @ to_y.T
+        self._along_range = -0.5 * (swept[0] + swept[1:]) @ to_y.T
         self._derivatives = [
             np.stack([np.linalg.matrix_power(step, order) for order in range(3)])
             for step in (np.vstack([chebyshev.chebder(np.eye(count)), np.zeros(count)]) for count in nodes)
@@ -79,7 +82,8 @@ class _Grid:
         key = (len(self.shares), log_range)
         if key not in self._sweeps:
             design, correlation = self.fitter.design, self.fitter.correlation.at(math.exp(log_range))
-            d, q = _large_sets(self.fitter).sweep(correlation, self.shares, self.stack)
+            shares = np.append(_BELOW_BOX * self.shares[0], self.shares)
+            d, q = _large_sets(self.fitter).sweep(correlation, shares, self.stack)
             with np.errstate(invalid="ignore", divide="ignore"):
                 self._sweeps[key] = np.vstack([d / design.size, np.log(q).T])
         return self._sweeps[key]
@@ -100,6 +104,17 @@ class _Grid:
         b11, b12, b22 = -f[2][0], -f[1][1], -f[0][2]
         concave = b11 > 0 and b11 * b22 > b12**2
         return Local(f[0][0], (f[1][0], f[0][1]), (b11, b12, b22) if concave else (abs(b11), 0.0, abs(b22)))
+
+    def has_one_peak(self, replicate: int) -> bool:
+        """Along the share, at the best range for each. Of two peaks, a separate fit might climb the other."""
+        fine = self._along_range[replicate] @ _evenly(self.nodes[1])
+        top = np.nan_to_num(fine[:, 1:-1], nan=-np.inf).argmax(axis=1)
+        left, middle, right = np.take_along_axis(fine, top[:, None] + np.arange(3), axis=1).T
+        bend = 2 * middle - left - right
+        parabola = middle + (right - left) ** 2 / (8 * np.maximum(bend, np.abs(right - left)) + 1e-300)
+        rises = np.diff(np.fmax(parabola, np.maximum(left, right)))
+        signs = np.sign(rises[np.abs(rises) > 1e-12])
+        return bool((np.diff(signs) <= 0).all())
 
     def solve(self, replicate: int) -> tuple[Fit | None, Pair]:
         """The fit, or None if the maximum is outside the box; and the relative error due to each axis."""
@@ -126,6 +141,12 @@ class _Grid:
         return self.fitter.result(point, d * size, math.exp(-2 * value - d), True, 0), (errors[0], errors[1])
 
 
+@cache
+def _evenly(count: int) -> np.ndarray:
+    """The first `count` Chebyshev polynomials on a fine, even grid."""
+    return chebyshev.chebvander(np.linspace(-1, 1, 129), count - 1).T
+
+
 def sharing_pays(fitter: Fitter, replicates: int) -> bool:
     all_large = [type(part) for part in fitter.design.parts] == [Dense]
     return all_large and fitter.basis is None and _cost(fitter, (41, 25), replicates) < replicates
@@ -142,8 +163,9 @@ def fit_together(fitter: Fitter, fields: np.ndarray) -> dict[int, Fit]:
     pending = list(range(len(fields)))
     while np.isfinite(grid.values).all():
         solutions = {replicate: grid.solve(replicate) for replicate in pending}
-        fits |= {r: fit for r, (fit, errors) in solutions.items() if fit and max(errors) < _TOLERANCE}
-        pending = [r for r, (fit, _) in solutions.items() if fit and r not in fits]
+        accurate = {r: fit for r, (fit, errors) in solutions.items() if fit and max(errors) < _TOLERANCE}
+        fits |= {r: fit for r, fit in accurate.items() if grid.has_one_peak(r)}
+        pending = [r for r, (fit, _) in solutions.items() if fit and r not in accurate]
         if not pending:
             break
         coarse = np.mean([np.array(solutions[r][1]) >= _TOLERANCE for r in pending], axis=0) > 0.3
