@@ -1,0 +1,1 @@
+"""`make bench` and `make accuracy`. docs/benchmarks.md has the method and the figures."""

@@ -1,0 +1,99 @@
+"""blocklik's contestants. Each runs in a process of its own."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import blocklik as bl
+from benchmarks.field import DESIGNS, sites_and_values
+from benchmarks.harness import timed
+from blocklik.covariance.model import standardised
+from blocklik.designs.methods import build_design
+from blocklik.studies.sites import jittered_grid
+
+_FITTED = bl.Model("matern32", 1e-4, 0.2, 2700)
+SCATTERED_DESIGNS = {
+    "PCL": {"method": "pcl", "cutoff": 3},
+    "bi-CL": {"method": "bicl", "cutoff": 3, "configurations": 5},
+    "Vecchia": {"method": "vecchia", "neighbours": 30},
+}
+
+
+def _design_and_fit(xy: np.ndarray, z: np.ndarray, settings: dict[str, Any], repeats: int) -> dict[str, Any]:
+    def work(count: int | None = None) -> bl.Fit:
+        return bl.fit(build_design(xy[:count], settings), z[:count], "matern32")
+
+    work(15_000)  # loads the compiled code
+    times, (fit, *_) = zip(*(timed(work) for _ in range(repeats)), strict=True)
+    estimates = [fit.model.nugget, fit.model.variance, fit.model.range]
+    return {
+        "seconds": median(times),
+        "estimates": estimates,
+        "converged": fit.converged,
+        "evaluations": fit.evaluations,
+    }
+
+
+def field_fit(label: str) -> dict[str, Any]:
+    return _design_and_fit(*sites_and_values(), DESIGNS[label], repeats=9)
+
+
+def write_scattered(n: int, path: str) -> dict[str, Any]:
+    """Uniform sites in random order, one to a unit of area, so that every size has the same local structure."""
+    xy = np.random.default_rng(0).uniform(0, math.sqrt(n), (n, 2))
+    np.save(path, np.column_stack([xy, bl.simulate(xy, bl.Model("matern32", 0.1, 1, 8), neighbours=30)[0]]))
+    return {}
+
+
+def scattered_fit(label: str, path: str) -> dict[str, Any]:
+    table = np.load(path)
+    return _design_and_fit(table[:, :2].copy(), table[:, 2].copy(), SCATTERED_DESIGNS[label], repeats=3)
+
+
+def _in_turns(works: dict[str, Callable[[], object]], seconds: float = 4.0) -> dict[str, float]:
+    """Median times. Taking turns spreads the machine's drift evenly."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    while sum(map(sum, times.values())) < seconds or min(map(len, times.values())) < 15:
+        for name, work in works.items():
+            times[name] += [timed(work)[0] for _ in range(5)]
+    return {name: median(each) for name, each in times.items()}
+
+
+def evaluation(label: str) -> dict[str, Any]:
+    """One evaluation with derivatives: on one thread and two, and with a Matérn of any smoothness."""
+    xy, z = sites_and_values()
+    design = build_design(xy, DESIGNS[label])
+
+    def evaluate(threads: int, model: bl.Model) -> None:
+        bl.set_threads(threads)
+        design.sums(*standardised(model), z)
+
+    tabulated = bl.Model("matern", 1e-4, 0.2, 2700, smoothness=1.2)
+    cases = {"one": (1, _FITTED), "two": (2, _FITTED), "matern": (2, tabulated)}
+    return _in_turns({name: partial(evaluate, *case) for name, case in cases.items()})
+
+
+def first_call() -> dict[str, Any]:
+    """The extra time of the first fits by the paper's three methods. Run it with an empty cache."""
+    xy, z = sites_and_values()
+
+    def work() -> None:
+        for label in ("PCL", "bi-CL", "BCL"):
+            bl.fit(build_design(xy, DESIGNS[label]), z, "matern32")
+
+    return {"seconds": timed(work)[0] - timed(work)[0]}
+
+
+def many_fits() -> dict[str, Any]:
+    xy = jittered_grid(500, 0.03, 0.01, seed=0)
+    design, fields = bl.full(xy), bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.15), 1000)
+    bl.fit_many(design, fields[:100], "matern32")
+    bl.fit(design, fields[0], "matern32")
+    together, table = timed(lambda: bl.fit_many(design, fields, "matern32"))
+    apart, fits = timed(lambda: [bl.fit(design, z, "matern32").model for z in fields])
+    gap = max(np.abs(table[name] / [getattr(fit, name) for fit in fits] - 1).max() for name in ("variance", "range"))
+    return {"together": together, "apart": apart, "gap": gap}

@@ -1,0 +1,130 @@
+"""`make bench`. For some parts only: python -m benchmarks.speed fits evaluators"""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks import field, ours, rivals
+from benchmarks.harness import OUT, alone, report, run, workflow
+from blocklik.outputs.estimates import number
+from blocklik.outputs.markup import Table
+from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis, save
+
+SPEEDUPS = {"PCL": 100, "bi-CL": 25, "BCL": 10, "Vecchia": 10}
+SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
+
+
+def at_least(value: float, target: float) -> list[str]:
+    return [number(value, 3), f"≥ {target:g}" + ("" if value >= target else ", missed")]
+
+
+def at_most(value: float, target: float) -> list[str]:
+    return [number(value, 3), f"≤ {target:g}" + ("" if value <= target else ", missed")]
+
+
+def fits(_: Path) -> list[Table]:
+    def row(name: str, result: dict[str, Any]) -> list[str]:
+        if not result["converged"]:
+            sys.exit(f"{name} did not converge: {result}")
+        return [name, *map(number, result["estimates"]), number(result["seconds"], 3)]
+
+    peer, recipe = alone(rivals.gpboost_fit), alone(rivals.recipe_fit)
+    own = {label: alone(ours.field_fit, label) for label in SPEEDUPS}
+    rows = [[*row("GPBoost, Vecchia", peer), "", ""]]
+    rows += [
+        row(label, own[label]) + at_least(peer["seconds"] / own[label]["seconds"], SPEEDUPS[label]) for label in own
+    ]
+    rows += [[*row(f"bi-CL by the paper's recipe, {recipe['evaluations']} evaluations", recipe), "", ""]]
+    rows += [
+        row("bi-CL against that recipe", own["bi-CL"]) + at_least(recipe["seconds"] / own["bi-CL"]["seconds"], 200)
+    ]
+    header = ["Fit", "τ²", "σ²", "φ (km)", "Seconds", "Times as fast", "Target"]
+    return [Table(f"One fit to {field.TITLE}, design included", header, rows)]
+
+
+def evaluators(_: Path) -> list[Table]:
+    rows = []
+    for label in field.DESIGNS:
+        times = alone(ours.evaluation, label)
+        milliseconds = [number(1e3 * times[case], 3) for case in ("one", "two")]
+        rows.append(
+            [label, *milliseconds, *at_least(times["one"] / times["two"], 1.7), f"{times['matern'] / times['two']:.2f}"]
+        )
+    header = ["Design", "1 thread (ms)", "2 threads (ms)", "Ratio", "Target", "Matérn 1.2 / closed form"]
+    return [Table("One evaluation, with derivatives", header, rows)]
+
+
+def analysis(scratch: Path) -> list[Table]:
+    configs = {"exact": field.config(), "sparse": field.config() | {"scale": {"exact_up_to": 0}}}
+    for name, limit in (("exact", 1000), ("sparse", 0)):  # compile first: `start` reports that
+        small = {
+            "grid": {"source": "demo", "time": "2012-03"},
+            "demo": {"resolution": 4},
+            "scale": {"exact_up_to": limit},
+        }
+        workflow(scratch / f"warm {name}", small | {"methods": [{"method": "bcl", "blocks": 5, "neighbours": 1}]})
+    before = alone(rivals.dense_cholesky)["seconds"]
+    runs = {name: workflow(scratch / name, config) for name, config in configs.items()}
+    unit = (before + alone(rivals.dense_cholesky)["seconds"]) / 2
+    rows = [
+        [name, number(finished.seconds, 3), *at_most(finished.seconds / unit, target), *at_most(finished.peak_gb, 3)]
+        for (name, finished), target in zip(runs.items(), (12, 5), strict=True)
+    ]
+    header = ["Forms", "Seconds", "Factorisations", "Target", "Largest job (GB)", "Target"]
+    note = f"One dense Cholesky factorisation of order {field.SITES:,} takes {unit:.1f} s."
+    return [Table("The paper's whole analysis, from the file to the figures", header, rows, [note])]
+
+
+def start(scratch: Path) -> list[Table]:
+    compiling = alone(ours.first_call, NUMBA_CACHE_DIR=str(scratch))["seconds"]
+    rows = [["Compiling for PCL, bi-CL and BCL", *at_most(compiling, 20)]]
+    for command in (["snakemake", "-n"], ["blocklik", "--help"]):
+        imports = run([sys.executable, "-X", "importtime", "-m", *command]).output
+        heavy = set(re.findall(r"\| +(numba|scipy|matplotlib)$", imports, re.MULTILINE))
+        verdict = "no Numba, SciPy or Matplotlib" + (f", missed: {', '.join(heavy)}" if heavy else "")
+        rows.append([" ".join(command), number(run([sys.executable, "-m", *command]).seconds, 2), verdict])
+    return [Table("Starting", ["Work", "Seconds", "Target"], rows)]
+
+
+def replicates(_: Path) -> list[Table]:
+    times = alone(ours.many_fits)
+    row = [*(number(times[way], 3) for way in ("apart", "together")), *at_least(times["apart"] / times["together"], 10)]
+    header = ["fit (s)", "fit_many (s)", "Times as fast", "Target", "Largest relative gap in σ² or φ"]
+    return [Table("1,000 replicates of the full likelihood at 500 sites", header, [[*row, f"{times['gap']:.0e}"]])]
+
+
+def scaling(scratch: Path) -> list[Table]:
+    path, results = str(scratch / "field.npy"), []
+    for n in SIZES:
+        alone(ours.write_scattered, n, path)
+        results += [
+            {"n": n, "label": label, **alone(ours.scattered_fit, label, path)} for label in ours.SCATTERED_DESIGNS
+        ]
+    table, rows = pd.DataFrame(results), []
+    table.to_csv(OUT / "scaling.csv", index=False)
+    if not table["converged"].all():
+        sys.exit(f"Some fits did not converge: see {OUT / 'scaling.csv'}")
+    figure = new_figure(8.0, 3.4, "Design and fit on scattered sites")
+    panels = dict(zip(("seconds", "peak_gb"), figure.subplots(1, 2), strict=True))
+    for k, (label, line) in enumerate(table.set_index("n").groupby("label", sort=False)):
+        for column, axes in panels.items():
+            axes.loglog(line[column], label=label, marker=MARKERS[k], ms=4, **line_style(k))
+        small, large = line.loc[100_000], line.loc[1_000_000]
+        growth = [cell for column in panels for cell in at_most(large[column] / small[column], 13)]
+        rows.append([label, number(large["seconds"], 3), *at_most(large["peak_gb"], 4), *growth])
+    for axes, name in zip(panels.values(), ("Time (s)", "Peak memory of the process (GB)"), strict=True):
+        axes.set(xlabel="Sites", ylabel=name)
+        plain_log_axis(axes.yaxis)
+        plain_log_axis(axes.xaxis)
+        axes.set_xticks(SIZES[::2])
+    panels["seconds"].legend()
+    save(figure, [str(OUT / "scaling.png")], 130)
+    header = ["Design", "Seconds", "GB", "Target", "Growth of time", "Target", "Growth of memory", "Target"]
+    return [Table("A million scattered sites, and growth from 100,000", header, rows)]
+
+
+if __name__ == "__main__":
+    report("speed", {part.__name__: part for part in (fits, analysis, evaluators, replicates, start, scaling)})
