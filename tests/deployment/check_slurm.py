@@ -5,7 +5,6 @@ import subprocess
 
 import pandas as pd
 import pytest
-
 from conftest import ROOT
 from project import Project
 

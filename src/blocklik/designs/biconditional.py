@@ -13,6 +13,7 @@ from blocklik.evaluators.block_pairs import BlockPairs
 from blocklik.evaluators.pairs import Pairs
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.pairing import random_pairings
+from blocklik.spatial.points import strip_order
 
 
 def biconditional(
@@ -34,7 +35,7 @@ def biconditional(
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
     if pairings is None:
         count = whole_number("configurations", 5 if configurations is None else configurations)
-        chosen = random_pairings(points, count, seed)
+        chosen = [rows[strip_order(points[rows[:, 0]])] for rows in random_pairings(points, count, seed)]
     else:
         chosen = _checked(pairings, configurations, len(points))
     blocks = np.concatenate(chosen)

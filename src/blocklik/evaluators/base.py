@@ -40,6 +40,10 @@ class Sums(NamedTuple):
 SUMS = len(Sums._fields)
 
 
+def column_sums(by_chunk: np.ndarray) -> np.ndarray:
+    return np.einsum("ij->j", by_chunk)  # several times as fast as `sum` on rows this short
+
+
 class Evaluator(ABC):
     """A sum of log-densities over sets of one shape. A set that is not positive definite gives NaN."""
 

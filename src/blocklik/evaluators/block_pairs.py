@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blocklik.covariance.families import Correlation, correlate
-from blocklik.evaluators.base import CHUNK, SUMS, Residuals, SmallSetEvaluator
+from blocklik.evaluators.base import CHUNK, SUMS, Residuals, SmallSetEvaluator, column_sums
 from blocklik.evaluators.two_by_two import (
     Matrix,
     Vector,
@@ -21,7 +21,7 @@ from blocklik.evaluators.two_by_two import (
     transposed,
 )
 from blocklik.numerics.compiled import inlined, kernel
-from blocklik.numerics.threads import run_in_ranges
+from blocklik.numerics.threads import claim, run_claiming, run_in_ranges
 from blocklik.numerics.vectormath import log
 from blocklik.spatial.points import distance, distances
 
@@ -51,8 +51,8 @@ class BlockPairs(SmallSetEvaluator):
             6e-9,
         )
         arguments = (*correlation, share, by_block, self.links, self.across, out)
-        run_in_ranges(lambda start, stop: _sums(*arguments, start, stop), len(out), 2.5e-8 * CHUNK)
-        return self.weight * out.sum(axis=0)
+        run_claiming(lambda queue: _sums(*arguments, queue), len(out), 2.5e-8 * CHUNK)
+        return self.weight * column_sums(out)
 
     def residuals(self, correlation: Correlation, share: float, terms: slice) -> Iterator[Residuals]:
         links = self.links[terms]
@@ -104,11 +104,11 @@ def _sums(
     links: np.ndarray,
     across: np.ndarray,
     out: np.ndarray,
-    start: int,
-    stop: int,
+    queue: np.ndarray,
 ) -> None:
     rho, slope, z = np.empty(6 * CHUNK), np.empty(6 * CHUNK), np.empty(4 * CHUNK)
-    for chunk in range(start, stop):
+    chunk = claim(queue, np.int64(-1))
+    while chunk >= 0:
         link = links[chunk * CHUNK : (chunk + 1) * CHUNK]
         correlate(form, table, range_, across[chunk], rho, slope)
         for k in range(len(link)):
@@ -146,6 +146,7 @@ def _sums(
         sums = (d, d_share, d_range, q, q_share, q_range, d_share, d_range, i_share, i_cross, i_range)
         for k in range(SUMS):
             out[chunk, k] = sums[k]
+        chunk = claim(queue, chunk)
 
 
 @kernel

@@ -10,10 +10,10 @@ import numpy as np
 
 from blocklik.checks import require_memory
 from blocklik.covariance.families import Correlation, correlate
-from blocklik.evaluators.base import SUMS, Residuals, SmallSetEvaluator
+from blocklik.evaluators.base import SUMS, Residuals, SmallSetEvaluator, column_sums
 from blocklik.numerics.compiled import helper, inlined, kernel
 from blocklik.numerics.lanes import LANES, Lanes, get, put, spread, sqrt
-from blocklik.numerics.threads import run_in_ranges, thread_count
+from blocklik.numerics.threads import claim, run_claiming, run_in_ranges, thread_count
 from blocklik.numerics.vectormath import log
 
 
@@ -29,8 +29,8 @@ class Conditionals(SmallSetEvaluator):
     def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
         out = np.zeros((-(-self.terms // LANES), SUMS))
         arguments = (*correlation, share, self.points, self.sites, z, out)
-        run_in_ranges(lambda start, stop: _sums(*arguments, start, stop), len(out), self._seconds_per_batch)
-        return out.sum(axis=0)
+        run_claiming(lambda queue: _sums(*arguments, queue), len(out), self._seconds_per_batch)
+        return column_sums(out)
 
     def residuals(self, correlation: Correlation, share: float, terms: slice) -> Iterator[Residuals]:
         sites = self.sites[terms]
@@ -141,8 +141,7 @@ def _sums(
     sites: np.ndarray,
     z: np.ndarray,
     out: np.ndarray,
-    start: int,
-    stop: int,
+    queue: np.ndarray,
 ) -> None:
     """A term is log v + e² / v, with the residual e = a'z and its variance v.
 
@@ -155,7 +154,8 @@ def _sums(
     a, y = np.empty((width, LANES)), np.empty((width, LANES))
     u_share, u_range = np.empty((width, LANES)), np.empty((width, LANES))
     by_lane = np.empty((SUMS, LANES))
-    for batch in range(start, stop):
+    batch = claim(queue, np.int64(-1))
+    while batch >= 0:
         batch_sites = sites[batch * LANES : (batch + 1) * LANES]
         v = _krige(form, table, range_, share, points, batch_sites, workspace, a)
         for lane in range(LANES):
@@ -181,6 +181,7 @@ def _sums(
             by_lane[0, lane] = log(by_lane[0, lane])
             for k in range(SUMS):
                 out[batch, k] += by_lane[k, lane]
+        batch = claim(queue, batch)
 
 
 @kernel

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from blocklik.covariance.families import Correlation, correlate
-from blocklik.evaluators.base import CHUNK, SUMS, Residuals, SmallSetEvaluator
+from blocklik.evaluators.base import CHUNK, SUMS, Residuals, SmallSetEvaluator, column_sums
 from blocklik.numerics.compiled import kernel
-from blocklik.numerics.threads import run_in_ranges
+from blocklik.numerics.threads import claim, run_claiming
 from blocklik.numerics.vectormath import log
 
 
@@ -22,8 +22,8 @@ class Pairs(SmallSetEvaluator):
     def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
         out = np.empty((-(-self.terms // CHUNK), SUMS))
         arguments = (*correlation, share, self.pairs, self.distances, self.weights, z, out)
-        run_in_ranges(lambda start, stop: _sums(*arguments, start, stop), len(out), 5e-9 * CHUNK)
-        return out.sum(axis=0)
+        run_claiming(lambda queue: _sums(*arguments, queue), len(out), 5e-9 * CHUNK)
+        return column_sums(out)
 
     def residuals(self, correlation: Correlation, share: float, terms: slice) -> Iterator[Residuals]:
         pairs, weights = self.pairs[terms], self.weights[terms]
@@ -44,12 +44,12 @@ def _sums(
     weights: np.ndarray,
     z: np.ndarray,
     out: np.ndarray,
-    start: int,
-    stop: int,
+    queue: np.ndarray,
 ) -> None:
     """With c the pair's correlation, (z1 + z2) / √2 and (z1 - z2) / √2 are independent, of variance 1 ± c."""
     rho, slope, first, second = np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)
-    for chunk in range(start, stop):
+    chunk = claim(queue, np.int64(-1))
+    while chunk >= 0:
         terms = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
         sites, weight = pairs[terms], weights[terms]
         correlate(form, table, range_, distances[terms], rho, slope)
@@ -81,3 +81,4 @@ def _sums(
         sums = (d, d_share, d_range, q, q_share, q_range, d_share, d_range, i_share, i_cross, i_range)
         for k in range(SUMS):
             out[chunk, k] = sums[k]
+        chunk = claim(queue, chunk)

@@ -2,18 +2,23 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
+from typing import Any
 
 import numba
+import numpy as np
 import scipy.linalg  # noqa: F401  (threadpoolctl sees only the BLAS libraries that are loaded)
+from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
 from blocklik.checks import whole_number
+from blocklik.numerics.compiled import helper
 
 _TASK_SECONDS = 2e-4  # shorter tasks cost more to hand over than they save
+_CLAIM_SECONDS = 2e-5
 _chosen: int | None = None
 
 
@@ -47,13 +52,43 @@ def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: 
         for start, stop in ranges:
             work(start, stop)
 
-    others = [_pool(thread_count() - 1, os.getpid()).submit(drain) for _ in range(threads - 1)]
+    _on_threads(drain, threads)
+
+
+def run_claiming(work: Callable[[np.ndarray], object], count: int, seconds_each: float) -> None:
+    """Call `work(queue)` once on each thread, for a kernel that takes its items with `claim`.
+
+    An evaluation lasts milliseconds, so it cannot afford to pass the interpreter lock around between ranges.
+    """
+    queue = np.array([0, count, max(1, _CLAIM_SECONDS / seconds_each)], np.int64)
+    _on_threads(lambda: work(queue), min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS)))
+
+
+@helper
+def claim(queue: np.ndarray, last: int) -> int:
+    """The item to do after `last`, which is -1 at first; or -1 when none is left. Threads take a few at a time."""
+    count, run = queue[1], queue[2]
+    item = last + 1 if (last + 1) % run else _fetch_and_add(queue, run)
+    return item if item < count else -1
+
+
+@intrinsic
+def _fetch_and_add(_: Any, array: Any, step: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first, arguments[1], "monotonic")
+
+    return numba.int64(array, numba.int64), generate
+
+
+def _on_threads(work: Callable[[], object], threads: int) -> None:
+    others = [_pool(thread_count() - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
     try:
-        drain()
+        work()
     finally:
-        wait(others)
-    for other in others:
-        other.result()
+        failures = [other.exception() for other in others]
+    for failure in filter(None, failures):
+        raise failure
 
 
 def serial_blas() -> AbstractContextManager[object]:

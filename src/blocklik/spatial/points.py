@@ -20,6 +20,15 @@ def diameter(points: np.ndarray) -> float:
     return math.hypot(*(np.ptp(column) for column in points.T))
 
 
+def strip_order(points: np.ndarray) -> np.ndarray:
+    """Rows in a rough spatial order, in which successive points share their neighbours in the cache."""
+    columns = points.T.copy()
+    columns -= columns.min(axis=1, keepdims=True)
+    columns /= columns.max(axis=1, keepdims=True) + 1e-300
+    x, y = (255 * columns[:2]).astype(np.uint16)
+    return np.argsort(x << 8 | y, kind="stable")  # 16-bit keys get a radix sort
+
+
 def distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """The distance within each row of `pairs`, (m, 2) int32."""
     h = np.empty(len(pairs))

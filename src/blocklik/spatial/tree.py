@@ -131,11 +131,8 @@ def fit_node(tree: Tree, node: int) -> None:
 
 
 @helper
-def remove(tree: Tree, site: int) -> None:
-    tree.ranks[site] = REMOVED
-    node = np.int64(1)
-    while 2 * node < len(tree.spans):
-        node = 2 * node + (site >= tree.spans[2 * node, 1])
+def refit_from(tree: Tree, node: int) -> None:
+    """Refit a node and those above it, after the ranks of some of its sites were set to REMOVED."""
     while node:
         fit_node(tree, node)
         node //= 2
