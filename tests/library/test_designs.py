@@ -22,9 +22,11 @@ def test_pairing_follows_the_recipe(xy):
     for number, pairing in enumerate(random_pairings(points, 2, seed=4)):
         anchors = stream(4, "pairing", number).uniform(points.min(axis=0), points.max(axis=0), (len(xy) // 2, 3))
         h = cdist(anchors, points)
-        for k, block in enumerate(pairing):
-            assert list(block) == list(np.argsort(h[k], kind="stable")[:2])
-            h[:, block] = np.inf
+        expected = []
+        for distances in h:
+            expected.append(np.argsort(distances, kind="stable")[:2].tolist())
+            h[:, expected[-1]] = np.inf
+        assert sorted(pairing.tolist()) == sorted(expected)
 
 
 def test_maxmin_order_is_exact():

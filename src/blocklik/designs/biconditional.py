@@ -13,7 +13,6 @@ from blocklik.evaluators.block_pairs import BlockPairs
 from blocklik.evaluators.pairs import Pairs
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.pairing import random_pairings
-from blocklik.spatial.points import strip_order
 
 
 def biconditional(
@@ -35,7 +34,7 @@ def biconditional(
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
     if pairings is None:
         count = whole_number("configurations", 5 if configurations is None else configurations)
-        chosen = [rows[strip_order(points[rows[:, 0]])] for rows in random_pairings(points, count, seed)]
+        chosen = random_pairings(points, count, seed)
     else:
         chosen = _checked(pairings, configurations, len(points))
     blocks = np.concatenate(chosen)
@@ -45,7 +44,9 @@ def biconditional(
         return Design("bicl", points, (BlockPairs(points, blocks, links, 1.0),))
 
     cutoff = positive_number("cutoff", cutoff)
-    links = _join([close_pairs(points[pairing[:, 0]], cutoff, len(chosen))[0] for pairing in chosen], chosen)
+    links = _join(
+        [close_pairs(points.take(pairing[:, 0], axis=0), cutoff, len(chosen))[0] for pairing in chosen], chosen
+    )
     if not len(links):
         raise no_pairs_error(points[chosen[0][:, 0]], cutoff, "blocks")
     as_i, as_j = (np.bincount(column, minlength=len(blocks)) for column in links.T)

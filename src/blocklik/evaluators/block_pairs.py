@@ -39,9 +39,10 @@ class BlockPairs(SmallSetEvaluator):
         self.blocks, self.links, self.weight = blocks, links, weight
         self.terms = len(links)
         self.size = 2 * weight * self.terms
-        self.within = distances(points, blocks)
+        members = points.take(blocks.ravel(), axis=0)  # block by block, as linked blocks have nearby numbers
+        self.within = distances(members, np.arange(blocks.size, dtype=np.int32).reshape(-1, 2))
         self.across = np.empty((-(-self.terms // CHUNK), 4 * CHUNK))
-        run_in_ranges(lambda a, b: _measure(points, blocks, links, self.across, a, b), len(self.across), 1e-8 * CHUNK)
+        run_in_ranges(lambda a, b: _measure(members, links, self.across, a, b), len(self.across), 1e-8 * CHUNK)
 
     def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
         by_block, out = np.empty((len(self.blocks), 4)), np.empty((len(self.across), SUMS))
@@ -171,17 +172,15 @@ def _describe_blocks(
 
 
 @kernel
-def _measure(
-    points: np.ndarray, blocks: np.ndarray, links: np.ndarray, across: np.ndarray, start: int, stop: int
-) -> None:
+def _measure(members: np.ndarray, links: np.ndarray, across: np.ndarray, start: int, stop: int) -> None:
     for chunk in range(start, stop):
         for k in range(CHUNK):
             term = min(chunk * CHUNK + k, len(links) - 1)  # the last chunk is padded with the last term
-            i, j = np.uint32(links[term, 0]), np.uint32(links[term, 1])
-            across[chunk, _AA + k] = distance(points, blocks[i, 0], blocks[j, 0])
-            across[chunk, _AB + k] = distance(points, blocks[i, 0], blocks[j, 1])
-            across[chunk, _BA + k] = distance(points, blocks[i, 1], blocks[j, 0])
-            across[chunk, _BB + k] = distance(points, blocks[i, 1], blocks[j, 1])
+            i, j = links[term, 0], links[term, 1]
+            across[chunk, _AA + k] = distance(members, 2 * i, 2 * j)
+            across[chunk, _AB + k] = distance(members, 2 * i, 2 * j + 1)
+            across[chunk, _BA + k] = distance(members, 2 * i + 1, 2 * j)
+            across[chunk, _BB + k] = distance(members, 2 * i + 1, 2 * j + 1)
 
 
 @kernel

@@ -15,6 +15,7 @@ def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[
     """For each configuration, the (n // 2, 2) rows of its `a` and `b` sites.
 
     Points drawn uniformly in the bounding box each take, in turn, the two nearest sites still free.
+    The blocks are listed in the tree's order, so that near ones are near in memory.
     """
     full = build_tree(points)
     leaves = np.arange(len(full.spans) // 2, len(full.spans), dtype=np.int32)
@@ -32,7 +33,11 @@ def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[
                 _take_pairs(tree, is_free, leaf_of, free_in, own, strip_order(own))
                 for own in np.array_split(anchors, min(len(anchors), _ROUNDS))
             ]
-            pairings[number][:] = full.rows[np.concatenate(places)]
+            partner = np.full(len(points), -1, np.int32)
+            for a, b in map(np.transpose, places):
+                partner[a] = b
+            first = np.flatnonzero(partner >= 0)
+            pairings[number][:] = np.column_stack([full.rows[first], full.rows[partner[first]]])
 
     run_in_ranges(pair, configurations, 5e-7 * len(points))
     return pairings
