@@ -6,7 +6,7 @@ from blocklik.numerics.compiled import kernel
 from blocklik.numerics.threads import run_in_ranges
 from blocklik.randomness import stream
 from blocklik.spatial.points import strip_order
-from blocklik.spatial.tree import MAX_DEPTH, REMOVED, Tree, build_tree, refit_from, search
+from blocklik.spatial.tree import REMOVED, Tree, build_tree, refit_from, search, search_scratch
 
 _ROUNDS = 16
 
@@ -50,12 +50,12 @@ def _take_pairs(
     """One round of anchors. Searching in their random order would miss the cache at every step, so all search
     first in the spatial `order`. Free sites only get fewer: a pair still free at its turn is still the nearest.
     """
-    pairs, squares, stack = np.empty((len(anchors), 2), np.int64), np.empty(2), np.empty(MAX_DEPTH, np.int64)
+    pairs, scratch = np.empty((len(anchors), 2), np.int64), search_scratch(np.int64(2))
     for k in order:
-        search(tree, anchors[k], np.int64(REMOVED), pairs[k], squares, stack)
+        search(tree, anchors[k], np.int64(REMOVED), pairs[k], scratch)
     for k in range(len(anchors)):
         if not (is_free[pairs[k, 0]] and is_free[pairs[k, 1]]):
-            search(tree, anchors[k], np.int64(REMOVED), pairs[k], squares, stack)
+            search(tree, anchors[k], np.int64(REMOVED), pairs[k], scratch)
         for site in pairs[k]:
             is_free[site], tree.ranks[site] = False, REMOVED
             free_in[leaf_of[site]] -= 1

@@ -12,7 +12,7 @@ from blocklik.numerics.threads import run_in_ranges
 
 _LEAF_SIZE = 16
 REMOVED = 2**62
-MAX_DEPTH = 64
+_MAX_DEPTH = 64
 
 
 class Tree(NamedTuple):
@@ -77,24 +77,31 @@ def squared_gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> f
 
 
 @helper
-def search(
-    tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, squares: np.ndarray, stack: np.ndarray
-) -> None:
-    """Fill `found` with the places in the tree of the nearest sites. The last two arguments are scratch."""
+def search_scratch(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Squared distances of the sites found, and a stack of nodes with the squared gap to each."""
+    return np.empty(count), np.empty(_MAX_DEPTH, np.int64), np.empty(_MAX_DEPTH)
+
+
+@helper
+def search(tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, scratch: tuple[np.ndarray, ...]) -> None:
+    """Fill `found` with the places in the tree of the nearest sites."""
     points, rows, ranks, spans, boxes, earliest = tree
+    squares, stack, gaps = scratch
     x, y, z = query[0], query[1], query[2]
     last = len(found) - 1
     for k in range(len(found)):
         squares[k], found[k] = np.inf, 0
-    stack[0], depth = 1, 1
+    stack[0], gaps[0], depth = 1, 0.0, 1
     while depth:
         depth -= 1
         node = stack[depth]
-        if earliest[node] >= limit or squared_gap(boxes, node, x, y, z) > squares[last]:
+        if gaps[depth] > squares[last] or earliest[node] >= limit:
             continue
         if 2 * node < len(spans):
-            nearer = 2 * node + (squared_gap(boxes, 2 * node + 1, x, y, z) < squared_gap(boxes, 2 * node, x, y, z))
-            stack[depth], stack[depth + 1] = nearer ^ 1, nearer
+            left, right = squared_gap(boxes, 2 * node, x, y, z), squared_gap(boxes, 2 * node + 1, x, y, z)
+            nearer = 2 * node + (right < left)
+            stack[depth], gaps[depth] = nearer ^ 1, max(left, right)
+            stack[depth + 1], gaps[depth + 1] = nearer, min(left, right)
             depth += 2
             continue
         for site in range(spans[node, 0], spans[node, 1]):
@@ -178,8 +185,8 @@ def _fit_all(tree: Tree) -> None:
 @kernel
 def _nearest(tree: Tree, queries: np.ndarray, limits: np.ndarray, rows: np.ndarray) -> None:
     count = rows.shape[1]
-    found, squares, stack = np.empty(count, np.int64), np.empty(count), np.empty(MAX_DEPTH, np.int64)
+    found, scratch = np.empty(count, np.int64), search_scratch(count)
     for q in range(len(queries)):
-        search(tree, queries[q], limits[q], found, squares, stack)
+        search(tree, queries[q], limits[q], found, scratch)
         for k in range(count):
             rows[q, k] = tree.rows[found[k]]
