@@ -78,6 +78,11 @@ def analysis(scratch: Path) -> list[Table]:
     return [Table("The paper's whole analysis, from the file to the figures", header, rows, [note])]
 
 
+def advice(scratch: Path) -> list[Table]:
+    seconds = workflow(scratch / "advice", field.config(), "advise").seconds
+    return [Table(f"Advice on {field.TITLE}", ["Work", "Seconds", "Target"], [["advise", *at_most(seconds, 120)]])]
+
+
 def start(scratch: Path) -> list[Table]:
     compiling = alone(ours.first_call, NUMBA_CACHE_DIR=str(scratch))["seconds"]
     rows = [["Compiling for PCL, bi-CL and BCL", *at_most(compiling, 20)]]
@@ -127,4 +132,4 @@ def scaling(scratch: Path) -> list[Table]:
 
 
 if __name__ == "__main__":
-    report("speed", {part.__name__: part for part in (fits, analysis, evaluators, replicates, start, scaling)})
+    report("speed", {part.__name__: part for part in (fits, analysis, evaluators, replicates, advice, start, scaling)})
