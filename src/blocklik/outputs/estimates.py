@@ -68,7 +68,7 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
         [*cells, number(row["loo_rmse"])] for cells, row in zip(estimates(list(PARAMETERS), "_se"), rows, strict=True)
     ]
     if truth := data["truth"]:
-        main.append([f"Truth ({FAMILY_TITLES[truth['family']]})", *(number(truth[name]) for name in PARAMETERS), ""])
+        main.append([f"Truth: {FAMILY_TITLES[truth['family']]}", *(number(truth[name]) for name in PARAMETERS), ""])
     family = FAMILY_TITLES[rows[0]["family"]] + (f" ({rows[0]['smoothness']:g})" if rows[0]["smoothness"] else "")
     caption = f"{data['title']}: {family} covariance with a nugget, fitted to {data['n']:,} sites"
     tables = [Table(caption, ["Method", *symbols, with_units("RMSE", data["units"])], main, _notes(results, data))]

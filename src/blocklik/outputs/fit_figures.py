@@ -34,13 +34,14 @@ def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record,
 
 def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Record], data: Record, title: str) -> Figure:
     figure = new_figure(9.0, 0.7 + 1.7 * len(models), f"{title}: bootstrap estimates, and the fit (line)")
-    grid = figure.subplots(len(models), 3, squeeze=False)
+    grid = figure.subplots(len(models), 3, sharex="col", squeeze=False)
     for number, (label, fits) in enumerate(replicates.items()):
         grid[number, 0].set_ylabel(f"{label}\nreplicates")
         for axes, name in zip(grid[number], PARAMETERS, strict=True):
             axes.hist(fits.loc[fits["converged"], name], bins=20, color=line_style(number)["color"])
             axes.axvline(models[label][name], color="black", linewidth=1)
-            axes.locator_params(nbins=4)
+            axes.locator_params("x", nbins=4)
+            axes.locator_params("y", nbins=4, integer=True)
     for axes, name in zip(grid[-1], PARAMETERS, strict=True):
         axes.set_xlabel(with_units(f"{name.capitalize()} {SYMBOLS[name]}", parameter_units(data)[name]), labelpad=12)
     return figure

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from blocklik.data.observations import Observations, Raster
 from blocklik.outputs.estimates import Record, with_units
@@ -32,7 +33,9 @@ def draw_maps(
         spare.remove()
     figure.colorbar(image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend)
     if places.raster is not None and not places.raster.present.all():
-        figure.legend(handles=[Patch(color=_LAND, label="Land, or no data")], loc="outside lower left")
+        corner = panels[(rows - 1) * columns]
+        legend = corner.legend(handles=[Patch(color=_LAND, label="Land, or no data")], loc="upper left")
+        legend.set_bbox_to_anchor((0, 0), offset_copy(corner.transAxes, figure, x=-8, y=-16, units="points"))
     return figure
 
 
@@ -68,7 +71,7 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
         if places.geographic:
             west = longitude_span(x)[0] - 1e-6
             x = west + (x - west) % 360
-        size = float(np.clip(9e4 * axes.get_position().width ** 2 / len(x), 0.3, 40))
+        size = float(np.clip(9e4 * axes.get_position().width ** 2 / len(x), 1.5, 40))
         outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
         image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)
     axes.locator_params(nbins=6, steps=[1, 2, 3, 5, 10])
