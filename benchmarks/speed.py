@@ -1,6 +1,7 @@
 """`make bench`. For some parts only: python -m benchmarks.speed fits evaluators"""
 
 import re
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,7 @@ def analysis(scratch: Path) -> list[Table]:
         workflow(scratch / f"warm {name}", small | {"methods": [{"method": "bcl", "blocks": 5, "neighbours": 1}]})
     before = alone(rivals.dense_cholesky)["seconds"]
     runs = {name: workflow(scratch / name, config) for name, config in configs.items()}
+    shutil.copytree(scratch / "exact/results/bench", OUT / "analysis", dirs_exist_ok=True)
     unit = (before + alone(rivals.dense_cholesky)["seconds"]) / 2
     rows = [
         [name, number(finished.seconds, 3), *at_most(finished.seconds / unit, target), *at_most(finished.peak_gb, 3)]

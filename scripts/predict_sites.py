@@ -17,7 +17,7 @@ with job(snakemake) as notes:
     result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours)
 
     table = pd.DataFrame(new.coordinates, columns=["lon", "lat"] if new.geographic else ["x", "y"])
-    table = table.assign(mean=result.mean, sd=result.sd)
+    table = table.assign(mean=result.mean, sd=result.sd, line=new.lines)
     known, scores = np.isfinite(new.values), None
     if known.any():
         table["observed"] = new.values

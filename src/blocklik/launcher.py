@@ -52,7 +52,7 @@ def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     options, rest = parser.parse_known_args(given)
 
     overlays = [str(root / "workflow/configs/demo.yaml")] if demo else []
-    overlays += map(_as_utf8, options.configfile)
+    overlays += map(_as_json, options.configfile)
     arguments = ["--configfile", *overlays] if overlays else []
     for profile in options.profile:
         packaged = profile in _profile_names() and not _has_own_profile(profile)
@@ -60,16 +60,15 @@ def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     return [*arguments, "--snakefile", str(root / "Snakefile"), *rest]
 
 
-def _as_utf8(path: str) -> str:
-    """Snakemake reads only tidy UTF-8, so it gets a copy of any overlay that an editor saved otherwise."""
+def _as_json(path: str) -> str:
+    """Snakemake fails on an overlay that is not tidy UTF-8, or holds a date such as 30 February: it gets a copy."""
     from blocklik.config.loading import read_config
 
     text = json.dumps(read_config(path), default=str)
-    if Path(path).read_bytes().isascii() and b"\0" not in Path(path).read_bytes():
-        return path
     copy = Path(".snakemake/overlays", sha256(text.encode()).hexdigest()[:16] + ".json")
     copy.parent.mkdir(parents=True, exist_ok=True)
-    copy.write_text(text)
+    if not copy.exists() or copy.read_text() != text:  # another run may be reading it
+        copy.write_text(text)
     return str(copy.resolve())
 
 

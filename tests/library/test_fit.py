@@ -84,11 +84,22 @@ def test_duplicate_sites_work_while_there_is_a_nugget(kind):
         bl.loglik(built, z, replace(MODEL, nugget=0))
 
 
+@pytest.mark.parametrize("kind", DESIGN_KINDS)
+def test_rows_entered_twice_leave_no_maximum_and_say_so(kind):
+    built = design(kind, np.vstack([XY, XY[:45]]))
+    with pytest.warns(bl.BlocklikWarning, match="45 sites repeat others"):
+        fit = bl.fit(built, np.append(Z, Z[:45]), "exponential")
+    assert not fit.converged
+    with pytest.raises(bl.BlocklikError):
+        bl.godambe(built, replace(fit.model, nugget=0))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ((np.full(90, 3.0), "cauchy"), "values are constant"),
         ((2 * XY[:, 0], "cauchy", XY), "constant once their mean is removed"),
+        ((1e200 * Z, "cauchy"), "Rescale"),
         ((Z[:-1], "cauchy"), "one value for each of the 90 sites"),
         ((np.ma.masked_greater(Z, 1), "cauchy"), "missing"),
         ((Z, "cauchy", np.ones((90, 2))), "Column 2 of the mean"),

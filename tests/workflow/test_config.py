@@ -26,6 +26,9 @@ def configured(overlay):
     [
         ("bootstap: {replicates: 5}", "no key 'bootstap': did you mean 'bootstrap'"),
         ("bootstrap: {replicates: -1}", "bootstrap.replicates must be greater than or equal to 0, not -1"),
+        ("godambe: true", "a section such as {'enabled': False"),
+        ("advice: {cutoffs: [], blocks: [], neighbours: []}", "advice has no design"),
+        ("prediction: {grid: {step: 1, region: {west: 0, east: 9, south: 0, north: 100}}}", "region in degrees"),
         ("bootstrap: 50", "bootstrap must be a section"),
         ("methods: [{method: pcl, cutof: 5}]", r"methods\[0\] has no key 'cutof'"),
         ("methods: [{method: pcl, cutoff: -5}]", r"methods\[0\].cutoff must be greater than 0"),
@@ -77,6 +80,13 @@ def test_only_the_papers_study_is_the_papers():
 
 def test_the_shipped_config_holds_the_defaults():
     assert configured({}) == validate({"name": SHIPPED["name"], "grid": SHIPPED["grid"]})
+
+
+def test_names_and_dates_stay_as_typed(tmp_path):
+    (tmp_path / "mine.yaml").write_text("name: 2012_03\nseed: 010\ngrid: {time: 2012-02-30}\nmodel: {covariates: null}")
+    config = configured(read_config(tmp_path / "mine.yaml"))
+    assert (config.name, config.seed, config.grid.time, config.model.covariates) == ("2012_03", 10, "2012-02-30", [])
+    assert "results/2012_03/" in Project(tmp_path).run("-n", "--configfile", "mine.yaml")
 
 
 def test_the_schema_file_is_current():

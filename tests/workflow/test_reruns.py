@@ -1,6 +1,7 @@
 """A change reruns exactly the stages that depend on it. All of these start from one finished run."""
 
 import os
+import re
 import shutil
 import signal
 import time
@@ -89,6 +90,16 @@ def test_a_comment_or_a_value_given_as_a_string_reruns_nothing(copy):
     with open(copy.folder / "config.yaml", "a") as config:
         config.write("# a remark\n")
     assert copy.planned("--config", "bootstrap={replicates: 100}", "demo={range: 4000}", "plot={title: null}") == {}
+
+
+def test_results_without_snakemakes_records_are_made_again(copy):
+    shutil.rmtree(copy.folder / ".snakemake")
+    assert copy.planned() == FROM_READING | {"simulate_demo": 1}
+
+
+def test_a_refit_names_the_outputs_that_it_left_behind(copy):
+    output = copy.run("fit", "--config", "model={family: cauchy}")
+    assert re.search(r"perhaps out of date: bootstrap\.csv, estimates\.csv", output)
 
 
 def test_each_stage_has_a_target(tmp_path):

@@ -49,11 +49,13 @@ def test_a_file_is_fetched_once_and_names_do_not_collide(tmp_path, server):
         }
         project = Project(tmp_path / "work", grid=grid)
         project.run("results/run/summary.json")
+        assert product == "COBE" or project.planned("results/run/summary.json") == {}
         summary = project.json()
         assert summary["mean"] == pytest.approx(shift, abs=1e-5)
         source = summary["provenance"]["inputs"]["source"]
         digest = hashlib.sha256((tmp_path / "served" / product / "sst.nc").read_bytes()).hexdigest()
         assert (source["url"], source["sha256"]) == (grid["source"], digest)
+    assert project.planned("results/run/summary.json") == {}
     assert not [rule for rule in project.planned("--forceall") if "download" in rule]
     project.run("--delete-all-output")
     assert len(server.seen) == len(list(project.folder.glob("data/*/*/*.nc"))) == 4

@@ -1,6 +1,7 @@
 """A user's own table, with the parts that go past the paper."""
 
 import base64
+import os
 import re
 
 import numpy as np
@@ -49,6 +50,7 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
     np.testing.assert_allclose(
         project.table("prediction/sites.csv")[["mean", "sd"]].T, [expected.mean, expected.sd], 1e-6
     )
+    assert list(project.table("prediction/sites.csv")["line"]) == list(range(2, 62))
     assert project.json("prediction/sites.json")["scores"] == pytest.approx(expected.validate(z[200:]).scores())
 
     assert not re.search("COBE|°C|km|NOAA", project.text("estimates.md") + project.text("summary.json"))
@@ -76,6 +78,15 @@ def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):
     with xr.open_dataset(project.results / "prediction/grid.nc") as grid:
         assert grid["mean"].shape == (10, 10) and grid["lon"].attrs["units"] == "degrees_east"
         assert float(grid["mean"].mean()) == pytest.approx(rows["zinc"].mean(), abs=0.2)
+
+
+def test_an_input_replaced_by_an_older_file_is_read_again(tmp_path):
+    project = own_table(tmp_path, **ONE_QUICK_FIT)
+    project.run("prepare")
+    assert project.planned("prepare") == {}
+    own_table(tmp_path, ROWS[:100], **ONE_QUICK_FIT)
+    os.utime(tmp_path / TABLE["source"], (1e9, 1e9))
+    assert project.planned("prepare") == {"read_observations": 1, "project_sites": 1}
 
 
 def test_the_advice_can_be_pasted(tmp_path):

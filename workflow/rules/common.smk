@@ -7,6 +7,7 @@ from functools import cache
 import blocklik
 from blocklik.config.methods import design_name
 from blocklik.config.paper import is_paper_study, paper_climatology
+from blocklik.data.locations import stamp
 
 OUT = f"results/{CONFIG.name}"
 WORK = f"{OUT}/work"
@@ -15,6 +16,13 @@ OBSERVATIONS = {"observations": f"{WORK}/observations.nc", "description": f"{WOR
 SITES = f"{WORK}/sites.nc"
 FRAME = f"{WORK}/sites.json"
 SUMMARY = f"{OUT}/summary.json"
+
+# Snakemake keeps each file's params in .snakemake, and takes a file with no such record as current. The first rules
+# have this input, so results that arrive without their records are made again.
+RECORDS = f".snakemake/records_begun/{CONFIG.name}"
+if not Path(RECORDS).exists():
+    Path(RECORDS).parent.mkdir(parents=True, exist_ok=True)
+    Path(RECORDS).touch()
 
 DESIGNS = {design_name(method): method.settings(CONFIG.seed) for method in CONFIG.methods}
 LABELS = [method.label for method in CONFIG.methods]

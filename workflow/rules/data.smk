@@ -25,6 +25,8 @@ if CONFIG.is_demo:
 
     rule simulate_demo:
         """Write a simulated mean file and climatology in PSL's layout."""
+        input:
+            RECORDS,
         output:
             mean=f"{WORK}/simulated.source.nc",
             climatology=f"{WORK}/simulated.climatology.nc",
@@ -50,6 +52,7 @@ REGION = CONFIG.grid and CONFIG.grid.region
 rule read_observations:
     """Read the table, or the field's anomalies in the region."""
     input:
+        RECORDS,
         unpack(literally(DATA_FILES)),
     output:
         **OBSERVATIONS,
@@ -63,6 +66,7 @@ rule read_observations:
     params:
         table=CONFIG.table and CONFIG.table.reading() | {"covariates": CONFIG.model.covariates},
         grid=CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
+        stamps=[stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
         code=code_of("read_observations"),
     script:
         "../../scripts/read_observations.py"

@@ -35,11 +35,19 @@ def written_in_this_run(pattern):
     return [path for path in sorted(Path(OUT).glob(pattern)) if path.stat().st_mtime >= RUN["start"]]
 
 
+def left_from_earlier_runs():
+    if not written_in_this_run("work/sites.nc") + written_in_this_run("work/*/fit.json"):
+        return []
+    current = {Path(file) for job in workflow.dag.jobs for file in job.output} | {Path(OUT, "config.yaml")}
+    shown = sorted([*Path(OUT).glob("[!.]*.*"), *Path(OUT).glob("prediction/*")])
+    return [str(path.relative_to(OUT)) for path in shown if path not in current]
+
+
 onstart:
     Path(OUT).mkdir(parents=True, exist_ok=True)
     hold_lock()
-    Path(OUT, "config.yaml").write_text(config_text(), encoding="utf-8")
-    RUN["start"] = Path(OUT, "config.yaml").stat().st_mtime
+    Path(OUT, ".lock").touch()
+    RUN["start"] = Path(OUT, ".lock").stat().st_mtime  # by the file system's clock
     for key, source in SOURCES.items():
         if is_url(source):
             record_placed(source, Path(FILES[key]))
@@ -49,8 +57,11 @@ onstart:
 
 
 onsuccess:
+    Path(OUT, "config.yaml").write_text(config_text(), encoding="utf-8")
     for path in written_in_this_run("*.txt"):
         print("\n" + path.read_text(encoding="utf-8"))
+    if left := left_from_earlier_runs():
+        print(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
     print(f"The outputs are in {Path(OUT).resolve()}")
 
 

@@ -26,6 +26,7 @@ if CONFIG.prediction and CONFIG.prediction.sites:
         params:
             table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
             scale=scale_of("prediction_neighbours"),
+            stamp=stamp(Path(FILES["prediction.sites.source"])),
             code=code_of("predict_sites"),
         script:
             "../../scripts/predict_sites.py"

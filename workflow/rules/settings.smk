@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from functools import reduce
 from pathlib import Path
 
 from snakemake.logging import logger
@@ -23,11 +24,11 @@ def stop(message):
 
 def load_settings():
     """./config.yaml, or else the shipped one, under whatever --configfile and --config gave."""
-    for overlay in workflow.overwrite_configfiles:
-        read_config(overlay)  # Snakemake has read it, but lets a repeated key pass
     base = Path("config.yaml") if Path("config.yaml").exists() else ROOT / "config.yaml"
-    replaced = workflow.config_settings.replace_workflow_config
-    return validate(merged({} if replaced else read_config(base), config))
+    given = workflow.config_settings
+    # Snakemake has read the overlays too, but lets a repeated key pass and takes the name 2012_03 for a number.
+    files = [*([] if given.replace_workflow_config else [base]), *given.configfiles]
+    return validate(reduce(merged, [*map(read_config, files), given.config or {}]))
 
 
 def named_sources(settings):

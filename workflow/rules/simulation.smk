@@ -35,6 +35,8 @@ def study_figure(name):
 
 rule fit_scenario:
     """Fit one design to every replicate of one family and range."""
+    input:
+        RECORDS,
     output:
         f"{OUT}/simulation/estimates/{{scenario}}/{{design}}.csv",
     log:
@@ -122,6 +124,8 @@ rule plot_boxplots:
 
 rule plot_illustrations:
     """Draw pairings of a few sites, and the blocks' convex hulls."""
+    input:
+        RECORDS,
     output:
         pairings=study_figure("pairings"),
         hulls=study_figure("hulls"),
@@ -143,6 +147,8 @@ rule plot_illustrations:
 
 rule time_evaluations:
     """Time the objectives. The job takes every core, so nothing runs beside it."""
+    input:
+        RECORDS,
     output:
         f"{OUT}/simulation/timing.csv",
     log:

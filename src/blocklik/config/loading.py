@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,18 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _number_as_typed(loader: _Loader, node: yaml.ScalarNode) -> Any:
+    """YAML reads 2012_03 as 201203, 1.10 as 1.1 and 010 as 8. Left as text, they become what their key takes."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if str(kind(node.value)) == node.value:
+                return kind(node.value)
+    return node.value
+
+
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # `parse_time` reads dates
+_Loader.add_constructor("tag:yaml.org,2002:int", _number_as_typed)
+_Loader.add_constructor("tag:yaml.org,2002:float", _number_as_typed)
 
 
 def read_config(path: str | Path) -> dict[str, Any]:

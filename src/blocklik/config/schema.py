@@ -85,6 +85,12 @@ class Advice(Section):
     replicates: Annotated[int, Field(ge=10)] = 1000
     max_sites: Annotated[int, Field(ge=100)] = 20_000
 
+    @model_validator(mode="after")
+    def _some_rung(self) -> Self:
+        if self.cutoffs == self.blocks == self.neighbours == []:
+            raise ValueError("has no design to try: fill one of its lists, or leave it out")
+        return self
+
 
 class Demo(Section):
     resolution: Annotated[float, Field(ge=1, le=10)] = 2.0
@@ -157,6 +163,9 @@ class Config(Section):
             raise ValueError(f"has prediction.label {prediction.label!r}, which is not among the methods: {labels}")
         if prediction.grid is not None and self.model.covariates:
             raise ValueError("has prediction.grid, where model.covariates have no values: use prediction.sites")
+        box = prediction.grid.region if prediction.grid and self.is_geographic else None
+        if box and not (-90 <= box.south <= box.north <= 90 and max(abs(box.west), abs(box.east)) <= 360):
+            raise ValueError("needs prediction.grid.region in degrees, with latitudes from -90 to 90")
         if prediction.sites is not None and (prediction.sites.lon is not None) != self.is_geographic:
             kind = "lon and lat" if self.is_geographic else "x and y"
             raise ValueError(f"needs {kind} in prediction.sites, as in the data")

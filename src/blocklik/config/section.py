@@ -40,6 +40,10 @@ class Section(BaseModel):
             kind = cls.model_fields[key].annotation
             if type(None) in get_args(kind) and value in ("", "~", "null", "Null", "NULL", "None"):
                 value = None
+            if value is None and cls.model_fields[key].default in ("", []):
+                continue
+            if isinstance(value, bool) and isinstance(section := cls.model_fields[key].default, Section):
+                raise ValueError(f"has a yes or no for {key!r}, which is a section such as {section.model_dump()}")
             if kind is not bool and any(isinstance(v, bool) for v in (value if isinstance(value, list) else [value])):
                 raise ValueError(f"has a yes or no for {key!r}: give a value, in quotes if it is a word such as NO")
             typed[key] = value

@@ -100,7 +100,7 @@ def _blank_comments(body: str, delimiter: str, width: int) -> str:
 
     def blanked(match: re.Match[str]) -> str:
         line = match[0]
-        is_row = delimiter != " " and line.count(delimiter) >= width - 1
+        is_row = delimiter != " " and line.count(delimiter) >= width - 1 and re.search(r"\d|^#\S", line)
         return line if is_row or line.count('"') % 2 else ""
 
     return re.sub(r"(?m)^#.*", blanked, body)
@@ -161,7 +161,7 @@ def _check_no_gaps(filled: np.ndarray, width: int, lines: np.ndarray, source: st
 def _too_many_cells(source: str, line: int) -> BlocklikError:
     return BlocklikError(
         f"Line {line} of {source} has more cells than the header: name every column, and put quotes around "
-        "cells that hold the separator, such as numbers with a decimal comma."
+        "cells that hold the separator, such as numbers with a decimal comma. In R, write with row.names = FALSE."
     )
 
 

@@ -58,6 +58,18 @@ def describe(path: Path) -> dict[str, Any]:
     return {"path": str(path), "size": path.stat().st_size, "sha256": checksum, "url": url}
 
 
+def stamp(path: Path) -> list[int] | None:
+    """Size and date, which change even when an older file takes its place. None before and after a download alike."""
+    if not path.exists():
+        return None
+    status = path.stat()
+    with contextlib.suppress(BlocklikError):
+        record = read_record(path)
+        if record.get("placed_by_hand") is False and record.get("size") == status.st_size:
+            return None
+    return [status.st_size, int(status.st_mtime)]
+
+
 def record_placed(url: str, path: Path) -> None:
     """Tie a file that the user supplied to its URL, so that another URL with that file name won't take it."""
     if path.is_file() and not record_path(path).exists() and os.access(path.parent, os.W_OK):

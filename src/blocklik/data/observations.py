@@ -25,3 +25,4 @@ class Observations:
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
     raster: Raster | None = None
     details: dict[str, str | int | float | bool | None] = field(default_factory=dict)  # for summary.json
+    lines: np.ndarray | None = None  # of a table, as its editor numbers them

@@ -52,6 +52,8 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
     if timeline.stated_days is not None and timeline.stated_days > 32:
         warn(f"Each step of {source} spans {timeline.stated_days:.0f} days, not one month.")
         return Period(steps, when, f"{timeline.stated_days:.0f} days around {when.in_words()}")
+    if (timeline.step_days or 0) > 80:
+        warn(f"The steps of {source} are months apart, and do not say what they span: this one was taken as {when}.")
     return Period(steps, when, when.in_words())
 
 

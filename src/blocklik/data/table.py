@@ -45,7 +45,9 @@ def read_table(
         raise BlocklikError(f"{cells.source} has a header but no rows: add a row for each site.")
     columns = parse_columns(cells, decimal, words, degrees=2 if geographic else 0)
     check_no_totals(cells, columns[: len(names)])
-    _apply_missing_codes(cells, columns, [code for each in missing if (code := _as_number(each)) is not None])
+    _apply_missing_codes(
+        cells, columns, [code for each in missing if (code := _as_number(each)) is not None], geographic
+    )
 
     keep = np.ones(len(cells.lines), dtype=bool)
     required = [0, 1, *range(len(names), len(columns))]
@@ -64,6 +66,7 @@ def read_table(
         quantity=heading[: max(heading.rfind("("), heading.rfind("["))].strip() if units_in(heading) else heading,
         units=tidy_units(stated_units),
         title=Path(path).name,
+        lines=lines,
         covariates=dict(zip(covariates, columns[len(names) :], strict=True)),
         details={
             "rows_read": len(keep),
@@ -81,11 +84,13 @@ def _as_number(marker: str | float) -> float | None:
     return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
 
 
-def _apply_missing_codes(cells: Cells, columns: list[np.ndarray], codes: list[float]) -> None:
+def _apply_missing_codes(cells: Cells, columns: list[np.ndarray], codes: list[float], geographic: bool) -> None:
     for index, column in enumerate(columns):
         suspects = suspected_fill_values(column)
         # A code such as 0 is an ordinary coordinate.
-        column[np.isin(column, codes if index >= 2 else [each for each in codes if each in suspects])] = np.nan
+        limit = (360, 90)[index] if geographic and index < 2 else np.inf
+        meant = [code for code in codes if index >= 2 or code in suspects or abs(code) > limit]
+        column[np.isin(column, meant)] = np.nan
         for suspect in suspects:
             if count := int((column == suspect).sum()):
                 warn(

@@ -26,9 +26,9 @@ def data_rows(cells: Cells, missing: Sequence[str]) -> tuple[Cells, list[str]]:
 
     def is_prose(row: int) -> bool:
         texts = entries(row)
-        return not any(is_numeral(text) or re.match(r"\W*\d", text) for text in texts) and any(
-            tidy(text) not in words for text in texts
-        )
+        # A coordinate that starts with a digit is a site's, however damaged; but units may read 1/m or 10^3 kg.
+        numeric = any(map(is_numeral, texts)) or any(re.match(r"\W*\d", text) for text in texts[:2])
+        return not numeric and any(tidy(text) not in words for text in texts)
 
     keep = cells.filled > 0
     repeats_header = np.logical_and.reduce(
@@ -54,6 +54,9 @@ def data_rows(cells: Cells, missing: Sequence[str]) -> tuple[Cells, list[str]]:
             f"Rows of {cells.source} that start with # (line {listed(cells.lines[marked])}) have every cell "
             "of a site and were read: delete them if they are comments."
         )
+    named = {label for label in set(cells.labels[keep]) if label[:1].isalpha() and SUMMARY_LABEL.fullmatch(tidy(label))}
+    if named:
+        warn(f"Rows of {cells.source} labelled {listed(sorted(named))} were read: delete them if they are not sites.")
     columns = [column[keep] for column in cells.columns]
     kept = dataclasses.replace(
         cells, columns=columns, lines=cells.lines[keep], filled=cells.filled[keep], labels=cells.labels[keep]

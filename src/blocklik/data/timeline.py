@@ -111,7 +111,7 @@ def _step_days(dates: list[Any], stated_days: float | None, description: str) ->
     if stated_days:
         return stated_days
     if gaps:
-        return 30.0
+        return max(30.0, min(gaps))
     return 1.0 if "daily" in description.lower() else None
 
 
@@ -155,5 +155,7 @@ def _decode(stamps: np.ndarray, time: Any) -> list[Any]:
         ]
     if units.lower().startswith(("nanosecond", "ns ")):
         stamps, units = stamps / 1e9, "seconds " + units.partition(" ")[2]
+    # Dates stay in the file's own time zone. In UTC, a month's first instant may fall in the month before.
+    units = re.sub(r"(:\d+(?:\.\d*)?\s*|\s)[+-]\d[\d:]*\s*$", r"\1", units).strip()
     year_zero = re.search(r"since 0+-", units) is not None or None
     return list(cftime.num2date(stamps, units, calendar, has_year_zero=year_zero))

@@ -1,7 +1,8 @@
 """The objective of a design, and its maximiser."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,11 +33,12 @@ class Fit:
     at_bound: tuple[str, ...]  # names of the parameters that ended on a bound
     evaluations: int
     coefficients: np.ndarray | None = None  # of the covariates, if any were given
+    _cause: str = field(default="this is the best point found", repr=False)  # what to say if it did not converge
 
     @property
     def message(self) -> str:
         """What a reader should know of this fit; empty for a plain interior maximum."""
-        failure = [] if self.converged else ["The fit did not converge; this is the best point found."]
+        failure = [] if self.converged else [f"The fit did not converge: {self._cause}."]
         return " ".join(failure + [_BOUND_MESSAGES[name] for name in self.at_bound])
 
 
@@ -85,6 +87,8 @@ class Fitter:
         if np.ptp(residual) <= 1e-13 * np.abs(z).max():
             cause = "constant" if np.ptp(z) == 0 else "constant once their mean is removed"
             raise BlocklikError(f"The values are {cause}, so there is no covariance to estimate.")
+        if not 1e-140 < scale < 1e140:
+            raise BlocklikError(f"Values of size {scale:.0e} have a variance beyond floating point. Rescale them.")
         residual = residual / scale
 
         seen: dict[Pair, tuple[Sums, np.ndarray]] = {}
@@ -121,7 +125,19 @@ class Fitter:
         on_range_bound = log_range >= self.search.upper[1] or model.range < 0.4 * self.search.spacing
         bounds = {"nugget": share == 0, "variance": share == 1, "range": on_range_bound}
         at_bound = tuple(name for name, reached in bounds.items() if reached)
-        return Fit(model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, evaluations, coefficients)
+        fit = Fit(model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, evaluations, coefficients)
+        if share < 1e-9 and self._duplicates:
+            cause = (
+                f"{self._duplicates:,} sites repeat others, and with equal values there the objective has no maximum "
+                "but grows as the nugget nears 0. Remove rows that were entered twice"
+            )
+            return replace(fit, converged=False, _cause=cause)
+        return fit
+
+    @cached_property
+    def _duplicates(self) -> int:
+        points = self.design.points
+        return int((np.diff(points[np.lexsort(points.T)], axis=0) == 0).all(axis=1).sum())
 
     def _evaluate(self, point: Pair, z: np.ndarray) -> tuple[Sums, np.ndarray]:
         """β is profiled out too, so the derivatives at its best value are those of the profile."""

@@ -88,8 +88,7 @@ def sandwich(
     sensitivity = 0.5 * np.array([[design.size, i[0], i[1]], [i[0], i[2], i[3]], [i[1], i[3], i[4]]])
     if not np.isfinite(sensitivity).all():
         raise NotPositiveDefiniteError.of(model)
-    scale = np.sqrt(sensitivity.diagonal().clip(1e-300))
-    if np.linalg.eigvalsh(sensitivity / np.outer(scale, scale))[0] < 1e-12:
+    if not _is_positive_definite(sensitivity):
         raise BlocklikError(
             f"This design cannot tell the parameters of {model} apart, so they have no standard errors."
         )
@@ -130,7 +129,7 @@ def sandwich(
         )
         joint = np.cov(scores)
         variability, mean_variability, replicates = joint[:3, :3], joint[3:, 3:], scores.shape[1]
-    if not np.isfinite(variability).all():
+    if not (np.isfinite(variability).all() and _is_positive_definite(variability)):
         raise NotPositiveDefiniteError.of(model)
 
     inverse, mean_inverse = np.linalg.inv(sensitivity), np.linalg.inv(weighted.T @ basis)
@@ -143,3 +142,8 @@ def sandwich(
         replicates,
         None if mean_bread is None else model.sill * mean_bread @ mean_variability @ mean_bread.T,
     )
+
+
+def _is_positive_definite(matrix: np.ndarray) -> bool:
+    scale = np.sqrt(np.abs(matrix.diagonal()).clip(1e-150))
+    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= 1e-12)

@@ -59,7 +59,10 @@ class Dense(Evaluator):
         def expected(rows: np.ndarray, columns: np.ndarray) -> list[float]:
             rho, slope = correlation.with_slope(cdist(columns.T, columns.T))
             np.fill_diagonal(rho, 0.0)
-            factor = cho_factor((1 - share) * rho + np.eye(len(rows)), overwrite_a=True)
+            try:
+                factor = cho_factor((1 - share) * rho + np.eye(len(rows)), overwrite_a=True)
+            except np.linalg.LinAlgError:
+                return [math.nan] * 5
             s, r = -cho_solve(factor, rho), (1 - share) * cho_solve(factor, slope)
             return [s.trace(), r.trace(), *(np.einsum("ij,ji", a, b) for a, b in ((s, s), (s, r), (r, r)))]
 
