@@ -7,8 +7,10 @@ from blocklik.analysis.storage import read_json, write_arrays, write_json
 from blocklik.covariance.model import Model
 from blocklik.errors import NotPositiveDefiniteError, warn
 from blocklik.prediction.kriging import loo
+from blocklik.prediction.shared_factors import share_factors_in
 
 with job(snakemake) as notes:
+    share_factors_in(snakemake.params.factors)
     sites = load_sites(snakemake.input.sites, snakemake.input.frame)
     model = Model(**read_json(snakemake.input.fit)["model"])
     neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)

@@ -10,8 +10,10 @@ from blocklik.analysis.sites import load_sites
 from blocklik.analysis.storage import read_json
 from blocklik.analysis.targets import grid_axes, write_grid
 from blocklik.covariance.model import Model
+from blocklik.prediction.shared_factors import share_factors_in
 
 with job(snakemake):
+    share_factors_in(snakemake.params.factors)
     files = snakemake.input
     sites, model = load_sites(files.sites, files.frame), read_json(files.fit)["model"]
     x, y = grid_axes(load_observations(files.observations, files.description), **snakemake.params.grid)

@@ -4,10 +4,12 @@ from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.analysis.sites import load_sites
 from blocklik.analysis.storage import create_netcdf, read_json, write_json
 from blocklik.covariance.model import Model
+from blocklik.prediction.shared_factors import share_factors_in
 from blocklik.prediction.simulation import Simulator
 from blocklik.spatial.points import as_points
 
 with job(snakemake) as notes:
+    share_factors_in(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
     first, draws = int(snakemake.wildcards.first), snakemake.params.draws
     neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
 import blocklik as bl
+from blocklik.prediction import shared_factors
 from blocklik.prediction.scores import Prediction
 
 XY, Z = field(70)
@@ -78,6 +79,19 @@ def test_a_singular_matrix_gets_a_reported_remedy_or_an_error():
     for neighbours in (None, 10):
         with pytest.raises(bl.NotPositiveDefiniteError):
             bl.loo(xy, fields[0], model, neighbours)
+
+
+def test_a_shared_factor_changes_no_result(tmp_path, monkeypatch):
+    models = [MODEL, replace(MODEL, range=0.4)]
+    expected = [(bl.loo(XY, Z, model).mean, bl.simulate(XY, model)[0]) for model in models]
+    monkeypatch.setattr(shared_factors, "_WORTHWHILE_SITES", 0)
+    monkeypatch.setattr(shared_factors, "_folder", tmp_path)
+    for model in models:
+        bl.loo(XY, Z, model)
+    monkeypatch.delattr("blocklik.prediction.exact.lower_covariance")  # so nothing can be factorised again
+    np.testing.assert_array_equal(
+        [(bl.loo(XY, Z, model).mean, bl.simulate(XY, model)[0]) for model in models], expected
+    )
 
 
 def test_semivariogram_matches_all_pairs():

@@ -55,7 +55,7 @@ def test_the_outputs(finished):
         assert "Simulated" in text and "Truth" in text
     assert str(finished.results) in finished.output
     assert {"variogram.png", "variogram.pdf", "map.png", "map.pdf"} <= set(os.listdir(finished.results))
-    assert not list(finished.results.glob("comparison*"))
+    assert not list(finished.results.glob("comparison*")) and not (finished.results / "work/factors").exists()
 
 
 @pytest.mark.parametrize(

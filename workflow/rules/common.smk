@@ -15,6 +15,7 @@ LOGS = f"{OUT}/logs"
 OBSERVATIONS = {"observations": f"{WORK}/observations.nc", "description": f"{WORK}/observations.json"}
 SITES = f"{WORK}/sites.nc"
 FRAME = f"{WORK}/sites.json"
+FACTORS = f"{WORK}/factors"
 SUMMARY = f"{OUT}/summary.json"
 
 # Snakemake keeps each file's params in .snakemake, and takes a file with no such record as current. The first rules

@@ -55,6 +55,7 @@ rule simulate_fields:
     params:
         draws={"count": BATCH, "seed": CONFIG.seed},
         scale=scale_of("simulation_neighbours"),
+        factors=FACTORS,
         code=code_of("simulate_fields"),
     script:
         "../../scripts/simulate_fields.py"
@@ -101,6 +102,7 @@ rule leave_one_out:
         runtime=runtime_for(loo_cost),
     params:
         scale=scale_of("loo_neighbours"),
+        factors=FACTORS,
         code=code_of("leave_one_out"),
     script:
         "../../scripts/leave_one_out.py"

@@ -1,6 +1,8 @@
 # What happens as a run starts and ends.
 
+import atexit
 import fcntl
+import shutil
 
 import yaml
 
@@ -18,6 +20,14 @@ def hold_lock():
         stop(f"Another run is writing to {OUT}. Wait for it, or give this one another `name`.")
     except OSError:
         logger.warning(f"This file system has no locks, so take care to start one run at a time on {OUT}.")
+
+
+def open_factor_folder():
+    """On one machine, jobs hand each other their Cholesky factors. On a cluster they run side by side instead."""
+    shutil.rmtree(FACTORS, ignore_errors=True)  # left by a killed run
+    if workflow.local_exec and (CONFIG.bootstrap.replicates or CONFIG.prediction):
+        Path(FACTORS).mkdir(parents=True)
+        atexit.register(shutil.rmtree, Path(FACTORS).resolve(), ignore_errors=True)
 
 
 def config_text():
@@ -46,6 +56,7 @@ def left_from_earlier_runs():
 onstart:
     Path(OUT).mkdir(parents=True, exist_ok=True)
     hold_lock()
+    open_factor_folder()
     Path(OUT, ".lock").touch()
     RUN["start"] = Path(OUT, ".lock").stat().st_mtime  # by the file system's clock
     for key, source in SOURCES.items():

@@ -27,6 +27,7 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
             scale=scale_of("prediction_neighbours"),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
+            factors=FACTORS,
             code=code_of("predict_sites"),
         script:
             "../../scripts/predict_sites.py"
@@ -71,6 +72,7 @@ if CONFIG.prediction and CONFIG.prediction.grid:
         params:
             grid=CONFIG.prediction.grid.model_dump(),
             scale=scale_of("prediction_neighbours"),
+            factors=FACTORS,
             code=code_of("predict_grid"),
         script:
             "../../scripts/predict_grid.py"

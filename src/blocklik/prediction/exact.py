@@ -7,6 +7,7 @@ from blocklik.checks import require_memory
 from blocklik.covariance.matrices import upper_covariance
 from blocklik.covariance.model import Model, standardised
 from blocklik.errors import NotPositiveDefiniteError
+from blocklik.prediction.shared_factors import load_factor, store_factor
 
 _SMALLEST_PIVOT = 1e-13  # a conditional variance below this is rounding error
 
@@ -23,7 +24,10 @@ def lower_covariance(points: np.ndarray, model: Model) -> np.ndarray:
 
 def cholesky_factor(points: np.ndarray, model: Model) -> np.ndarray:
     """Lower triangular, with zeros above."""
+    if (factor := load_factor(points, model)) is not None:
+        return factor
     factor, info = lapack.dpotrf(lower_covariance(points, model), lower=1, overwrite_a=1, clean=0)
     if info or factor.diagonal().min() ** 2 < _SMALLEST_PIVOT:
         raise NotPositiveDefiniteError.of(model)
+    store_factor(points, model, factor)
     return factor
