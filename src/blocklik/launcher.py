@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import sys
 from hashlib import sha256
 from pathlib import Path
@@ -12,6 +13,7 @@ from blocklik.errors import BlocklikError
 
 _RUN_HELP = """Run the workflow here, on ./config.yaml if there is one and on the paper's analysis if not.
 Every other argument goes to Snakemake: targets, --cores, --configfile, -n and the rest.
+With no --cores or --profile, it uses all cores.
 --profile slurm and --profile generic name the packaged cluster profiles."""
 
 
@@ -57,6 +59,9 @@ def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     for profile in options.profile:
         packaged = profile in _profile_names() and not _has_own_profile(profile)
         arguments += ["--profile", str(root / "workflow/profiles" / profile) if packaged else profile]
+    chooses = re.compile(r"-[cje]|--(cores|jobs|executor|workflow-profile)")
+    if not (options.profile or os.environ.get("SNAKEMAKE_PROFILE") or any(map(chooses.match, rest))):
+        arguments += ["--cores", "all"]
     return [*arguments, "--snakefile", str(root / "Snakefile"), *rest]
 
 
