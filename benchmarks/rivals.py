@@ -41,7 +41,10 @@ def gpboost_fit() -> dict[str, Any]:
 
 
 def recipe_fit() -> dict[str, Any]:
-    """Nelder-Mead with the paper's limits, on our pairings. Neither the pairing nor compilation is timed."""
+    """Nelder-Mead on our pairings. Neither the pairing nor compilation is timed.
+
+    The paper's tolerance, 1e-16, is below the objective's rounding error, and the search may then never end.
+    """
     (xy, z), design = sites_and_values(), DESIGNS["bi-CL"]
     pairings = np.array(random_pairings(as_points(xy), design["configurations"], design["seed"]))
     x, y, values = xy[pairings, 0], xy[pairings, 1], z[pairings]
@@ -50,7 +53,7 @@ def recipe_fit() -> dict[str, Any]:
         return -_scan(x, y, values, design["cutoff"], *parameters) if parameters.min() > 0 else math.inf
 
     start = np.array([0.01 * z.var(), z.var(), 2000.0])
-    options = {"maxiter": 10_000, "fatol": 1e-16 * abs(objective(start)), "xatol": math.inf}
+    options = {"maxfev": 1000, "fatol": 1e-12 * abs(objective(start)), "xatol": math.inf}
     seconds, result = timed(lambda: minimize(objective, start, method="Nelder-Mead", options=options))
     return {"seconds": seconds, "estimates": list(result.x), "converged": result.success, "evaluations": result.nfev}
 

@@ -128,6 +128,7 @@ def scaling(scratch: Path) -> list[Table]:
         plain_log_axis(axes.xaxis)
         axes.set_xticks(SIZES[::2])
     panels["seconds"].legend()
+    panels["peak_gb"].set_ylim(bottom=0.1)
     save(figure, [str(OUT / "scaling.png")], 130)
     header = ["Design", "Seconds", "GB", "Target", "Growth of time", "Target", "Growth of memory", "Target"]
     return [Table("A million scattered sites, and growth from 100,000", header, rows)]
