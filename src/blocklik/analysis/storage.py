@@ -62,7 +62,9 @@ def write_frame(path: File, table: "pd.DataFrame") -> None:
 def read_frame(path: File) -> "pd.DataFrame":
     import pandas as pd
 
-    table = pd.read_csv(path, float_precision="round_trip")
+    # pandas reads floats exactly from 3.1 on, where it deprecates the option that asks for that.
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    table = pd.read_csv(path) if is_exact else pd.read_csv(path, float_precision="round_trip")
     for version in set(table.pop("format_version")) if "format_version" in table else [None]:
         _check_version(path, version)
     return table
