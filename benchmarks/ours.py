@@ -11,6 +11,7 @@ import numpy as np
 import blocklik as bl
 from benchmarks.field import DESIGNS, sites_and_values
 from benchmarks.harness import timed
+from benchmarks.host import stolen_share
 from blocklik.covariance.model import standardised
 from blocklik.designs.methods import build_design
 from blocklik.studies.sites import jittered_grid
@@ -74,7 +75,9 @@ def evaluation(label: str) -> dict[str, Any]:
 
     tabulated = bl.Model("matern", 1e-4, 0.2, 2700, smoothness=1.2)
     cases = {"one": (1, _FITTED), "two": (2, _FITTED), "matern": (2, tabulated)}
-    return _in_turns({name: partial(evaluate, *case) for name, case in cases.items()})
+    evaluate(2, _FITTED)  # loads the compiled code
+    stolen = stolen_share()
+    return _in_turns({name: partial(evaluate, *case) for name, case in cases.items()}) | {"stolen": stolen()}
 
 
 def first_call() -> dict[str, Any]:

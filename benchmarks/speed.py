@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from benchmarks import field, ours, rivals
 from benchmarks.harness import OUT, alone, report, run, workflow
+from benchmarks.host import cores_awake
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis, save
@@ -47,15 +49,28 @@ def fits(_: Path) -> list[Table]:
 
 
 def evaluators(_: Path) -> list[Table]:
-    rows = []
-    for label in field.DESIGNS:
-        times = alone(ours.evaluation, label)
-        milliseconds = [number(1e3 * times[case], 3) for case in ("one", "two")]
-        rows.append(
-            [label, *milliseconds, *at_least(times["one"] / times["two"], 1.7), f"{times['matern'] / times['two']:.2f}"]
-        )
-    header = ["Design", "1 thread (ms)", "2 threads (ms)", "Ratio", "Target", "Matérn 1.2 / closed form"]
-    return [Table("One evaluation, with derivatives", header, rows)]
+    def rows(cores: str) -> Iterator[list[str]]:
+        for label in field.DESIGNS:
+            times = alone(ours.evaluation, label)
+            milliseconds = [number(1e3 * times[case], 3) for case in ("one", "two")]
+            ratio, matern = at_least(times["one"] / times["two"], 1.7), times["matern"] / times["two"]
+            yield [label, cores, *milliseconds, *ratio, f"{times['stolen']:.0%}", f"{matern:.2f}"]
+
+    measured = list(rows("left alone"))
+    if sys.platform == "linux":
+        with cores_awake():
+            measured += rows("kept awake")
+    header = [
+        "Design",
+        "Cores",
+        "1 thread (ms)",
+        "2 threads (ms)",
+        "Ratio",
+        "Target",
+        "Stolen",
+        "Matérn 1.2 / closed form",
+    ]
+    return [Table("One evaluation, with derivatives", header, measured)]
 
 
 def analysis(scratch: Path) -> list[Table]:
