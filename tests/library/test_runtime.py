@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
@@ -11,6 +12,7 @@ from samples import DESIGN_KINDS, MODEL, design, parameters
 from threadpoolctl import threadpool_info
 
 import blocklik as bl
+from blocklik.numerics.threads import claim, run_claiming
 
 FIRST_CALL = """
 from blocklik.covariance.families import _correlate, correlation_family
@@ -41,6 +43,25 @@ def test_results_do_not_depend_on_the_threads(build):
     finally:
         bl.set_threads(1)
     np.testing.assert_allclose(*results, rtol=1e-9)
+
+
+@numba.njit(nogil=True)
+def count_visits(visits, queue):
+    item, stop = claim(queue, 0, 0)
+    while item < stop:
+        visits[item] += 1
+        item, stop = claim(queue, item + 1, stop)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 1_000_003])
+def test_threads_claim_each_item_once(count):
+    visits = np.zeros(count + 50, int)
+    try:
+        bl.set_threads(3)
+        run_claiming(lambda queue: count_visits(visits, queue), count, 1e-3)
+    finally:
+        bl.set_threads(1)
+    assert visits.tolist() == [1] * count + [0] * 50
 
 
 def test_every_kernel_is_called_with_one_signature():

@@ -108,8 +108,8 @@ def _sums(
     queue: np.ndarray,
 ) -> None:
     rho, slope, z = np.empty(6 * CHUNK), np.empty(6 * CHUNK), np.empty(4 * CHUNK)
-    chunk = claim(queue, np.int64(-1))
-    while chunk >= 0:
+    chunk, stop = claim(queue, np.int64(0), np.int64(0))
+    while chunk < stop:
         link = links[chunk * CHUNK : (chunk + 1) * CHUNK]
         correlate(form, table, range_, across[chunk], rho, slope)
         for k in range(len(link)):
@@ -147,7 +147,7 @@ def _sums(
         sums = (d, d_share, d_range, q, q_share, q_range, d_share, d_range, i_share, i_cross, i_range)
         for k in range(SUMS):
             out[chunk, k] = sums[k]
-        chunk = claim(queue, chunk)
+        chunk, stop = claim(queue, chunk + 1, stop)
 
 
 @kernel

@@ -154,8 +154,8 @@ def _sums(
     a, y = np.empty((width, LANES)), np.empty((width, LANES))
     u_share, u_range = np.empty((width, LANES)), np.empty((width, LANES))
     by_lane = np.empty((SUMS, LANES))
-    batch = claim(queue, np.int64(-1))
-    while batch >= 0:
+    batch, stop = claim(queue, np.int64(0), np.int64(0))
+    while batch < stop:
         batch_sites = sites[batch * LANES : (batch + 1) * LANES]
         v = _krige(form, table, range_, share, points, batch_sites, workspace, a)
         for lane in range(LANES):
@@ -181,7 +181,7 @@ def _sums(
             by_lane[0, lane] = log(by_lane[0, lane])
             for k in range(SUMS):
                 out[batch, k] += by_lane[k, lane]
-        batch = claim(queue, batch)
+        batch, stop = claim(queue, batch + 1, stop)
 
 
 @kernel

@@ -48,8 +48,8 @@ def _sums(
 ) -> None:
     """With c the pair's correlation, (z1 + z2) / √2 and (z1 - z2) / √2 are independent, of variance 1 ± c."""
     rho, slope, first, second = np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)
-    chunk = claim(queue, np.int64(-1))
-    while chunk >= 0:
+    chunk, stop = claim(queue, np.int64(0), np.int64(0))
+    while chunk < stop:
         terms = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
         sites, weight = pairs[terms], weights[terms]
         correlate(form, table, range_, distances[terms], rho, slope)
@@ -81,4 +81,4 @@ def _sums(
         sums = (d, d_share, d_range, q, q_share, q_range, d_share, d_range, i_share, i_cross, i_range)
         for k in range(SUMS):
             out[chunk, k] = sums[k]
-        chunk = claim(queue, chunk)
+        chunk, stop = claim(queue, chunk + 1, stop)

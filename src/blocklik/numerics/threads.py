@@ -60,16 +60,23 @@ def run_claiming(work: Callable[[np.ndarray], object], count: int, seconds_each:
 
     An evaluation lasts milliseconds, so it cannot afford to pass the interpreter lock around between ranges.
     """
-    queue = np.array([0, count, max(1, _CLAIM_SECONDS / seconds_each)], np.int64)
-    _on_threads(lambda: work(queue), min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS)))
+    threads = max(1, min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS)))
+    queue = np.array([0, count, max(1, _CLAIM_SECONDS / seconds_each), threads], np.int64)
+    _on_threads(lambda: work(queue), threads)
 
 
 @helper
-def claim(queue: np.ndarray, last: int) -> int:
-    """The item to do after `last`, which is -1 at first; or -1 when none is left. Threads take a few at a time."""
-    count, run = queue[1], queue[2]
-    item = last + 1 if (last + 1) % run else _fetch_and_add(queue, run)
-    return item if item < count else -1
+def claim(queue: np.ndarray, item: int, stop: int) -> tuple[int, int]:
+    """What is left of this thread's range, or else a new range, which is empty when all are taken.
+
+    Ranges start long, because threads that take turns in short ones spend a fifth more time on each item.
+    """
+    if item < stop:
+        return item, stop
+    taken, count, shortest, threads = queue[0], queue[1], queue[2], queue[3]
+    length = max(shortest, (count - taken) // (2 * threads))  # a stale `taken` only makes it longer
+    start = _fetch_and_add(queue, length)
+    return start, min(start + length, count)
 
 
 @intrinsic
