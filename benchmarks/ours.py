@@ -1,7 +1,6 @@
 """blocklik's contestants. Each runs in a process of its own."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any
@@ -55,29 +54,21 @@ def scattered_fit(label: str, path: str) -> dict[str, Any]:
     return _design_and_fit(table[:, :2].copy(), table[:, 2].copy(), SCATTERED_DESIGNS[label], repeats=3)
 
 
-def _in_turns(works: dict[str, Callable[[], object]], seconds: float = 4.0) -> dict[str, float]:
-    """Median times. Taking turns spreads the machine's drift evenly."""
-    times: dict[str, list[float]] = {name: [] for name in works}
-    while sum(map(sum, times.values())) < seconds or min(map(len, times.values())) < 15:
-        for name, work in works.items():
-            times[name] += [timed(work)[0] for _ in range(5)]
-    return {name: median(each) for name, each in times.items()}
-
-
 def evaluation(label: str) -> dict[str, Any]:
-    """One evaluation with derivatives: on one thread and two, and with a Matérn of any smoothness."""
+    """Median times of one evaluation with derivatives: on one thread and two, and with a Matérn of any smoothness."""
     xy, z = sites_and_values()
     design = build_design(xy, DESIGNS[label])
-
-    def evaluate(threads: int, model: bl.Model) -> None:
-        bl.set_threads(threads)
-        design.sums(*standardised(model), z)
-
     tabulated = bl.Model("matern", 1e-4, 0.2, 2700, smoothness=1.2)
     cases = {"one": (1, _FITTED), "two": (2, _FITTED), "matern": (2, tabulated)}
-    evaluate(2, _FITTED)  # loads the compiled code
+    design.sums(*standardised(_FITTED), z)  # loads the compiled code
+
+    times: dict[str, list[float]] = {name: [] for name in cases}
     stolen = stolen_share()
-    return _in_turns({name: partial(evaluate, *case) for name, case in cases.items()}) | {"stolen": stolen()}
+    while sum(map(sum, times.values())) < 4 or len(times["one"]) < 15:
+        for name, (threads, model) in cases.items():  # taking turns spreads the machine's drift evenly
+            bl.set_threads(threads)
+            times[name] += [timed(partial(design.sums, *standardised(model), z))[0] for _ in range(5)]
+    return {name: median(each) for name, each in times.items()} | {"stolen": stolen()}
 
 
 def first_call() -> dict[str, Any]:
