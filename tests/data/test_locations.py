@@ -1,11 +1,12 @@
 import hashlib
+import os
 import re
 import subprocess
 import sys
 
 import pytest
 
-from blocklik.data.locations import describe, is_url, local_path, public_url, record_placed
+from blocklik.data.locations import describe, is_url, local_path, public_url, record_placed, stamp
 from blocklik.errors import BlocklikError
 
 COBE, COBE2 = "https://example.org/COBE/sst.nc", "https://example.org/COBE2/sst.nc"
@@ -63,3 +64,13 @@ def test_a_folder_that_cannot_be_written_is_tolerated(tmp_path, monkeypatch):
 def test_what_the_snakefile_imports_is_light():
     imports = "import sys, blocklik.data.locations, blocklik.data.dates, blocklik.data.text"
     subprocess.run([sys.executable, "-c", f"{imports}; assert 'numpy' not in sys.modules"], check=True)
+
+
+@pytest.mark.parametrize("size", [100, 4_000_000, 9_000_001])
+def test_files_of_one_size_and_date_have_different_stamps(tmp_path, size):
+    def stamp_of(last_bytes):
+        (tmp_path / "field.nc").write_bytes(last_bytes.rjust(size, b"\0"))
+        os.utime(tmp_path / "field.nc", (1e9, 1e9))
+        return stamp(tmp_path / "field.nc")
+
+    assert stamp_of(b"a" * (size // 100)) == stamp_of(b"a" * (size // 100)) != stamp_of(b"b" * (size // 100))

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit, urlunsplit
@@ -59,7 +60,7 @@ def describe(path: Path) -> dict[str, Any]:
 
 
 def stamp(path: Path) -> list[int] | None:
-    """Size and date, which change even when an older file takes its place. None before and after a download alike."""
+    """What changes even when an older file takes its place. None before and after a download alike."""
     if not path.exists():
         return None
     status = path.stat()
@@ -67,7 +68,17 @@ def stamp(path: Path) -> list[int] | None:
         record = read_record(path)
         if record.get("placed_by_hand") is False and record.get("size") == status.st_size:
             return None
-    return [status.st_size, int(status.st_mtime)]
+    return [status.st_size, status.st_mtime_ns, _sampled_checksum(path, status.st_size)]
+
+
+def _sampled_checksum(path: Path, size: int) -> int:
+    """Files of one archive can share their size and date. Every dry run reads this, so it stops at 4 MB."""
+    piece, pieces, checksum = 1 << 14, 256, 0
+    with contextlib.suppress(OSError), open(path, "rb") as file:  # the job that reads it will report the error
+        for start in range(0, size, max(piece, -(-size // pieces))):
+            file.seek(start)
+            checksum = zlib.crc32(file.read(piece), checksum)
+    return checksum
 
 
 def record_placed(url: str, path: Path) -> None:
