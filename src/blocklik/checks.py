@@ -63,6 +63,13 @@ def positive_number(name: str, value: object) -> float:
     return float(value)
 
 
+def same_column_order(name: str, table: object, new_table: object) -> None:
+    """Columns are matched by position, so data frames that list the same ones in another order would be misread."""
+    old, new = (list(getattr(each, "columns", ())) for each in (table, new_table))
+    if old != new and set(old) == set(new):
+        raise BlocklikError(f"{name} has the columns {old} and new_{name} has {new}. Put them in the same order.")
+
+
 def exactly_one(method: str, **choices: object) -> None:
     if sum(value is not None for value in choices.values()) != 1:
         raise BlocklikError(f"{method} takes either {' or '.join(choices)}: give exactly one.")

@@ -108,3 +108,22 @@ def test_rows_entered_twice_leave_no_maximum_and_say_so(kind):
 def test_values_that_cannot_be_fitted_are_refused(arguments, message):
     with pytest.raises(bl.BlocklikError, match=message):
         bl.fit(bl.full(XY), *arguments)
+
+
+def test_a_fit_for_a_model_or_sites_for_a_design_are_named():
+    xy, z = field(50)
+    pairs = bl.pairwise(xy, neighbours=5)
+    fitted = bl.fit(pairs, z, "exponential")
+    for function, *arguments in [
+        (bl.loglik, pairs, z, fitted),
+        (bl.godambe, pairs, fitted),
+        (bl.simulate, xy, fitted),
+        (bl.loo, xy, z, fitted),
+        (bl.predict, xy, z, fitted, xy),
+        (bl.fit, xy, z, "exponential"),
+        (bl.fit_many, xy, [z], "exponential"),
+        (bl.loglik, xy, z, fitted.model),
+        (bl.godambe, xy, fitted.model),
+    ]:
+        with pytest.raises(bl.BlocklikError, match=r"must be a (Model.*not Fit|Design.*not ndarray)"):
+            function(*arguments)

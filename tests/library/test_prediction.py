@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from samples import MODEL, field
 from scipy.integrate import quad
@@ -100,3 +101,20 @@ def test_semivariogram_matches_all_pairs():
     bins = [(h // 0.1) == k for k in range(5)]
     np.testing.assert_allclose(table, [[h[b].mean(), halves[b].mean(), b.sum()] for b in bins])
     assert bl.semivariogram(XY, Z, max_distance=9, sample=20)["pairs"].sum() == 190
+
+
+@pytest.mark.parametrize(("sites", "terms"), [(["y", "x"], ["one", "x"]), (["x", "y"], ["x", "one"])])
+def test_data_frames_with_their_columns_in_another_order_are_refused(sites, terms):
+    xy, z = field(50)
+    table = pd.DataFrame(xy, columns=["x", "y"]).assign(one=1.0)
+    known = (table[["x", "y"]], z, MODEL)
+    same = bl.predict(*known, table[["x", "y"]], None, table[["one", "x"]], table[["one", "x"]])
+    assert same.mean.shape == (50,)
+    with pytest.raises(bl.BlocklikError, match="same order"):
+        bl.predict(*known, table[sites], None, table[["one", "x"]], table[terms])
+
+
+def test_a_site_that_alone_determines_a_coefficient_is_named():
+    xy, z = field(50)
+    with pytest.raises(bl.BlocklikError, match="Site 10 of the 50"):
+        bl.loo(xy, z, MODEL, covariates=np.arange(50) == 9)

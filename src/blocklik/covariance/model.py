@@ -45,6 +45,11 @@ class Model:
         return self.sill - self.variance * standardised(self)[0](np.abs(distances))
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
+
+
 def standardised(model: Model) -> tuple[Correlation, float]:
     """The correlation and the nugget's share ω of the sill, so that Σ = sill ((1 - ω) R + ω I).
 

@@ -52,6 +52,11 @@ class Design:
         return out
 
 
+def check_design(design: object) -> None:
+    if not isinstance(design, Design):
+        raise BlocklikError(f"design must be a Design, such as `vecchia(xy, 30)`, and not {type(design).__name__}.")
+
+
 def design_points(xy: ArrayLike) -> np.ndarray:
     return as_points(site_array(xy, at_least=2))
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from blocklik.checks import value_array
 from blocklik.covariance.families import correlation_family
-from blocklik.covariance.model import Model, standardised
-from blocklik.designs.design import MIN_SITES, Design
+from blocklik.covariance.model import Model, check_model, standardised
+from blocklik.designs.design import MIN_SITES, Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import generalised_least_squares, orthonormal_basis
 from blocklik.estimation.optimiser import Local, Pair, maximise
@@ -44,6 +44,8 @@ class Fit:
 
 def loglik(design: Design, z: ArrayLike, model: Model) -> float:
     """The paper's objective at `model`, for values of mean zero: no 2π term, and no normalising."""
+    check_design(design)
+    check_model(model)
     values = value_array(z, design.n) / math.sqrt(model.sill)
     d, q = np.sum([part.objective(*standardised(model), values) for part in design.parts], axis=0)
     if not math.isfinite(d + q):
@@ -59,6 +61,7 @@ def fit(
     The mean is zero, or Xβ with X = `covariates`; X gets no column of ones unless you give it one.
     Warns if the fit does not converge, or ends on a bound other than a nugget of 0.
     """
+    check_design(design)
     result = Fitter(design, family, covariates, smoothness).fit(value_array(z, design.n))
     if not result.converged or set(result.at_bound) - {"nugget"}:
         warn(result.message)

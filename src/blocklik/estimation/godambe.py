@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from blocklik.checks import require_memory, whole_number
 from blocklik.covariance.matrices import upper_covariance
-from blocklik.covariance.model import Model, standardised
+from blocklik.covariance.model import Model, check_model, standardised
 from blocklik.covariance.names import PARAMETERS
-from blocklik.designs.design import Design
+from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import orthonormal_basis
 from blocklik.prediction.simulation import Simulator
@@ -56,6 +56,8 @@ def godambe(
     J is exact up to 2,000 sites, and from 1,000 simulated fields above; `replicates` sets that number, and 0
     means exact. Warns if the nugget or the variance is within two standard errors of 0.
     """
+    check_design(design)
+    check_model(model)
     if replicates is None:
         replicates = 0 if design.n <= EXACT_UP_TO else REPLICATES
     if whole_number("replicates", replicates, 0) in range(1, 10):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from blocklik.checks import finite_array
 from blocklik.covariance.names import PARAMETERS
-from blocklik.designs.design import Design
+from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, warn
 from blocklik.estimation.fit import Fit, Fitter
 from blocklik.estimation.shared import fit_together, sharing_pays
@@ -28,6 +28,7 @@ def fit_many(
     """
     import pandas as pd
 
+    check_design(design)
     values = finite_array("fields", fields)
     if values.ndim != 2 or values.shape[1] != design.n or not len(values):
         raise BlocklikError(f"fields needs the shape (replicates, {design.n}), not {values.shape}.")

@@ -16,13 +16,18 @@ def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.nda
     if matrix.shape[1] >= n:
         raise BlocklikError(f"Too few sites: {n:,} for a mean of {matrix.shape[1]} columns.")
     basis, triangle = np.linalg.qr(matrix)
-    dependent = np.abs(triangle.diagonal()) <= 1e-11 * np.linalg.norm(matrix, axis=0)
-    if dependent.any():
+    if (column := first_dependent(matrix, triangle)) is not None:
         raise BlocklikError(
-            f"Column {dependent.argmax() + 1} of the mean is a combination of the columns before it "
+            f"Column {column + 1} of the mean is a combination of the columns before it "
             "(a covariate that is constant, or given twice). Remove it."
         )
     return basis, np.linalg.inv(triangle)
+
+
+def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
+    """The first column that is a combination of those before it, given the R of the matrix's QR factorisation."""
+    dependent = np.abs(triangle.diagonal()) <= 1e-11 * np.linalg.norm(matrix, axis=0)
+    return int(dependent.argmax()) if dependent.any() else None
 
 
 def generalised_least_squares(basis: np.ndarray, weighted_basis: np.ndarray, z: np.ndarray) -> np.ndarray:

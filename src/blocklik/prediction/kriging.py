@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack, solve_triangular
 
-from blocklik.checks import covariate_array, site_array, value_array, whole_number
+from blocklik.checks import covariate_array, same_column_order, site_array, value_array, whole_number
 from blocklik.covariance.matrices import cross_covariance
-from blocklik.covariance.model import Model, standardised
+from blocklik.covariance.model import Model, check_model, standardised
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError
 from blocklik.estimation.mean import orthonormal_basis
@@ -29,6 +29,7 @@ def loo(
     xy: ArrayLike, z: ArrayLike, model: Model, neighbours: int | None = None, covariates: ArrayLike | None = None
 ) -> Validation:
     """Predict each site from all the others, or from its `neighbours` nearest."""
+    check_model(model)
     points = as_points(site_array(xy, at_least=2))
     data, _ = _values_and_basis(z, covariates, len(points))
     if neighbours is None or whole_number("neighbours", neighbours) >= len(points) - 1:
@@ -52,6 +53,9 @@ def predict(
     new_covariates: ArrayLike | None = None,
 ) -> Prediction:
     """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it."""
+    check_model(model)
+    same_column_order("xy", xy, new_xy)
+    same_column_order("covariates", covariates, new_covariates)
     sites, new_sites = site_array(xy), site_array(new_xy, "new_xy")
     if sites.shape[1] != new_sites.shape[1]:
         raise BlocklikError(f"xy has {sites.shape[1]} columns and new_xy has {new_sites.shape[1]}.")
@@ -103,7 +107,10 @@ def _exact_loo(points: np.ndarray, data: np.ndarray, model: Model) -> tuple[np.n
     precisions = np.einsum("ij,ij->j", inverse, inverse)
     diagonal = precisions - (back[:, 1:] ** 2).sum(axis=1)
     if (lone := diagonal < 1e-10 * precisions).any():
-        raise BlocklikError(f"Without the site in row {lone.argmax()}, the mean cannot be estimated.")
+        raise BlocklikError(
+            f"Site {lone.argmax() + 1} of the {len(points):,} in use cannot be left out: it alone determines a "
+            "coefficient of the mean, as when an indicator is 1 only there. Remove that covariate or that site."
+        )
     return back[:, 0] / diagonal, 1 / diagonal
 
 

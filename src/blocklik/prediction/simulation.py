@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from blocklik.checks import require_memory, site_array, whole_number
-from blocklik.covariance.model import Model, standardised
+from blocklik.covariance.model import Model, check_model, standardised
 from blocklik.designs.vecchia import ordered_neighbours
 from blocklik.errors import NotPositiveDefiniteError, warn
 from blocklik.evaluators.conditionals import Conditionals
@@ -26,6 +26,7 @@ def simulate(
     Exact, or with `neighbours` each site drawn given that many predecessors in max-min order.
     Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
     """
+    check_model(model)
     numbers = range(whole_number("first", first, 0), first + whole_number("replicates", replicates, 0))
     return Simulator(as_points(site_array(xy)), model, neighbours).draw(seed, "replicate", numbers)
 
