@@ -1,5 +1,6 @@
 """What every script does around its work: set the threads, keep the log, collect warnings, end cleanly."""
 
+import re
 import sys
 import traceback
 import warnings
@@ -8,6 +9,8 @@ from contextlib import contextmanager, redirect_stderr
 from typing import Any, TextIO
 
 from blocklik.errors import BlocklikError, BlocklikWarning
+
+_TABLE_KEY = re.compile(r"(?<= )table(?=\.(missing|decimal|encoding|sheet|lon|lat|x|y)\b)")
 
 
 class _Tee:
@@ -23,15 +26,21 @@ class _Tee:
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[list[str]]:
-    """Yields the list of blocklik's warnings so far, for the script to store with its results."""
+def job(snakemake: Any, table_section: str = "table") -> Iterator[list[str]]:
+    """Yields the list of blocklik's warnings so far, for the script to store with its results.
+
+    The table reader's messages name the keys of `table`. `table_section` is the section that this job reads.
+    """
     notes: list[str] = []
 
+    def worded(message: object) -> str:
+        return _TABLE_KEY.sub(table_section, str(message))
+
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if str(message) not in notes:
-            print(f"Warning: {message}", file=sys.stderr)
+        if (text := worded(message)) not in notes:
+            print(f"Warning: {text}", file=sys.stderr)
             if issubclass(category, BlocklikWarning):
-                notes.append(str(message))
+                notes.append(text)
 
     warnings.showwarning = show
     warnings.simplefilter("always", BlocklikWarning)
@@ -42,7 +51,7 @@ def job(snakemake: Any) -> Iterator[list[str]]:
                 print(f"Threads: {threads.thread_count()}", file=log)
             yield notes
         except (BlocklikError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(f"Error: {worded(error)}", file=sys.stderr)
             sys.exit(1)
         except Exception:
             traceback.print_exc(file=log)

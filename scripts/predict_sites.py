@@ -11,7 +11,7 @@ from blocklik.data.table import read_table
 from blocklik.prediction.scores import Prediction
 from blocklik.prediction.shared_factors import share_factors_in
 
-with job(snakemake) as notes:
+with job(snakemake, "prediction.sites") as notes:
     share_factors_in(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
     new = read_table(snakemake.input.table, keep_missing=True, **snakemake.params.table)

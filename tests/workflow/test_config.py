@@ -37,6 +37,8 @@ def configured(overlay):
         ("methods: [{method: ml}, {method: ml}]", "two methods with the label 'ML'"),
         ("methods: []", "methods must have at least 1"),
         ("model: {family: gaussian}", "the family 'gaussian'"),
+        ("model: {covariates: [depth, constant]}", "the covariate 'constant'"),
+        ("model: {covariates: [depth, depth_se]}", "the covariate 'depth_se'"),
         ("grid: {time: 2012-13}", "grid.time"),
         ("grid: {region: {south: 80}}", r"south \(80\) above north \(70\)"),
         ("grid: {climatology: [2009, 1980]}", "grid.climatology must be"),

@@ -102,6 +102,11 @@ def test_a_refit_names_the_outputs_that_it_left_behind(copy):
     assert re.search(r"perhaps out of date: bootstrap\.csv, estimates\.csv", output)
 
 
+def test_a_new_config_names_the_outputs_that_it_left_behind(copy):
+    output = copy.run("--config", "bootstrap={replicates: 0}")
+    assert re.search(r"perhaps out of date: bootstrap\.csv", output)
+
+
 def test_each_stage_has_a_target(tmp_path):
     targets = "download prepare fit bootstrap loo godambe tables figures advise report simulation_study"
     planned = Project(tmp_path).planned(*targets.split())

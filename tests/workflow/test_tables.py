@@ -89,6 +89,15 @@ def test_an_input_replaced_by_an_older_file_is_read_again(tmp_path):
     assert project.planned("prepare") == {"read_observations": 1, "project_sites": 1}
 
 
+def test_a_prediction_tables_warning_names_its_own_key_at_the_end(tmp_path):
+    new = ROWS[200:].copy()
+    new.loc[[205, 206], "Zinc"] = -9999
+    new.to_csv(tmp_path / "new.csv", index=False)
+    sites = {"source": "new.csv", "x": "x", "y": "y", "value": "zinc"}
+    output = own_table(tmp_path, **ONE_QUICK_FIT, prediction={"sites": sites}).run("predict")
+    assert "set prediction.sites.missing: [-9999" in output.partition("(100%) done")[2]
+
+
 def test_the_advice_can_be_pasted(tmp_path):
     project = own_table(tmp_path, **ONE_QUICK_FIT)
     assert "assumes that the fitted model is true" in project.run("advise")
@@ -103,6 +112,7 @@ def test_the_advice_can_be_pasted(tmp_path):
         (ROWS[:3], {"methods": [{"method": "ml"}]}, "Too few sites"),
         (ROWS, {"methods": [{"method": "pcl", "cutoff": 0.001}]}, "selects no pairs"),
         (ROWS, {"table": {"value": "lead"}}, "Zinc"),
+        (ROWS, {"model": {"mean": "linear", "covariates": ["depth", "Y"]}}, "'Y' is a combination .*trend_y"),
     ],
 )
 def test_a_degenerate_problem_ends_with_its_cause(tmp_path, rows, changes, message):

@@ -45,8 +45,16 @@ def written_in_this_run(pattern):
     return [path for path in sorted(Path(OUT).glob(pattern)) if path.stat().st_mtime >= RUN["start"]]
 
 
+def logged(kind, pattern):
+    """The distinct errors or warnings in this run's logs."""
+    logs = [path.read_text(encoding="utf-8", errors="replace") for path in written_in_this_run(f"logs/{pattern}")]
+    return dict.fromkeys(line for text in logs for line in re.findall(rf"^{kind}: .*", text, re.MULTILINE))
+
+
 def left_from_earlier_runs():
-    if not written_in_this_run("work/sites.nc") + written_in_this_run("work/*/fit.json"):
+    earlier = Path(OUT, "config.yaml")
+    same_config = earlier.exists() and earlier.read_bytes() == config_text().encode()
+    if same_config and not written_in_this_run("work/sites.nc") + written_in_this_run("work/*/fit.json"):
         return []
     current = {Path(file) for job in workflow.dag.jobs for file in job.output} | {Path(OUT, "config.yaml")}
     shown = sorted([*Path(OUT).glob("[!.]*.*"), *Path(OUT).glob("prediction/*")])
@@ -68,15 +76,16 @@ onstart:
 
 
 onsuccess:
-    Path(OUT, "config.yaml").write_text(config_text(), encoding="utf-8")
     for path in written_in_this_run("*.txt"):
         print("\n" + path.read_text(encoding="utf-8"))
+    for line in logged("Warning", "predict_*.log"):  # the other stages' warnings are in the tables
+        print(line)
     if left := left_from_earlier_runs():
         print(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
+    Path(OUT, "config.yaml").write_text(config_text(), encoding="utf-8")
     print(f"The outputs are in {Path(OUT).resolve()}")
 
 
 onerror:
-    logs = [path.read_text(encoding="utf-8", errors="replace") for path in written_in_this_run("logs/**/*.log")]
-    for line in dict.fromkeys(line for text in logs for line in re.findall(r"^Error: .*", text, re.MULTILINE)):
+    for line in logged("Error", "**/*.log"):
         print(line, file=sys.stderr)

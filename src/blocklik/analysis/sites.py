@@ -7,6 +7,8 @@ import numpy as np
 from blocklik.analysis.frame import Frame
 from blocklik.analysis.storage import File, read_arrays, read_json, write_arrays, write_json
 from blocklik.data.observations import Observations
+from blocklik.errors import BlocklikError
+from blocklik.estimation.mean import first_dependent
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ def save_sites(observations: Observations, frame: Frame, arrays: File, record: F
     stored = {"xy": (("site", "axis"), xy), "z": (("site",), observations.values - frame.mean)}
     if columns:
         stored["covariates"] = (("site", "term"), np.column_stack([column for _, column in columns]))
+        _check_mean([name for name, _ in columns], stored["covariates"][1], list(observations.covariates))
     write_arrays(arrays, **stored)
     sizes = {"extent": np.ptp(observations.coordinates, axis=0).tolist(), "neighbours_within": _neighbours_within(xy)}
     write_json(record, {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes})
@@ -31,6 +34,20 @@ def save_sites(observations: Observations, frame: Frame, arrays: File, record: F
 def load_sites(arrays: File, record: File) -> Sites:
     stored = read_arrays(arrays)
     return Sites(stored["xy"], stored["z"], stored.get("covariates"), Frame(**read_json(record)["frame"]))
+
+
+def _check_mean(terms: list[str], matrix: np.ndarray, covariates: list[str]) -> None:
+    """A fit would refuse these too, but by a column's number, which the config does not show."""
+    if len(matrix) <= len(terms) or (k := first_dependent(matrix, np.linalg.qr(matrix)[1])) is None:
+        return
+    fix = (
+        "Remove it from model.covariates."
+        if terms[k] in covariates
+        else "The sites lie on a line or, with the chordal projection, in too small a region: "
+        "set model.mean to constant, or use the sinusoidal projection."
+    )
+    cause = f"a combination of its other terms ({', '.join(terms[:k])})" if k else "0 everywhere"
+    raise BlocklikError(f"In the mean, {terms[k]!r} is {cause}. {fix}")
 
 
 def _neighbours_within(xy: np.ndarray) -> list[list[float]]:

@@ -27,6 +27,12 @@ class ModelSection(Section):
             raise ValueError("needs a smoothness if its family is matern, and takes none otherwise")
         if self.covariates and self.mean == "centred":
             self.mean = "constant"  # the sample mean is the wrong constant beside covariates
+        own = {"constant": ["constant"], "linear": ["constant", "trend_x", "trend_y", "trend_z"]}.get(self.mean, [])
+        taken = own + [term + suffix for term in own + self.covariates for suffix in ("_se", "_godambe_se")]
+        if clashing := [name for name in self.covariates if name in taken]:
+            raise ValueError(
+                f"has the covariate {clashing[0]!r}, and the outputs need that name for another term: rename the column"
+            )
         return self
 
 

@@ -116,4 +116,5 @@ def _notes(results: list[MethodResults], data: Record) -> list[str]:
     if first.bootstrap:
         count, form = first.bootstrap["replicates"], first.bootstrap["form"]
         notes.insert(0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form}).")
+        notes[0] += "" if data["mean_terms"] else " They take the mean as known."
     return notes + data["notes"] + [f"{each.label}: {note}" for each in results for note in each.notes]
