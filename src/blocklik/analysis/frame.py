@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blocklik.covariance.names import MEAN_TERMS
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, sinusoidal
@@ -24,9 +25,8 @@ class Frame:
 
     def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> list[tuple[str, np.ndarray]]:
         """The named columns of X; none if the mean is taken as zero."""
-        constant = [("constant", np.ones(len(xy)))] if self.mean_model in ("constant", "linear") else []
-        trend = [(f"trend_{axis}", column) for axis, column in zip("xyz", xy.T, strict=False)]
-        return constant + (trend if self.mean_model == "linear" else []) + list(covariates.items())
+        own = zip(MEAN_TERMS[self.mean_model], [np.ones(len(xy)), *xy.T], strict=False)
+        return [*own, *covariates.items()]
 
 
 def choose_frame(

@@ -10,7 +10,7 @@ from blocklik.config.data import DEMO, Grid, PredictionGrid, Projection, SiteTab
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
 from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
-from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS
+from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS, MEAN_TERMS
 
 
 class ModelSection(Section):
@@ -27,7 +27,7 @@ class ModelSection(Section):
             raise ValueError("needs a smoothness if its family is matern, and takes none otherwise")
         if self.covariates and self.mean == "centred":
             self.mean = "constant"  # the sample mean is the wrong constant beside covariates
-        own = {"constant": ["constant"], "linear": ["constant", "trend_x", "trend_y", "trend_z"]}.get(self.mean, [])
+        own = MEAN_TERMS[self.mean]
         taken = own + [term + suffix for term in own + self.covariates for suffix in ("_se", "_godambe_se")]
         if clashing := [name for name in self.covariates if name in taken]:
             raise ValueError(

@@ -115,6 +115,6 @@ def _notes(results: list[MethodResults], data: Record) -> list[str]:
     notes = [f"RMSE is that of leave-one-out kriging ({first.loo['form']})."]
     if first.bootstrap:
         count, form = first.bootstrap["replicates"], first.bootstrap["form"]
-        notes.insert(0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form}).")
-        notes[0] += "" if data["mean_terms"] else " They take the mean as known."
+        mean = "" if data["mean_terms"] else " They take the mean as known."
+        notes.insert(0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form}).{mean}")
     return notes + data["notes"] + [f"{each.label}: {note}" for each in results for note in each.notes]
