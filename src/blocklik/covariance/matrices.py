@@ -13,7 +13,7 @@ def upper_covariance(points: np.ndarray, correlation: Correlation, share: float)
     """(1 - ω) R + ω I among (n, 3) points, in the upper triangle only: the rest is never touched."""
     n = len(points)
     matrix, columns = np.zeros((n, n)), points.T.copy()
-    run_in_ranges(lambda a, b: _fill_upper(*correlation, share, columns, matrix, a, b), n, 1e-9 * n)
+    run_in_ranges(lambda a, b: fill_upper(*correlation, share, columns, matrix, a, b), n, 2e-9 * n)
     return matrix
 
 
@@ -34,7 +34,7 @@ def distances_to_later(columns: np.ndarray, i: int, scratch: np.ndarray) -> np.n
     return scratch[: len(x)]
 
 
-@helper
+@kernel
 def fill_upper(
     form: int,
     table: np.ndarray,
@@ -52,17 +52,3 @@ def fill_upper(
         for k in range(len(row)):
             row[k] *= 1.0 - share
         matrix[i, i] = 1.0
-
-
-@kernel
-def _fill_upper(
-    form: int,
-    table: np.ndarray,
-    range_: float,
-    share: float,
-    columns: np.ndarray,
-    matrix: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    fill_upper(form, table, range_, share, columns, matrix, start, stop)

@@ -5,18 +5,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from blocklik.checks import require_memory
 from blocklik.covariance.families import Correlation, correlate
 from blocklik.covariance.matrices import distances_to_later, fill_upper
 from blocklik.evaluators.base import Evaluator, Sums
-from blocklik.numerics import lapack
-from blocklik.numerics.compiled import helper, kernel
+from blocklik.numerics import lapack, tiled
+from blocklik.numerics.compiled import kernel, step
 from blocklik.numerics.threads import run_in_ranges, serial_blas, thread_count
 
 _ALTERNATIVE = "Use the method vecchia, or bcl with more blocks."
+_ROWS = 512  # of a matrix, in one call of a kernel
 
 
 class Dense(Evaluator):
@@ -46,7 +46,7 @@ class Dense(Evaluator):
     def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
         def solve(rows: np.ndarray, columns: np.ndarray) -> tuple[float, np.ndarray]:
             solved = stack[rows]
-            return _solve(*correlation, share, columns, solved), solved
+            return _sized(_solve, rows)(*correlation, share, columns, solved), solved
 
         results = self._each_set(solve)
         for rows, (_, solved) in zip(self.sets, results, strict=True):
@@ -54,23 +54,36 @@ class Dense(Evaluator):
         return sum(d for d, _ in results)
 
     def information(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
-        require_memory(56 * self.largest**2, f"The information of {self.largest:,} sites", _ALTERNATIVE)
+        require_memory(
+            24 * self.largest**2 * min(self.terms, thread_count()),
+            f"The information of {self.largest:,} sites",
+            _ALTERNATIVE,
+        )
 
         def expected(rows: np.ndarray, columns: np.ndarray) -> list[float]:
-            rho, slope = correlation.with_slope(cdist(columns.T, columns.T))
-            np.fill_diagonal(rho, 0.0)
-            try:
-                factor = cho_factor((1 - share) * rho + np.eye(len(rows)), overwrite_a=True)
-            except np.linalg.LinAlgError:
+            factor, d = _factorise(*correlation, share, columns)
+            if math.isnan(d):
                 return [math.nan] * 5
-            s, r = -cho_solve(factor, rho), (1 - share) * cho_solve(factor, slope)
-            return [s.trace(), r.trace(), *(np.einsum("ij,ji", a, b) for a, b in ((s, s), (s, r), (r, r)))]
+            bands = [slice(start, start + _ROWS) for start in range(0, len(rows), _ROWS)]
+            s, r = np.empty((2, *factor.shape))
+            for band in bands:
+                rho, slope = correlation.with_slope(cdist(columns.T[band], columns.T))
+                s[band], r[band] = -rho, (1 - share) * slope
+            np.fill_diagonal(s, 0.0)
+            for change in (s, r):  # L⁻¹ C_a L'⁻¹ is symmetric, so the trace of a product is a dot product
+                tiled.solve(factor.T, change)
+                tiled.solve(factor.T, change.T)
+            return [
+                s.trace(),
+                r.trace(),
+                *(sum(np.vdot(a[k], b[k]) for k in bands) for a, b in ((s, s), (s, r), (r, r))),
+            ]
 
         return np.sum(self._each_set(expected), axis=0)
 
     def sweep(self, correlation: Correlation, shares: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """D by share, and Q by share and column of `stack`."""
-        results = self._each_set(lambda rows, columns: _sweep(*correlation, shares, columns, stack[rows]))
+        results = self._each_set(lambda rows, columns: _sized(_sweep, rows)(*correlation, shares, columns, stack[rows]))
         return sum(d for d, _ in results), sum(q for _, q in results)
 
     def sweep_cost(self, shares: int, columns: int) -> float:
@@ -78,7 +91,9 @@ class Dense(Evaluator):
         return 1.5 + columns * (1.5 + shares / 50) / self.largest
 
     def _sums(self, correlation: Correlation, share: float, z: np.ndarray, derivatives: bool) -> np.ndarray:
-        by_set = self._each_set(lambda rows, columns: _sums(*correlation, share, columns, z[rows], derivatives))
+        by_set = self._each_set(
+            lambda rows, columns: _sized(_sums, rows)(*correlation, share, columns, z[rows], derivatives)
+        )
         return np.sum(by_set, axis=0)
 
     def _each_set(self, work: Callable[[np.ndarray, np.ndarray], Any]) -> list[Any]:
@@ -96,6 +111,11 @@ class Dense(Evaluator):
         return results
 
 
+def _sized(work: Any, rows: np.ndarray) -> Callable[..., Any]:
+    """The kernel; or for a large set its Python source, whose steps then go by tiles and can be interrupted."""
+    return work if len(rows) <= tiled.TILE else work.py_func
+
+
 def _balanced(sets: list[np.ndarray]) -> list[np.ndarray]:
     """Large sets spread evenly through the list, and small ones at its end, where threads even out."""
     by_size = sorted(sets, key=len, reverse=True)
@@ -103,21 +123,29 @@ def _balanced(sets: list[np.ndarray]) -> list[np.ndarray]:
     return [rows for start in range(8) for rows in head[start::8]] + by_size[len(head) :]
 
 
-@helper
+@step
+def _matrix(form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray) -> np.ndarray:
+    m = columns.shape[1]
+    matrix = np.empty((m, m))
+    for start in range(0, m, _ROWS):
+        fill_upper(form, table, range_, share, columns, matrix, start, min(m, start + _ROWS))
+    return matrix
+
+
+@step
 def _factorise(
     form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The Cholesky factor of C, and log|C|, which is NaN if C is singular."""
-    m = columns.shape[1]
-    factor = np.empty((m, m))
-    fill_upper(form, table, range_, share, columns, factor, np.int64(0), m)
-    d = 0.0 if lapack.cholesky(factor) else math.nan
-    for i in range(m):
+    factor, d = _matrix(form, table, range_, share, columns), 0.0
+    if not lapack.cholesky(factor):
+        return factor, math.nan
+    for i in range(len(factor)):
         d += 2.0 * math.log(factor[i, i])
     return factor, d
 
 
-@helper
+@step
 def _dot(u: np.ndarray, v: np.ndarray) -> float:
     total = 0.0
     for k in range(len(u)):
@@ -139,12 +167,35 @@ def _sums(
         return d, 0.0, 0.0, q, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
     lapack.invert(matrix)
-    v_share, v_range = np.zeros(m), np.zeros(m)
+    v_share, v_range, traces = np.zeros(m), np.zeros(m), np.zeros(2)
+    for start in range(0, m, _ROWS):
+        _add_slopes(form, table, range_, share, columns, matrix, alpha, v_share, v_range, traces, start)
+    q_share, q_range = -_dot(alpha, v_share), -_dot(alpha, v_range)
+    p_share, p_range = lapack.symmetric_product(matrix, v_share), lapack.symmetric_product(matrix, v_range)
+    i_share, i_cross, i_range = _dot(p_share, v_share), _dot(p_share, v_range), _dot(p_range, v_range)
+    return d, traces[0], traces[1], q, q_share, q_range, -q_share, -q_range, i_share, i_cross, i_range
+
+
+@kernel
+def _add_slopes(
+    form: int,
+    table: np.ndarray,
+    range_: float,
+    share: float,
+    columns: np.ndarray,
+    inverse: np.ndarray,
+    alpha: np.ndarray,
+    v_share: np.ndarray,
+    v_range: np.ndarray,
+    traces: np.ndarray,
+    start: int,
+) -> None:
+    m = len(alpha)
     scratch, rho, slope = np.empty(m), np.empty(m), np.empty(m)
     d_share = d_range = 0.0
-    for i in range(m):
+    for i in range(start, min(m, start + _ROWS)):
         correlate(form, table, range_, distances_to_later(columns, i, scratch), rho, slope)
-        precision, later = matrix[i, i + 1 :], alpha[i + 1 :]
+        precision, later = inverse[i, i + 1 :], alpha[i + 1 :]
         later_share, later_range = v_share[i + 1 :], v_range[i + 1 :]
         own, own_share, own_range = alpha[i], 0.0, 0.0
         for k in range(len(later)):
@@ -157,11 +208,8 @@ def _sums(
             later_range[k] += c_range * own
         v_share[i] += own_share
         v_range[i] += own_range
-
-    q_share, q_range = -_dot(alpha, v_share), -_dot(alpha, v_range)
-    p_share, p_range = lapack.symmetric_product(matrix, v_share), lapack.symmetric_product(matrix, v_range)
-    i_share, i_cross, i_range = _dot(p_share, v_share), _dot(p_share, v_range), _dot(p_range, v_range)
-    return d, d_share, d_range, q, q_share, q_range, -q_share, -q_range, i_share, i_cross, i_range
+    traces[0] += d_share
+    traces[1] += d_range
 
 
 @kernel
@@ -178,10 +226,15 @@ def _sweep(
     form: int, table: np.ndarray, range_: float, shares: np.ndarray, columns: np.ndarray, stack: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One reduction R = U T U' serves every share: (1 - ω) T + ω I is tridiagonal, and factorises in m steps."""
+    diagonal, subdiagonal = lapack.tridiagonalise(_matrix(form, table, range_, 0.0, columns), stack)
+    return _sweep_shares(diagonal, subdiagonal, shares, stack)
+
+
+@kernel
+def _sweep_shares(
+    diagonal: np.ndarray, subdiagonal: np.ndarray, shares: np.ndarray, stack: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     m, count = stack.shape
-    matrix = np.empty((m, m))
-    fill_upper(form, table, range_, 0.0, columns, matrix, np.int64(0), m)
-    diagonal, subdiagonal = lapack.tridiagonalise(matrix, stack)
     d, q = np.zeros(len(shares)), np.zeros((len(shares), count))
     for s in range(len(shares)):
         share, residual = shares[s], np.zeros(count)

@@ -4,12 +4,13 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.extending import overload, register_jitable
 
 from blocklik.errors import warn
 
@@ -25,6 +26,19 @@ inlined = numba.njit(fastmath=_FAST, forceinline=True, **_INTERNAL)
 
 inlined_in_order = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
 """The same, for arithmetic whose accuracy rests on the order of its operations."""
+
+step = register_jitable(fastmath=_FAST, error_model="numpy")
+"""A function that is compiled where a kernel calls it, and stays Python where Python does."""
+
+
+def compiled_step(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A `step` with two bodies: kernels run the decorated one, and Python runs `in_python`."""
+
+    def register(in_kernels: Callable[..., Any]) -> Callable[..., Any]:
+        overload(in_python, jit_options={"error_model": "numpy"})(wraps(in_kernels)(lambda *_: in_kernels))
+        return in_python
+
+    return register
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

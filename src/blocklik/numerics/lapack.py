@@ -2,6 +2,7 @@
 
 Matrices are C-ordered and symmetric ones fill their upper triangle, which Fortran reads as the lower.
 A stack of vectors is (m, count), which Fortran reads as its transpose, so it is multiplied from the right.
+Called from Python, each function does the same by tiles, as a large matrix requires.
 """
 
 from typing import Any
@@ -10,8 +11,10 @@ import llvmlite.binding as llvm
 import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
+from scipy.linalg import blas
 
-from blocklik.numerics.compiled import helper
+from blocklik.numerics import tiled
+from blocklik.numerics.compiled import compiled_step
 
 _L, _N, _R, _T = b"LNRT"
 
@@ -48,7 +51,12 @@ _dtrsv = _routine("blas", "dtrsv")
 _dsymv = _routine("blas", "dsymv")
 
 
-@helper
+def _solve_by_tiles(factor: np.ndarray, stack: np.ndarray) -> None:
+    tiled.solve(factor.T, stack)
+    tiled.solve(factor.T, stack, transposed=True)
+
+
+@compiled_step(lambda matrix: tiled.cholesky(matrix.T))
 def cholesky(matrix: np.ndarray) -> bool:
     """Factorise in place. False if the matrix is not positive definite."""
     m, info = len(matrix), np.empty(1, np.int32)
@@ -56,28 +64,28 @@ def cholesky(matrix: np.ndarray) -> bool:
     return info[0] == 0
 
 
-@helper
+@compiled_step(lambda factor: tiled.invert(factor.T))
 def invert(factor: np.ndarray) -> None:
     """Replace a Cholesky factor by the inverse of its matrix."""
     m = len(factor)
     _dpotri((_L, m, factor, m, np.empty(1, np.int32)))
 
 
-@helper
+@compiled_step(lambda factor, vector: _solve_by_tiles(factor, vector[:, None]))
 def solve(factor: np.ndarray, vector: np.ndarray) -> None:
     m = len(factor)
     _dtrsv((_L, _N, _N, m, factor, m, vector, 1))
     _dtrsv((_L, _T, _N, m, factor, m, vector, 1))
 
 
-@helper
+@compiled_step(_solve_by_tiles)
 def solve_stack(factor: np.ndarray, stack: np.ndarray) -> None:
     m, count = stack.shape
     _dtrsm((_R, _L, _T, _N, count, m, 1.0, factor, m, stack, count))
     _dtrsm((_R, _L, _N, _N, count, m, 1.0, factor, m, stack, count))
 
 
-@helper
+@compiled_step(lambda matrix, vector: blas.dsymv(1.0, matrix.T, vector, lower=1))
 def symmetric_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     m = len(matrix)
     product = np.empty(m)
@@ -85,7 +93,7 @@ def symmetric_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return product
 
 
-@helper
+@compiled_step(lambda matrix, stack: tiled.tridiagonalise(matrix.T, stack))
 def tridiagonalise(matrix: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """matrix = U T U'. Returns the diagonal and subdiagonal of T, and replaces `stack` by U' stack."""
     m, count = stack.shape

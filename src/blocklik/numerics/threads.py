@@ -1,12 +1,13 @@
 """Threads for the kernels. Work is cut the same way for any thread count, so results do not depend on it."""
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -17,9 +18,16 @@ from threadpoolctl import ThreadpoolController
 from blocklik.checks import whole_number
 from blocklik.numerics.compiled import helper
 
+T = TypeVar("T")
 _TASK_SECONDS = 2e-4  # shorter tasks cost more to hand over than they save
 _CLAIM_SECONDS = 2e-5
+_LONGEST_SECONDS = 0.2  # of one call of a kernel, since Python sees Ctrl-C only between calls
 _chosen: int | None = None
+_team = threading.local()  # while a thread shares work, `stopped` is the event that tells it to give up
+
+
+class _Stopped(Exception):
+    """Another thread of the team failed, or was interrupted."""
 
 
 def set_threads(count: int) -> None:
@@ -30,39 +38,60 @@ def set_threads(count: int) -> None:
 
 
 def thread_count() -> int:
-    return _chosen or numba.get_num_threads()
+    """1 within shared work, which must not wait for threads that are busy with it."""
+    return 1 if hasattr(_team, "stopped") else _chosen or numba.get_num_threads()
+
+
+def stop_if_interrupted() -> None:
+    """Ctrl-C reaches the main thread alone, so long work that others may run calls this now and then."""
+    if hasattr(_team, "stopped") and _team.stopped.is_set():
+        raise _Stopped
 
 
 def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: float) -> None:
     """Call `work(start, stop)` on ranges that cover 0..count. `seconds_each` is a rough cost of one item."""
-    shortest = max(1, int(_TASK_SECONDS / seconds_each))
-    threads = min(thread_count(), count // shortest)
-    if threads <= 1:
-        work(0, count)
-        return
+    shortest, longest = (max(1, int(seconds / seconds_each)) for seconds in (_TASK_SECONDS, _LONGEST_SECONDS))
+    threads = max(1, min(thread_count(), count // shortest))
 
     # Long ranges first and short ones last, so that threads finish together with few hand-overs.
     edges = [0]
     while edges[-1] < count:
-        length = max(shortest, (count - edges[-1]) // (2 * threads))
-        edges.append(min(count, edges[-1] + length))
+        length = count if threads == 1 else max(shortest, (count - edges[-1]) // (2 * threads))
+        edges.append(min(count, edges[-1] + min(length, longest)))
     ranges = iter(list(pairwise(edges)))
 
     def drain() -> None:
         for start, stop in ranges:
+            stop_if_interrupted()
             work(start, stop)
 
     _on_threads(drain, threads)
 
 
 def run_claiming(work: Callable[[np.ndarray], object], count: int, seconds_each: float) -> None:
-    """Call `work(queue)` once on each thread, for a kernel that takes its items with `claim`.
+    """Call `work(queue)` on each thread, for a kernel that takes its items with `claim`.
 
     An evaluation lasts milliseconds, so it cannot afford to pass the interpreter lock around between ranges.
     """
     threads = max(1, min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS)))
-    queue = np.array([0, count, max(1, _CLAIM_SECONDS / seconds_each), threads], np.int64)
-    _on_threads(lambda: work(queue), threads)
+    longest = threads * max(1, int(_LONGEST_SECONDS / seconds_each))
+    for start in range(0, count, longest):
+        queue = np.array([start, min(count, start + longest), max(1, _CLAIM_SECONDS / seconds_each), threads], np.int64)
+        _on_threads(partial(work, queue), threads)
+
+
+def interruptibly(work: Callable[[], T]) -> T:
+    """For a library's long call that cannot be cut up. After Ctrl-C it runs out in the background."""
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as failure:
+            outcome.set_exception(failure)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()
 
 
 @helper
@@ -89,13 +118,32 @@ def _fetch_and_add(_: Any, array: Any, step: Any) -> Any:
 
 
 def _on_threads(work: Callable[[], object], threads: int) -> None:
-    others = [_pool(thread_count() - 1, os.getpid()).submit(work) for _ in range(threads - 1)]
-    try:
+    if threads == 1:
         work()
-    finally:
-        failures = [other.exception() for other in others]
-    for failure in filter(None, failures):
-        raise failure
+        return
+    stopped = threading.Event()
+
+    def take_part() -> None:
+        _team.stopped = stopped
+        try:
+            work()
+        except _Stopped:
+            pass
+        except BaseException:
+            stopped.set()
+            raise
+        finally:
+            del _team.stopped
+
+    others = [_pool(thread_count() - 1, os.getpid()).submit(take_part) for _ in range(threads - 1)]
+    try:
+        take_part()
+        for other in others:
+            other.result()
+    except BaseException:
+        stopped.set()
+        wait(others)
+        raise
 
 
 def serial_blas() -> AbstractContextManager[object]:

@@ -1,12 +1,12 @@
 """The Cholesky factor of all sites. It is made in place, so that it takes one n x n array in all."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from blocklik.checks import require_memory
 from blocklik.covariance.matrices import upper_covariance
 from blocklik.covariance.model import Model, standardised
 from blocklik.errors import NotPositiveDefiniteError
+from blocklik.numerics import tiled
 from blocklik.prediction.shared_factors import load_factor, store_factor
 
 _SMALLEST_PIVOT = 1e-13  # a conditional variance below this is rounding error
@@ -26,8 +26,8 @@ def cholesky_factor(points: np.ndarray, model: Model) -> np.ndarray:
     """Lower triangular, with zeros above."""
     if (factor := load_factor(points, model)) is not None:
         return factor
-    factor, info = lapack.dpotrf(lower_covariance(points, model), lower=1, overwrite_a=1, clean=0)
-    if info or factor.diagonal().min() ** 2 < _SMALLEST_PIVOT:
+    factor = lower_covariance(points, model)
+    if not tiled.cholesky(factor) or factor.diagonal().min() ** 2 < _SMALLEST_PIVOT:
         raise NotPositiveDefiniteError.of(model)
     store_factor(points, model, factor)
     return factor

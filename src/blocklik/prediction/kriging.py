@@ -6,7 +6,6 @@ and its uncertainty enters the standard deviations.
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack, solve_triangular
 
 from blocklik.checks import covariate_array, same_column_order, site_array, value_array, whole_number
 from blocklik.covariance.matrices import cross_covariance
@@ -15,6 +14,7 @@ from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError
 from blocklik.estimation.mean import orthonormal_basis
 from blocklik.evaluators.conditionals import Conditionals, require_room_for
+from blocklik.numerics import tiled
 from blocklik.prediction.exact import cholesky_factor
 from blocklik.prediction.neighbourhoods import surrounding_sites
 from blocklik.prediction.scores import Prediction, Validation
@@ -99,7 +99,8 @@ def _with_mean(
 
 def _exact_loo(points: np.ndarray, data: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean."""
-    inverse, _ = lapack.dtrtri(cholesky_factor(points, model), lower=1, overwrite_c=1)
+    inverse = cholesky_factor(points, model)
+    tiled.invert_factor(inverse)
     whitened = inverse @ data
     mean_space = np.linalg.qr(whitened[:, 1:])[0]
     residual = whitened[:, 0] - mean_space @ (mean_space.T @ whitened[:, 0])
@@ -118,13 +119,14 @@ def _exact_kriging(
     points: np.ndarray, targets: np.ndarray, data: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     factor = cholesky_factor(points, model)
-    whitened = solve_triangular(factor, data, lower=True, check_finite=False)
+    whitened = data.copy()
+    tiled.solve(factor, whitened)
     kriged, variances = np.empty((len(targets), data.shape[1])), np.empty(len(targets))
     step = max(64, 2**23 // len(points))
     for start in progress(range(0, len(targets), step), "Kriging", "batches"):
         batch = slice(start, start + step)
         cross = cross_covariance(targets[batch], points, *standardised(model)).T
-        cross = solve_triangular(factor, cross, lower=True, overwrite_b=True, check_finite=False)
+        tiled.solve(factor, cross)
         kriged[batch], variances[batch] = cross.T @ whitened, 1 - np.einsum("ij,ij->j", cross, cross)
     return kriged, variances, whitened[:, 1:].T @ whitened
 

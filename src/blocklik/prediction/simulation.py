@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, lapack
 
 from blocklik.checks import require_memory, site_array, whole_number
 from blocklik.covariance.model import Model, check_model, standardised
 from blocklik.designs.vecchia import ordered_neighbours
 from blocklik.errors import NotPositiveDefiniteError, warn
 from blocklik.evaluators.conditionals import Conditionals
+from blocklik.numerics import tiled
 from blocklik.numerics.compiled import kernel
 from blocklik.prediction.exact import cholesky_factor, lower_covariance
 from blocklik.progress import progress
@@ -58,29 +58,33 @@ class Simulator:
         return [numbers[start : start + step] for start in range(0, len(numbers), step)]
 
     def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
-        size = len(numbers) * self.n
-        require_memory(16 * size, f"{len(numbers):,} fields of {self.n:,} sites", "Draw fewer at a time.")
-        stack = np.empty((len(numbers), self.n))
-        for row, number in enumerate(numbers):
-            stream(seed, purpose, number).standard_normal(out=stack[row])
-        stack = stack.T.copy()
-        if size:
-            stack[self.head] = blas.dtrmm(1.0, self.factor, stack[self.head], lower=1)
-        for terms in progress(self.later, "Simulating", "batches"):
-            _draw_in_turn(terms.sites, terms.coefficients, np.sqrt(terms.variances.clip(0)), stack)
-        stack *= self.scale
-        return stack.T.copy()
+        require_memory(
+            10 * len(numbers) * self.n, f"{len(numbers):,} fields of {self.n:,} sites", "Draw fewer at a time."
+        )
+        fields = np.empty((len(numbers), self.n))
+        for batch in progress(self.batches(numbers), "Simulating", "batches"):
+            rows = fields[batch.start - numbers.start : batch.stop - numbers.start]
+            for row, number in zip(rows, batch, strict=True):
+                stream(seed, purpose, number).standard_normal(out=row)
+            stack = rows.T.copy()
+            head = stack[self.head]
+            tiled.multiply(self.factor, head)
+            stack[self.head] = head
+            for terms in self.later:
+                _draw_in_turn(terms.sites, terms.coefficients, np.sqrt(terms.variances.clip(0)), stack)
+            np.multiply(stack.T, self.scale, out=rows)
+        return fields
 
 
 def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """A singular matrix still has an exact square root, and so can be simulated without jitter."""
-    factor, pivots, rank, _ = lapack.dpstrf(lower_covariance(points, model), lower=1, overwrite_a=1)
-    factor[:, rank:] = 0.0
+    factor = lower_covariance(points, model)
+    order, rank = tiled.pivoted_cholesky(factor)
     warn(
         f"The covariance matrix is singular to working precision (rank {rank:,} of {len(points):,}), "
         "so the simulation uses a pivoted Cholesky factor. Nothing was added to the diagonal."
     )
-    return factor, pivots - 1
+    return factor, order
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The sample semivariogram, with no n x n matrix."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,13 +11,15 @@ from blocklik.covariance.matrices import distances_to_later
 from blocklik.errors import BlocklikError
 from blocklik.numerics.compiled import kernel
 from blocklik.numerics.threads import run_in_ranges
+from blocklik.progress import progress
 from blocklik.randomness import stream
-from blocklik.spatial.points import as_points, diameter
+from blocklik.spatial.points import as_points, diameter, rounding_of, tie_margin
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _STRIPES = 64  # of rows, each with its own sums
+_PAIRS_AT_ONCE = 10**8
 
 
 def semivariogram(
@@ -45,23 +48,47 @@ def semivariogram(
 
     sums = np.zeros((_STRIPES, whole_number("bins", bins), 3))
     order = np.argsort(points[:, 0], kind="stable")
-    arguments = (points[order].T.copy(), values[order], reach, sums)
-    run_in_ranges(lambda a, b: _accumulate(*arguments, a, b), _STRIPES, 1e-9 * len(points) ** 2 / _STRIPES)
+    arguments = (
+        points[order].T.copy(),
+        values[order],
+        reach,
+        tie_margin(min(reach, diameter(points)), rounding_of(points)),
+        sums,
+    )
+    rows = _STRIPES * max(1, _PAIRS_AT_ONCE // (_STRIPES * len(points)))
+    for first in progress(range(0, len(points), rows), "Pairing sites", "batches"):
+        last = min(len(points), first + rows)
+        run_in_ranges(
+            partial(_accumulate, *arguments, first, last), _STRIPES, 2e-9 * (last - first) * len(points) / _STRIPES
+        )
     totals = sums.sum(axis=0)
     pairs, lags, squares = totals[totals[:, 0] > 0].T
     return pd.DataFrame({"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)})
 
 
 @kernel
-def _accumulate(columns: np.ndarray, z: np.ndarray, reach: float, sums: np.ndarray, start: int, stop: int) -> None:
-    """The sites are sorted by x, so each row can stop at the first site out of reach in x."""
+def _accumulate(
+    columns: np.ndarray,
+    z: np.ndarray,
+    reach: float,
+    margin: float,
+    sums: np.ndarray,
+    first: int,
+    last: int,
+    start: int,
+    stop: int,
+) -> None:
+    """The sites are sorted by x, so each row can stop at the first site out of reach in x.
+
+    A distance within `margin` of the edge between two bins is on it, and belongs to the farther.
+    """
     scratch, bins = np.empty(len(z)), sums.shape[1]
     for stripe in range(start, stop):
-        for i in range(stripe, len(z), len(sums)):
+        for i in range(first + stripe, last, len(sums)):
             h = distances_to_later(columns, i, scratch)
             for k in range(len(h)):
-                if h[k] < reach:
-                    b = min(int(h[k] * (bins / reach)), bins - 1)
+                if h[k] + margin < reach:
+                    b = min(int((h[k] + margin) * (bins / reach)), bins - 1)
                     sums[stripe, b, 0] += 1.0
                     sums[stripe, b, 1] += h[k]
                     sums[stripe, b, 2] += (z[i] - z[i + 1 + k]) ** 2

@@ -1,11 +1,14 @@
 """Pairs closer than a cutoff, with a guard against cutoffs that select too many."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from blocklik.checks import memory_limit
 from blocklik.errors import BlocklikError
-from blocklik.spatial.points import distances
+from blocklik.numerics.threads import interruptibly
+from blocklik.spatial.points import distances, rounding_of, tie_margin
 
 _MAX_PAIRS = 1e9
 _BYTES_PER_PAIR = 56  # at the peak, while the list grows and its distances are found
@@ -23,10 +26,10 @@ def close_pairs(points: np.ndarray, cutoff: float, copies: int = 1) -> tuple[np.
                 f"{count * _BYTES_PER_PAIR / 1e9:,.0f} GB. Use `neighbours`, or a smaller cutoff such as "
                 f"{cutoff_for(points, 20):.3g}."
             )
-    # The tree's rounding differs from ours, so it searches a hair wider and our distances decide.
-    pairs = tree.query_pairs(cutoff * (1 + 1e-12), output_type="ndarray").astype(np.int32)
+    search = partial(tree.query_pairs, cutoff, output_type="ndarray")
+    pairs = (interruptibly(search) if len(points) > 3000 else search()).astype(np.int32)
     h = distances(points, pairs)
-    within = h < cutoff
+    within = h < cutoff - tie_margin(min(cutoff, 1e300), rounding_of(points))
     return (pairs, h) if within.all() else (pairs[within], h[within])
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from blocklik.errors import BlocklikError
 from blocklik.progress import progress
 from blocklik.randomness import stream
+from blocklik.spatial.points import rounding_of, tie_margin
 from blocklik.spatial.tree import build_tree, nearest
 
 _MAX_SWEEPS = 100
@@ -17,7 +18,8 @@ def kmeans_labels(points: np.ndarray, blocks: int, seed: int) -> np.ndarray:
     for _ in progress(range(_MAX_SWEEPS), "Clustering sites", "sweeps"):
         previous, labels = labels, nearest(build_tree(centres), points, 1)[:, 0]
         while len(empty := np.flatnonzero(np.bincount(labels, minlength=blocks) == 0)):
-            farthest = ((points - centres[labels]) ** 2).sum(axis=1).argmax()
+            h = np.linalg.norm(points - centres[labels], axis=1)
+            farthest = (h >= h.max() - tie_margin(h.max(), rounding_of(points))).argmax()
             labels[farthest], centres[empty[0]] = empty[0], points[farthest]
         if np.array_equal(labels, previous):
             break

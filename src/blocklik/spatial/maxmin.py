@@ -4,7 +4,8 @@ import numpy as np
 
 from blocklik.numerics.compiled import kernel
 from blocklik.progress import progress
-from blocklik.spatial.tree import Tree, build_tree, squared_distance, squared_gap
+from blocklik.spatial.points import diameter, tie_margin
+from blocklik.spatial.tree import Tree, build_tree, squared_distance, squared_gap, squared_margin
 
 _BATCH = 50_000
 
@@ -14,7 +15,8 @@ def maxmin_order(points: np.ndarray) -> np.ndarray:
     tree = build_tree(points)
     n = len(points)
     order = np.empty(n, np.int64)
-    order[0] = ((tree.points - tree.points.mean(axis=0)) ** 2).sum(axis=1).argmin()
+    to_centroid = np.linalg.norm(tree.points - points[0] - (points - points[0]).mean(axis=0), axis=1)
+    order[0] = (to_centroid <= to_centroid.min() + tie_margin(diameter(points), tree.rounding)).argmax()
     squares, widest = np.full(n, np.inf), np.full(len(tree.spans), np.inf)
     for start in progress(range(0, n, _BATCH), "Ordering sites", "batches"):
         _extend(tree, squares, widest, order, start, min(n, start + _BATCH))
@@ -31,11 +33,11 @@ def _extend(tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarr
     visited = np.empty(len(spans), np.int64)
     for step in range(start, stop):
         if step:
-            node = 1
+            node, enough = 1, widest[1] - min(widest[1], squared_margin(widest[1], tree.rounding))
             while 2 * node < len(spans):
-                node = 2 * node + (widest[2 * node + 1] > widest[2 * node])
+                node = 2 * node + (widest[2 * node] < enough)
             order[step] = spans[node, 0]
-            while squares[order[step]] < widest[node]:
+            while squares[order[step]] < enough:
                 order[step] += 1
         chosen = order[step]
         squares[chosen] = -1.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blocklik.numerics.compiled import kernel
-from blocklik.numerics.threads import run_in_ranges
+from blocklik.numerics.threads import run_in_ranges, stop_if_interrupted
 from blocklik.randomness import stream
 from blocklik.spatial.points import strip_order
 from blocklik.spatial.tree import REMOVED, Tree, build_tree, refit_from, search, search_scratch
@@ -29,10 +29,10 @@ def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[
             anchors = stream(seed, "pairing", number).uniform(low, high, (len(points) // 2, 3))
             tree = full._replace(ranks=full.ranks.copy(), boxes=full.boxes.copy(), earliest=full.earliest.copy())
             is_free, free_in = np.ones(len(points), bool), sizes.astype(np.int8)  # read for leaves only
-            places = [
-                _take_pairs(tree, is_free, leaf_of, free_in, own, strip_order(own))
-                for own in np.array_split(anchors, min(len(anchors), _ROUNDS))
-            ]
+            places = []
+            for own in np.array_split(anchors, min(len(anchors), _ROUNDS + len(anchors) // 100_000)):
+                stop_if_interrupted()
+                places.append(_take_pairs(tree, is_free, leaf_of, free_in, own, strip_order(own)))
             partner = np.full(len(points), -1, np.int32)
             for a, b in map(np.transpose, places):
                 partner[a] = b

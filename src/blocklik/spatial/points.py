@@ -1,10 +1,11 @@
 """Sites as the kernels take them, and the distances between chosen pairs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from blocklik.numerics.compiled import inlined, kernel
+from blocklik.numerics.compiled import inlined, kernel, step
 from blocklik.numerics.threads import run_in_ranges
 
 
@@ -18,6 +19,17 @@ def as_points(sites: np.ndarray) -> np.ndarray:
 def diameter(points: np.ndarray) -> float:
     """The diagonal of the bounding box."""
     return math.hypot(*(np.ptp(column) for column in points.T))
+
+
+def rounding_of(points: np.ndarray) -> float:
+    """How far rounding may have moved a coordinate."""
+    return 8 * np.finfo(float).eps * float(max(points.max(), -points.min()))
+
+
+@step
+def tie_margin(h: Any, rounding: float) -> Any:
+    """Distances this near `h` count as equal to it. Otherwise the units and the origin would decide ties on a grid."""
+    return 1e-9 * h + rounding
 
 
 def strip_order(points: np.ndarray) -> np.ndarray:

@@ -1,14 +1,17 @@
 """A k-d tree that can search among the earlier sites of an ordering, and from which sites can be removed.
 
-SciPy's tree does neither, and leaves the order of equal distances open. Here the lower row wins a tie.
+SciPy's tree does neither, and leaves the order of equal distances open. Here the lower row wins a tie,
+and distances that differ by rounding alone are tied.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from blocklik.numerics.compiled import helper, inlined, kernel
 from blocklik.numerics.threads import run_in_ranges
+from blocklik.spatial.points import rounding_of, tie_margin
 
 _LEAF_SIZE = 16
 REMOVED = 2**62
@@ -24,6 +27,7 @@ class Tree(NamedTuple):
     spans: np.ndarray  # start and stop of each node in `points`
     boxes: np.ndarray  # low and high corner of each node
     earliest: np.ndarray  # the lowest rank in each node
+    rounding: float  # of the coordinates
 
 
 def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
@@ -36,8 +40,11 @@ def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
         np.zeros((nodes, 2), np.int64),
         np.empty((nodes, 2, 3)),
         np.empty(nodes, np.int64),
+        rounding_of(points),
     )
-    _split(tree.points, tree.rows, tree.spans)
+    tree.spans[1, 1] = n
+    for level in range(nodes.bit_length() - 2):
+        _split(tree, 1 << level)
     if ranks is not None:
         tree.ranks[:] = ranks[tree.rows]
     _fit_all(tree)
@@ -76,6 +83,13 @@ def squared_gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> f
     return (dx * dx + dy * dy + dz * dz) * (1 - 1e-15)
 
 
+@inlined
+def squared_margin(square: float, rounding: float) -> float:
+    """`tie_margin` for a squared distance."""
+    h = math.sqrt(square)
+    return 2.0 * h * tie_margin(h, rounding)
+
+
 @helper
 def search_scratch(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Squared distances of the sites found, and a stack of nodes with the squared gap to each."""
@@ -85,17 +99,17 @@ def search_scratch(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 @helper
 def search(tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, scratch: tuple[np.ndarray, ...]) -> None:
     """Fill `found` with the places in the tree of the nearest sites."""
-    points, rows, ranks, spans, boxes, earliest = tree
+    points, rows, ranks, spans, boxes, earliest, rounding = tree
     squares, stack, gaps = scratch
     x, y, z = query[0], query[1], query[2]
     last = len(found) - 1
     for k in range(len(found)):
         squares[k], found[k] = np.inf, 0
-    stack[0], gaps[0], depth = 1, 0.0, 1
+    stack[0], gaps[0], depth, reach = 1, 0.0, 1, np.inf
     while depth:
         depth -= 1
         node = stack[depth]
-        if gaps[depth] > squares[last] or earliest[node] >= limit:
+        if gaps[depth] > reach or earliest[node] >= limit:
             continue
         if 2 * node < len(spans):
             left, right = squared_gap(boxes, 2 * node, x, y, z), squared_gap(boxes, 2 * node + 1, x, y, z)
@@ -106,21 +120,23 @@ def search(tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, scratch
             continue
         for site in range(spans[node, 0], spans[node, 1]):
             square = squared_distance(points, site, x, y, z)
-            if square > squares[last] or ranks[site] >= limit:
+            if square > reach or ranks[site] >= limit:
                 continue
-            k = last + 1
-            while k and (square < squares[k - 1] or (square == squares[k - 1] and rows[site] < rows[found[k - 1]])):
+            k, margin = last + 1, squared_margin(square, rounding)
+            low, high = square - margin, square + margin
+            while k and (high < squares[k - 1] or (low <= squares[k - 1] and rows[site] < rows[found[k - 1]])):
                 k -= 1
                 if k < last:
                     squares[k + 1], found[k + 1] = squares[k], found[k]
             if k <= last:
                 squares[k], found[k] = square, site
+                reach = squares[last] + squared_margin(squares[last], rounding)
 
 
 @helper
 def fit_node(tree: Tree, node: int) -> None:
     """Shrink a node's box around the sites that it still holds."""
-    points, _, ranks, spans, boxes, earliest = tree
+    points, _, ranks, spans, boxes, earliest, _ = tree
     if 2 * node < len(spans):
         earliest[node] = min(earliest[2 * node], earliest[2 * node + 1])
         for axis in range(3):
@@ -146,25 +162,26 @@ def refit_from(tree: Tree, node: int) -> None:
 
 
 @kernel
-def _split(points: np.ndarray, rows: np.ndarray, spans: np.ndarray) -> None:
-    """Halve each node at the median of its longest axis, found by Hoare's selection."""
-    spans[1, 1] = len(points)
-    for node in range(1, len(spans) // 2):
+def _split(tree: Tree, first: int) -> None:
+    """Halve each node of one level at the median of its longest axis, found by Hoare's selection."""
+    points, rows, _, spans, _, _, rounding = tree
+    for node in range(first, 2 * first):
         start, stop = spans[node, 0], spans[node, 1]
         axis, longest = 0, -1.0
         for candidate in range(3):
             low, high = np.inf, -np.inf
             for site in range(start, stop):
                 low, high = min(low, points[site, candidate]), max(high, points[site, candidate])
-            if high - low > longest:
+            if high - low > longest + tie_margin(high - low, rounding):
                 axis, longest = candidate, high - low
         middle, left, right = (start + stop) // 2, start, stop - 1
+        margin = tie_margin(longest, rounding)
         while left < right:
             pivot, i, j = points[middle, axis], left, right
             while i <= j:
-                while points[i, axis] < pivot:
+                while points[i, axis] < pivot - margin:
                     i += 1
-                while points[j, axis] > pivot:
+                while points[j, axis] > pivot + margin:
                     j -= 1
                 if i <= j:
                     for column in range(3):

@@ -18,7 +18,7 @@ from blocklik.estimation.fit import fit
 from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
 from blocklik.progress import progress
 from blocklik.spatial.close_pairs import cutoff_for
-from blocklik.spatial.points import as_points
+from blocklik.spatial.points import as_points, rounding_of, tie_margin
 from blocklik.studies.efficiency import MEASURES, relative_efficiency
 from blocklik.studies.timing import best_time
 
@@ -56,7 +56,9 @@ class Ladder:
 
 def central_sites(xy: np.ndarray, count: int) -> np.ndarray:
     """Rows of a compact patch. Unlike a random sample it keeps the sites' spacing, on which efficiency depends."""
-    return np.sort(np.argsort(((xy - np.median(xy, axis=0)) ** 2).sum(axis=1), kind="stable")[:count])
+    h = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
+    edge = np.sort(h)[:count][-1]
+    return np.flatnonzero(h <= edge + tie_margin(edge, rounding_of(xy)))
 
 
 def pilot_model(
