@@ -1,7 +1,12 @@
+import contextlib
 import hashlib
 import json
 import os
+import shutil
 import socket
+import ssl
+import struct
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -14,6 +19,7 @@ from blocklik.data.signatures import is_truncated_netcdf
 from blocklik.errors import BlocklikError
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
+NOW, EARLIER = "Sun, 06 Nov 1994 08:49:37 GMT", "Sat, 05 Nov 1994 08:49:37 GMT"  # by the server's clock
 
 
 def netcdf_bytes(path, format="NETCDF3_CLASSIC", seed=0, records=True):
@@ -36,10 +42,13 @@ class Handler(BaseHTTPRequestHandler):
         if action.get("hang_up"):
             return
         if "status" in action:
-            return self.send_error(action["status"])
+            self.send_response(action["status"])
+            self.send_header("Retry-After", action.get("wait", ""))
+            return self.end_headers()
         body, start = server.body, 0
         tag = f'"{hashlib.sha256(body).hexdigest()}"'
-        if "Range" in self.headers and (self.headers["If-Range"] == tag or action.get("careless")):
+        validators = action.get("validators", {"ETag": tag})
+        if "Range" in self.headers and (self.headers["If-Range"] in validators.values() or action.get("careless")):
             start = int(self.headers["Range"][6:-1])
         if start >= len(body):
             return self.send_error(416)
@@ -48,12 +57,37 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
         if not action.get("bare"):
             self.send_header("Content-Length", str(len(body) - start + action.get("extra", 0)))
-            self.send_header("ETag", tag)
+            for name, value in validators.items():
+                self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body[start:][: action.get("cut")])
 
+    def date_time_string(self):
+        return NOW
+
     def log_message(self, *_):
         pass
+
+
+class Server(HTTPServer):
+    """With `tls` it speaks HTTPS, once it has dropped a handshake in each of the ways in `drops`."""
+
+    tls, drops = None, ()
+
+    def finish_request(self, request, address):
+        if self.drops:
+            request.recv(1 << 16)
+            how = self.drops.pop(0)
+            if how == "reset":
+                request.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            else:
+                request.sendall(how)
+            request.close()
+        elif self.tls:
+            with contextlib.suppress(OSError), self.tls.wrap_socket(request, server_side=True) as connection:
+                super().finish_request(connection, address)
+        else:
+            super().finish_request(request, address)
 
 
 @pytest.fixture(autouse=True)
@@ -67,12 +101,25 @@ def pauses(monkeypatch):
 
 @pytest.fixture
 def server(tmp_path):
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with Server(("127.0.0.1", 0), Handler) as server:
         server.body, server.script, server.seen = netcdf_bytes(tmp_path / "served.nc"), [], []
         server.url = f"http://127.0.0.1:{server.server_port}/sst.nc"
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def secure(server, tmp_path, monkeypatch):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl makes the certificate")
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out ours.pem"
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([*command.split(), *names], cwd=tmp_path, check=True, capture_output=True)
+    server.tls, server.url = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), server.url.replace("http", "https")
+    server.tls.load_cert_chain(tmp_path / "ours.pem", tmp_path / "key.pem")
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "ours.pem"))
+    return server
 
 
 @pytest.fixture
@@ -134,6 +181,89 @@ def test_a_later_run_resumes_only_the_same_file(server, target, tmp_path, change
     download(server.url, target)
     assert server.seen[1][1]["Range"] == "bytes=131072-"
     assert target.read_bytes() == server.body
+
+
+@pytest.mark.parametrize(
+    ("wait", "expected"),
+    [
+        ("7", 7),
+        ("120", 120),
+        ("Sun, 06 Nov 1994 08:50:07 GMT", 30),
+        ("Sunday, 06-Nov-94 08:50:07 GMT", 30),
+        ("Sun Nov  6 08:50:07 1994", 30),
+        (EARLIER, 1),
+        ("soon", 1),
+        ("²", 1),
+    ],
+)
+def test_retry_after_is_obeyed_by_the_servers_clock(server, target, pauses, wait, expected):
+    server.script = [{"status": 503, "wait": wait}]
+    download(server.url, target)
+    assert (pauses, target.read_bytes()) == ([expected], server.body)
+
+
+@pytest.mark.parametrize("wait", ["3600", "Sun, 06 Nov 1994 09:49:37 GMT"])
+def test_a_long_retry_after_is_reported_at_once(server, target, pauses, wait):
+    server.script = [{"status": 429, "wait": wait}]
+    with pytest.raises(BlocklikError, match=r"429.*wait of 60 minutes"):
+        download(server.url, target)
+    assert pauses == []
+
+
+@pytest.mark.parametrize(
+    ("validators", "expected"),
+    [
+        ({"ETag": '"a"', "Last-Modified": EARLIER}, '"a"'),
+        ({"Last-Modified": EARLIER}, EARLIER),
+        ({"ETag": 'W/"a"'}, None),
+        ({"ETag": 'W/"a"', "Last-Modified": EARLIER}, None),
+        ({"Last-Modified": NOW}, None),
+        ({"Last-Modified": "yesterday"}, None),
+    ],
+)
+def test_only_a_strong_validator_resumes(server, target, validators, expected):
+    server.script = [{"cut": 131_072, "validators": validators}, {"validators": validators}]
+    download(server.url, target)
+    ((_, headers),) = server.seen[1:]
+    assert (headers.get("If-Range"), "Range" in headers) == (expected, bool(expected))
+    assert target.read_bytes() == server.body
+
+
+def test_a_part_stored_with_a_date_is_not_joined_to_a_weakly_tagged_file(server, target, tmp_path):
+    dated = {"Last-Modified": EARLIER}
+    server.script = [{"cut": 131_072, "validators": dated}, {"validators": dated | {"ETag": 'W/"a"'}}]
+    with pytest.raises(BlocklikError, match="connection was lost"):
+        download(server.url, target, attempts=1)
+    server.body = netcdf_bytes(tmp_path / "served.nc", seed=1)
+    download(server.url, target)
+    assert target.read_bytes() == server.body
+
+
+@pytest.mark.parametrize(
+    "how",
+    [b"", b"\x16\x03\x03\x00\x7a\x02", b"\x15\x03\x03\x00\x02\x01\x00", "reset"],
+    ids=["closed", "half a record", "close_notify", "reset"],
+)
+def test_a_dropped_handshake_is_tried_again(secure, target, pauses, capsys, how):
+    secure.drops = [how] * 3
+    download(secure.url, target)
+    assert (pauses, target.read_bytes()) == ([1, 2, 4], secure.body)
+    assert capsys.readouterr().err.count("the connection was lost") == 3
+
+
+@pytest.mark.parametrize("bundle", ["", "absent.pem", "key.pem"])
+def test_a_certificate_that_cannot_be_checked_is_named(secure, target, tmp_path, pauses, monkeypatch, bundle):
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", bundle and str(tmp_path / bundle))
+    with pytest.raises(BlocklikError, match=r"certificate.*REQUESTS_CA_BUNDLE"):
+        download(secure.url, target)
+    assert pauses == []
+
+
+def test_a_server_without_tls_is_not_blamed_on_certificates(secure, target, pauses):
+    secure.drops = [b"HTTP/1.1 400 Bad Request\r\n\r\n"]
+    with pytest.raises(BlocklikError, match="serves https") as error:
+        download(secure.url, target)
+    assert pauses == [] and "CA_BUNDLE" not in str(error.value)
 
 
 def test_a_part_that_is_already_whole(server, target):

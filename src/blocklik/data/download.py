@@ -67,7 +67,7 @@ def _fetch_whole(transfer: Transfer, netcdf: bool, attempts: int, pause: float) 
             offline = isinstance(failure, Unreachable) and not transfer.answered
             if failures >= attempts or (offline and failures >= 2):
                 raise
-            wait = min(max(pause * 2 ** (failures - 1), failure.retry_after), LONGEST_PAUSE)
+            wait = max(min(pause * 2 ** (failures - 1), LONGEST_PAUSE), failure.retry_after)
             if transfer.progress:
                 print(f"{public_url(transfer.url)}: {failure}; retrying in {wait:g} s", file=sys.stderr)
             time.sleep(wait)

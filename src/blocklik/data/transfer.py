@@ -2,8 +2,12 @@
 
 import os
 import re
+import ssl
 import sys
+import time
 from dataclasses import dataclass
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import requests
@@ -13,6 +17,9 @@ from blocklik.data.locations import FORMAT_VERSION, public_url, read_record, rec
 
 TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 CHUNK_BYTES = 1 << 16
+LONGEST_RETRY_AFTER = 300.0
+# The server took the connection, then closed it during the TLS handshake or before it had sent a status.
+DROPPED = (ConnectionResetError, ConnectionAbortedError, BrokenPipeError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
 
 
 class Refused(Exception):
@@ -44,13 +51,14 @@ class Transfer:
         # The library's own messages quote URLs, credentials included, so none is passed on.
         try:
             self._request()
-        except requests.exceptions.SSLError:
-            reason = "the secure connection failed (for a private authority, set REQUESTS_CA_BUNDLE)"
-            raise (Interrupted if self.answered else Refused)(reason) from None
+        except requests.exceptions.SSLError as error:
+            if _cause(error, *DROPPED):
+                raise Interrupted("the connection was lost") from None
+            raise (Interrupted if self.answered else Refused)(_tls_problem(error)) from None
         except requests.exceptions.ProxyError:
             raise Unreachable("the proxy did not connect (check HTTPS_PROXY and HTTP_PROXY)") from None
         except requests.ConnectionError as error:
-            if self.answered or _was_dropped(error):
+            if self.answered or _cause(error, *DROPPED):
                 raise Interrupted("the connection was lost") from None
             raise Unreachable("the server cannot be reached (is there a network?)") from None
         except requests.Timeout:
@@ -61,6 +69,10 @@ class Transfer:
             raise Refused("only http and https are supported, for the URL and for a proxy") from None
         except requests.RequestException as error:
             raise Refused(f"the request failed ({type(error).__name__})") from None
+        except OSError as error:
+            if "certificate bundle" not in str(error):  # requests gives this no class of its own
+                raise
+            raise Refused("the file of trusted certificates does not exist (check REQUESTS_CA_BUNDLE)") from None
 
     def _request(self) -> None:
         record = read_record(self.part)
@@ -74,7 +86,8 @@ class Transfer:
             self.answered = True
             if offset and response.status_code in (206, 416):
                 span = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", response.headers.get("Content-Range", ""))
-                if span and int(span[1]) == offset and _validator(response) in (validator, None):
+                version = response.headers.get("ETag") or response.headers.get("Last-Modified")
+                if span and int(span[1]) == offset and version in (validator, None):
                     self._receive(response, offset, None if span[2] == "*" else int(span[2]))
                     return
             else:
@@ -97,7 +110,7 @@ class Transfer:
                 "validator": _validator(response) if plain else None,
             },
         )
-        self._receive(response, 0, int(length) if plain and length.isdigit() else None)
+        self._receive(response, 0, int(length) if plain and length.isdecimal() else None)
 
     def _receive(self, response: requests.Response, offset: int, total: int | None) -> None:
         bar = tqdm(
@@ -120,21 +133,54 @@ class Transfer:
             raise Interrupted("the connection was lost")
 
 
-def _was_dropped(error: requests.ConnectionError) -> bool:
-    """The server took the connection, then closed it before it had sent a status."""
-    causes = getattr(error.args[0], "args", ()) if error.args else ()
-    return any(isinstance(cause, ConnectionResetError) for cause in causes)
+def _cause(error: BaseException | None, *kinds: type[BaseException]) -> BaseException | None:
+    """The error of one of these kinds that requests and urllib3 have wrapped, if any."""
+    while error is not None and not isinstance(error, kinds):
+        error = error.__cause__ or error.__context__
+    return error
+
+
+def _tls_problem(error: requests.exceptions.SSLError) -> str:
+    cause = _cause(error, ssl.SSLError)
+    code = getattr(cause, "reason", None) or "TLS error"
+    detail = getattr(cause, "verify_message", code.lower().replace("_", " ")).rstrip(".")
+    if "certificate" in str(error).lower():
+        return f"the certificate could not be verified ({detail}; for a private authority, set REQUESTS_CA_BUNDLE)"
+    return f"the secure connection failed ({detail}; check that this host and port serves https)"
 
 
 def _validator(response: requests.Response) -> str | None:
-    tag = response.headers.get("ETag")
-    return tag if tag and not tag.startswith("W/") else response.headers.get("Last-Modified")
+    """What If-Range may carry (RFC 9110, 13.1.5): a strong tag or, only where there is no tag, a strong date."""
+    if tag := response.headers.get("ETag"):
+        return None if tag.startswith("W/") else tag
+    modified, sent = _date(response, "Last-Modified"), _date(response, "Date")
+    # A fresh file could change again under the same date. A minute allows for the two coming from different clocks.
+    is_strong = modified is not None and sent is not None and sent - modified >= 60
+    return response.headers["Last-Modified"] if is_strong else None
+
+
+def _date(response: requests.Response, header: str) -> float | None:
+    try:
+        date = parsedate_to_datetime(response.headers.get(header, ""))
+    except (ValueError, OverflowError):
+        return None
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+
+
+def _retry_after(response: requests.Response) -> float:
+    """In seconds. A date is read against the server's clock, since ours may differ."""
+    if (seconds := response.headers.get("Retry-After", "").strip()).isdecimal():
+        return float(seconds)
+    until = _date(response, "Retry-After")
+    return 0.0 if until is None else until - (_date(response, "Date") or time.time())
 
 
 def _check_status(response: requests.Response) -> None:
     reason = f"the server answered {response.status_code} {response.reason or ''}".strip()
     if response.status_code in TRANSIENT_STATUSES:
-        wait = response.headers.get("Retry-After", "")
-        raise Interrupted(reason, float(wait) if wait.isdigit() else 0.0)
+        wait = _retry_after(response)
+        if wait > LONGEST_RETRY_AFTER:
+            raise Refused(f"{reason}, and asks for a wait of {wait / 60:,.0f} minutes")
+        raise Interrupted(reason, wait)
     if response.status_code != 200:
         raise Refused(f"{reason} (check the URL)")
