@@ -60,6 +60,20 @@ def test_coefficients_get_standard_errors_too():
     estimator = np.linalg.solve(weighted.T @ x, weighted.T)
     expected = np.sqrt((estimator @ sigma @ estimator.T).diagonal())
     np.testing.assert_allclose(bl.godambe(built, MODEL, covariates=x).coefficient_se, expected)
+    np.testing.assert_allclose(bl.godambe(built, MODEL, covariates=x, replicates=1000).coefficient_se, expected, 0.08)
+
+
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
+@pytest.mark.parametrize(("replicates", "tolerance"), [(0, 1e-6), (2000, 0.1)])
+@pytest.mark.parametrize("kind", ["pcl", "bicl", "ml"])
+def test_clic_charges_for_the_mean(kind, replicates, tolerance):
+    x, sigma = np.column_stack([np.ones(60), XY]), oracle.covariance(XY, MODEL)
+    weighted = oracle.precision(design(kind, XY, oracle), sigma) @ x
+    expected = 2 * np.trace(np.linalg.solve(weighted.T @ x, weighted.T @ sigma @ weighted))
+    without, with_mean = (bl.godambe(design(kind, XY), MODEL, each, replicates).clic(-10) for each in (None, x))
+    assert with_mean - without == pytest.approx(expected, rel=tolerance)
+    if kind == "ml":  # it is then AIC, with six parameters
+        assert with_mean == pytest.approx(20 + 2 * 6, rel=max(tolerance, 1e-4))
 
 
 def test_a_bound_nearby_gives_a_warning():

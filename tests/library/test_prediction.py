@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from samples import MODEL, field
 from scipy.integrate import quad
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 import blocklik as bl
@@ -54,6 +54,23 @@ def test_scores():
         for d, z in ((norm(0, 1), 3), (norm(1, 2), 0))
     ]
     assert result.scores() == pytest.approx({"rmse": 5**0.5, "mae": 2, "crps": np.mean(crps), "coverage": 0.5})
+
+
+def test_coverage_is_of_95_percent_intervals():
+    kriged = bl.predict(XY, Z, MODEL, field(4, seed=1)[0])
+    sides = kriged.sd * [1, -1, 1, -1]
+    assert [kriged.validate(kriged.mean + t * sides).coverage for t in (1.959, 1.961)] == [1, 0]
+
+
+def test_local_prediction_reaches_across_a_gap():
+    """The nearest sites all lie on one edge of the gap, and leave far more uncertainty than both edges do."""
+    model, xy = replace(MODEL, nugget=0.01, range=1.2), np.random.default_rng(0).random((2500, 2))
+    xy = xy[abs(xy[:, 0] - 0.5) > 0.2]
+    z, new = np.zeros(len(xy)), np.array([[0.44, 0.3], [0.45, 0.5], [0.56, 0.7]])
+    exact, local = oracle.krige(xy, z, model, new)[1], bl.predict(xy, z, model, new, neighbours=48).sd
+    for k, near in enumerate(np.argsort(cdist(new, xy))[:, :48]):
+        (one_sided,) = oracle.krige(xy[near], z[near], model, new[k : k + 1])[1]
+        assert exact[k] < local[k] < (exact[k] + one_sided) / 2
 
 
 @pytest.mark.parametrize("neighbours", [None, 15])

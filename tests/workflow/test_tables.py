@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from project import ONE_QUICK_FIT, Project
 from samples import field, parameters
+from scipy.spatial.distance import pdist
 
 import blocklik as bl
 
@@ -34,6 +35,7 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
         methods=[{"label": LABEL, "method": "vecchia", "neighbours": 10}],
         bootstrap={"replicates": 30},
         godambe={"enabled": True},
+        variogram={"bins": 4, "max_distance": 400},
         prediction={"sites": {"source": "new.csv", "x": "x", "y": "y", "value": "zinc"}},
     )
     project.run("report")
@@ -52,6 +54,12 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
     )
     assert list(project.table("prediction/sites.csv")["line"]) == list(range(2, 62))
     assert project.json("prediction/sites.json")["scores"] == pytest.approx(expected.validate(z[200:]).scores())
+
+    residuals = z[:200] - x[:200] @ np.linalg.lstsq(x[:200], z[:200])[0]
+    h, halves = pdist(xy[:200]), pdist(residuals[:, None], "sqeuclidean") / 2
+    np.testing.assert_allclose(
+        project.table("variogram.csv")["semivariance"], [halves[h // 100 == k].mean() for k in range(4)]
+    )
 
     assert not re.search("COBE|°C|km|NOAA", project.text("estimates.md") + project.text("summary.json"))
     report = project.text("report.html")
@@ -77,6 +85,7 @@ def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):
     assert set(project.table("variogram.csv")["form"]) == {"150 random sites"}
     with xr.open_dataset(project.results / "prediction/grid.nc") as grid:
         assert grid["mean"].shape == (10, 10) and grid["lon"].attrs["units"] == "degrees_east"
+        assert grid["mean"].attrs["units"] == "mg/kg" and grid.attrs["history"]
         assert float(grid["mean"].mean()) == pytest.approx(rows["zinc"].mean(), abs=0.2)
 
 
