@@ -3,6 +3,20 @@ CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
+# Where one of these pins has no wheel, another version's wheel is a better bet than a long build from source.
+COMPILED := cftime,contourpy,llvmlite,matplotlib,netCDF4,numba,numpy,pandas,pillow,pydantic_core,pyproj,rpds-py,scipy
+
+# $(call install,pins,extra) installs the pins or, failing that, the ranges in pyproject.toml with that extra.
+define install
+@echo "pip install $(1)"
+@$(BIN)/pip install --quiet --only-binary $(COMPILED) $(1) || { \
+	echo "The pinned versions could not be installed. Trying the version ranges of pyproject.toml instead." >&2; \
+	$(BIN)/pip install --quiet --prefer-binary -e '.[$(2)]'; } || { \
+	echo "Error: blocklik could not be installed, and pip gives the cause above. If a package has no wheel for" \
+		"this Python, install a C compiler, or delete .venv and run make again with PYTHON=python3.11" >&2; \
+	exit 1; }
+endef
+
 .PHONY: demo paper study examples test test-slurm test-wheel lint bench accuracy install
 
 demo: install
@@ -46,13 +60,13 @@ install: .venv/.installed
 .venv/.installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "blocklik needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r envs/requirements.txt -e .
+	$(call install,-r envs/requirements.txt -e .,cluster)
 	touch $@
 
 .venv/.dev: .venv/.installed envs/requirements-dev.txt
-	$(BIN)/pip install --quiet -r envs/requirements-dev.txt
+	$(call install,-r envs/requirements-dev.txt,dev)
 	touch $@
 
 .venv/.bench: .venv/.installed
-	$(BIN)/pip install --quiet -r envs/requirements.txt gpboost==1.8.0
+	$(call install,-r envs/requirements.txt gpboost==1.8.0,bench)
 	touch $@
