@@ -16,6 +16,14 @@ from blocklik.config.loading import merged, read_config, validate
 from blocklik.config.schema import Config
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SCHEMA = Config.model_json_schema()
+# The page and heading under which each section of the config has its table of keys.
+KEY_TABLES = {
+    ("config.md", "Keys"): (),
+    ("own-data.md", "A netCDF field"): ("grid",),
+    ("own-data.md", "A table of sites"): ("table",),
+    ("simulation-study.md", "Settings"): ("simulation",),
+}
 
 
 def examples(language):
@@ -62,8 +70,55 @@ def test_links_hold(page):
             assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
 
 
-def test_every_config_key_and_public_name_is_documented():
-    schema = Config.model_json_schema()
-    keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
-    words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
-    assert {*keys, *blocklik.__all__} <= words
+def config_keys(node=SCHEMA, path=()):
+    """The path of every key. Each kind of entry in `methods` is a section of its own."""
+    if "$ref" in node:
+        node = SCHEMA["$defs"][node["$ref"].rpartition("/")[2]]
+    if kind := node.get("properties", {}).get("method", {}).get("const"):
+        yield from ((*path, kind, key) for key in node["properties"] if key not in ("method", "label"))
+        yield from ((*path, key) for key in ("method", "label"))
+        return
+    for key, child in node.get("properties", {}).items():
+        yield (*path, key)
+        yield from config_keys(child, (*path, key))
+    for child in node.get("anyOf", []) + node.get("oneOf", []) + ([node["items"]] if "items" in node else []):
+        yield from config_keys(child, path)
+
+
+def spans(text):
+    return re.findall(r"`([^`]+)`", re.sub(r"^```.*?^```", "", text, flags=re.MULTILINE | re.DOTALL))
+
+
+def keys_in_tables(text, section):
+    """A row's first cell names keys, where `b.c`, `d` means b.c and b.d. The other cells may name their subkeys."""
+    for first, rest in re.findall(r"^\|([^|]*)\|(.*)", text, re.MULTILINE):
+        parent = []
+        for name in spans(first):
+            *dotted, key = name.split(".")
+            parent = dotted or parent
+            path = (*section, *parent, key)
+            yield from (path[:length] for length in range(1, len(path) + 1))
+            yield from ((*path, subkey) for subkey in spans(rest))
+
+
+def test_every_config_key_is_documented_in_its_own_section():
+    documented = set()
+    for (page, heading), section in KEY_TABLES.items():
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        (part,) = re.findall(rf"^#+ {heading}\n(.*?)(?=^#+ |\Z)", text, re.MULTILINE | re.DOTALL)
+        documented |= set(keys_in_tables(part, section))
+        if not section:  # a sentence has the keys that all methods share, and a table those of each
+            (shared,) = re.findall(r"entry of `methods`(.*?)\.\s", part, re.DOTALL)
+            documented |= {("methods", key) for key in spans(shared)}
+            documented |= set(keys_in_tables(part.partition("| `method` |")[2], ("methods",)))
+    keys = set(config_keys())
+    assert {("grid", "region", "west"), ("methods", "bcl", "blocks"), ("simulation", "bcl", "cutoff")} <= keys
+    # The table of sites to predict at is documented as having the keys of `table`.
+    documented |= {("prediction", "sites", *path[1:]) for path in documented if path[0] == "table"}
+    assert sorted(map(".".join, keys - documented)) == []
+
+
+def test_every_public_name_is_in_the_api_page():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    named = {re.match(r"(?:bl\.)?(\w*)", span)[1] for span in spans(text)} | set(re.findall(r"\bbl\.(\w+)\(", text))
+    assert sorted(set(blocklik.__all__) - named) == []
