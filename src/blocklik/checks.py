@@ -1,22 +1,26 @@
 """Checks of arguments. Arrays leave here writable, contiguous and float64, as the kernels expect."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
+from blocklik.headings import axis_named
+
+_NESTED = (list, tuple, np.ndarray)
 
 
 def finite_array(name: str, values: ArrayLike) -> np.ndarray:
     try:
-        # A masked entry hides a fill value, which must not be read as data.
-        filled = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values  # type: ignore[union-attr]
-        array = np.require(filled, np.float64, ["C", "W", "E", "A"])
+        array = np.require(_unmasked(values), np.float64, ["C", "W", "E", "A"])
     except (TypeError, ValueError) as error:
         raise BlocklikError(f"{name} must be an array of numbers: {error}") from None
     if not np.isfinite(array).all():
@@ -27,12 +31,35 @@ def finite_array(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
+def _unmasked(values: Any) -> np.ndarray:
+    """With NaN for each masked entry, which hides a fill value. NumPy drops the masks of arrays inside a list."""
+    if isinstance(values, Sequence) and any(issubclass(kind, _NESTED) for kind in set(map(type, values))):
+        return np.array([_unmasked(each) for each in values])
+    array = np.asanyarray(values)
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind == "c":
+        raise TypeError("it has complex ones")
+    missing = np.isnat(array) if array.dtype.kind in "mM" else False
+    numbers = np.ma.filled(array.astype(float, copy=False), np.nan)
+    return np.where(missing, np.nan, numbers) if np.any(missing) else numbers
+
+
 def site_array(xy: ArrayLike, name: str = "xy", at_least: int = 1) -> np.ndarray:
     sites = finite_array(name, xy)
     if sites.ndim != 2 or not 1 <= sites.shape[1] <= 3:
         raise BlocklikError(f"{name} needs a row per site and 1 to 3 columns, not the shape {sites.shape}.")
     if len(sites) < at_least:
         raise BlocklikError(f"Too few sites: {name} has {len(sites)}, and this needs at least {at_least}.")
+    if {"lon", "lat"} <= set(map(axis_named, _names(xy))):
+        warn(
+            f"{name} has the columns {_names(xy)}, and degrees are taken as planar coordinates, which distorts "
+            "distances. `chordal(lon, lat)` gives sites in km."
+        )
+    if not ((extent := np.ptp(sites, axis=0).max()) == 0 or 1e-100 < extent < 1e100):
+        raise BlocklikError(
+            f"{name} spans {extent:.0e}, and squared distances would be beyond floating point. Rescale it."
+        )
     return sites
 
 
@@ -51,23 +78,57 @@ def covariate_array(covariates: ArrayLike, n: int, name: str = "covariates") -> 
     return matrix
 
 
-def whole_number(name: str, value: object, at_least: int = 1) -> int:
+def whole_number(name: str, value: object, at_least: int = 1, at_most: float = 2**31 - 1) -> int:
+    """As a Python int, since arithmetic on NumPy's small integers overflows."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
         raise BlocklikError(f"{name} must be a whole number, at least {at_least}, not {value!r}.")
+    if int(value) > at_most:
+        raise BlocklikError(f"{name} must be at most {at_most:,}, not {value!r}.")
     return int(value)
 
 
+def real_number(name: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise BlocklikError(f"{name} must be a number, not {value!r}.") from None
+
+
 def positive_number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+    if isinstance(value, bool) or not isinstance(value, Real) or not real_number(name, value) > 0:
         raise BlocklikError(f"{name} must be a number above 0, not {value!r}.")
     return float(value)
 
 
-def same_column_order(name: str, table: object, new_table: object) -> None:
-    """Columns are matched by position, so data frames that list the same ones in another order would be misread."""
-    old, new = (list(getattr(each, "columns", ())) for each in (table, new_table))
-    if old != new and set(old) == set(new):
-        raise BlocklikError(f"{name} has the columns {old} and new_{name} has {new}. Put them in the same order.")
+def neighbour_count(neighbours: object, available: int) -> int | None:
+    """None if that many neighbours are all there are, which is the exact form."""
+    count = available if neighbours is None else whole_number("neighbours", neighbours, at_most=math.inf)
+    return count if count < available else None
+
+
+def same_columns(name: str, table: object, new_table: object) -> None:
+    """Columns are matched by position, so data frames whose names disagree with that would be misread."""
+    old, new = _names(table), _names(new_table)
+    folded, new_folded = ([each.casefold() for each in names] for names in (old, new))
+    if not (old and new) or folded == new_folded:
+        return
+    both = f"{name} has the columns {old} and new_{name} has {new}."
+    if any(each in folded and folded[k : k + 1] != [each] for k, each in enumerate(new_folded)):
+        raise BlocklikError(f"{both} Give both the same columns, in the same order.")
+    warn(f"{both} They are matched by position.")
+
+
+def same_rows(**tables: object) -> None:
+    """Rows are matched by position too, which is not what pandas does with one index in two orders."""
+    indexed = [(name, table.index) for name, table in tables.items() if hasattr(table, "iloc")]  # type: ignore[attr-defined]
+    for (name, index), (other, other_index) in pairwise(indexed):
+        if not index.equals(other_index) and len(index) == len(other_index) and index.isin(other_index).all():
+            warn(f"{name} and {other} have the same index in different orders, and their rows are matched by position.")
+
+
+def _names(table: object) -> list[str]:
+    """Of a data frame's columns or of a series. Numbers are no names."""
+    return [each for each in getattr(table, "columns", [getattr(table, "name", None)]) if isinstance(each, str)]
 
 
 def exactly_one(method: str, **choices: object) -> None:

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import numba
 import numpy as np
@@ -12,7 +14,7 @@ from samples import DESIGN_KINDS, MODEL, design, parameters
 from threadpoolctl import threadpool_info
 
 import blocklik as bl
-from blocklik.numerics.threads import claim, run_claiming
+from blocklik.numerics.threads import claim, run_claiming, run_in_ranges
 
 FIRST_CALL = """
 from blocklik.covariance.families import _correlate, correlation_family
@@ -62,6 +64,32 @@ def test_threads_claim_each_item_once(count):
     finally:
         bl.set_threads(1)
     assert visits.tolist() == [1] * count + [0] * 50
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_long_work_is_cut_up_and_an_interrupt_stops_every_thread(threads):
+    done = []
+
+    def work(start, stop):
+        done.append(stop - start)
+        time.sleep(0.001)
+        if threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+
+    try:
+        bl.set_threads(threads)
+        with pytest.raises(KeyboardInterrupt):
+            run_in_ranges(work, 10**6, 0.01)
+    finally:
+        bl.set_threads(1)
+    assert max(done) == 20 and len(done) < 5000
+
+
+def test_the_semivariogram_goes_in_batches_that_change_nothing(monkeypatch):
+    xy, z = np.random.default_rng(0).random((500, 2)), np.random.default_rng(1).random(500)
+    whole = bl.semivariogram(xy, z)
+    monkeypatch.setattr("blocklik.prediction.variogram._PAIRS_AT_ONCE", 1)
+    assert bl.semivariogram(xy, z).equals(whole)
 
 
 def test_every_kernel_is_called_with_one_signature():

@@ -19,7 +19,7 @@ from blocklik.analysis.storage import read_arrays, read_frame, read_json
 from blocklik.config.loading import read_config, validate
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
-CORRECTED = {"v0_1_0": set()}
+CORRECTED = {"v0_1_0": {"loo local with a mean"}}  # each value entered its own prediction, through the mean
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 

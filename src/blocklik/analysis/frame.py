@@ -7,7 +7,7 @@ import numpy as np
 from blocklik.covariance.names import MEAN_TERMS
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
-from blocklik.spatial.projection import chordal, default_meridian, longitude_span, sinusoidal
+from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Frame:
     def sites(self, coordinates: np.ndarray) -> np.ndarray:
         lon, lat = coordinates.T
         if self.projection == "sinusoidal":
-            return sinusoidal(lon, lat, self.central_meridian or 0.0)
+            return project_sinusoidal(lon, lat, self.central_meridian or 0.0)
         return chordal(lon, lat) if self.projection == "chordal" else coordinates
 
     def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> list[tuple[str, np.ndarray]]:
@@ -46,4 +46,6 @@ def choose_frame(
         west, east = edges or longitude_span(lon)
         is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
         central_meridian = 0.0 if is_global else default_meridian(west, east)
+    if central_meridian is not None:
+        report_distortion(observations.coordinates[:, 0], observations.coordinates[:, 1], central_meridian)
     return Frame(projection, central_meridian, mean_model, float(values.mean()) if mean_model == "centred" else 0.0)

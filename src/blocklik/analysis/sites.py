@@ -19,7 +19,7 @@ class Sites:
     frame: Frame
 
 
-def save_sites(observations: Observations, frame: Frame, arrays: File, record: File) -> None:
+def save_sites(observations: Observations, frame: Frame, arrays: File, record: File, notes: list[str]) -> None:
     xy = frame.sites(observations.coordinates)
     columns = frame.mean_columns(xy, observations.covariates)
     stored = {"xy": (("site", "axis"), xy), "z": (("site",), observations.values - frame.mean)}
@@ -28,7 +28,10 @@ def save_sites(observations: Observations, frame: Frame, arrays: File, record: F
         _check_mean([name for name, _ in columns], stored["covariates"][1], list(observations.covariates))
     write_arrays(arrays, **stored)
     sizes = {"extent": np.ptp(observations.coordinates, axis=0).tolist(), "neighbours_within": _neighbours_within(xy)}
-    write_json(record, {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes})
+    write_json(
+        record,
+        {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes, "notes": notes},
+    )
 
 
 def load_sites(arrays: File, record: File) -> Sites:

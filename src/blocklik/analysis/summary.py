@@ -26,7 +26,7 @@ def summarise(
         "simulated": truth is not None,
         "truth": truth,
         "details": description["details"],
-        "notes": description["notes"],
+        "notes": description["notes"] + sites.get("notes", []),
         "provenance": {
             "inputs": description["inputs"],
             "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},

@@ -10,12 +10,12 @@ from blocklik.config.data import DEMO, Grid, PredictionGrid, Projection, SiteTab
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
 from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
-from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS, MEAN_TERMS
+from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS, MEAN_TERMS, MIN_SMOOTHNESS
 
 
 class ModelSection(Section):
     family: str = Field(default="matern32", json_schema_extra={"enum": list(FAMILY_TITLES)})
-    smoothness: Annotated[float, Field(gt=0, le=MAX_SMOOTHNESS)] | None = None
+    smoothness: Annotated[float, Field(ge=MIN_SMOOTHNESS, le=MAX_SMOOTHNESS)] | None = None
     mean: Literal["centred", "zero", "constant", "linear"] = "centred"
     covariates: Annotated[list[Text], Distinct] = []
 

@@ -5,11 +5,12 @@ A family is either a closed form in `correlate`, or any NumPy formula that `tabu
 
 import math
 from functools import cache
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
-from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS
+from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS, MIN_SMOOTHNESS
 from blocklik.covariance.tabulated import look_up, tabulate
 from blocklik.errors import BlocklikError
 from blocklik.numerics.compiled import helper, kernel
@@ -40,16 +41,16 @@ class Correlation(NamedTuple):
         return self.with_slope(distances)[0]
 
 
-@cache
 def correlation_family(family: str, smoothness: float | None = None) -> Correlation:
     """The family's correlation at range 1."""
-    if family not in FAMILY_TITLES:
+    if not isinstance(family, str) or family not in FAMILY_TITLES:
         raise BlocklikError(f"There is no family {family!r}. Choose from {', '.join(FAMILY_TITLES)}.")
     if family == "matern":
-        if smoothness is None or not 0 < smoothness <= MAX_SMOOTHNESS:
-            raise BlocklikError(f"matern needs a smoothness above 0 and at most {MAX_SMOOTHNESS:g}.")
-        rate = _matern_rate(smoothness)
-        return Correlation(_TABULATED, tabulate(lambda u: _matern(rate * u, smoothness)), 1.0)
+        if not (isinstance(smoothness, Real) and MIN_SMOOTHNESS <= smoothness <= MAX_SMOOTHNESS):
+            raise BlocklikError(
+                f"matern needs a smoothness from {MIN_SMOOTHNESS:g} to {MAX_SMOOTHNESS:g}, not {smoothness!r}."
+            )
+        return Correlation(_TABULATED, _matern_table(float(smoothness)), 1.0)
     if smoothness is not None:
         raise BlocklikError(f"{family} has no smoothness to set. The family that has one is matern.")
     return Correlation(_CLOSED_FORMS[family], np.empty((0, 0)), 1.0)
@@ -87,6 +88,12 @@ def _correlate(form: int, table: np.ndarray, range_: float, h: np.ndarray, rho: 
     correlate(form, table, range_, h, rho, slope)
 
 
+@cache
+def _matern_table(smoothness: float) -> np.ndarray:
+    rate = _matern_rate(smoothness)
+    return tabulate(lambda u: _matern(rate * u, smoothness))
+
+
 def _matern(x: np.ndarray, smoothness: float) -> np.ndarray:
     """2^(1-ν) / Γ(ν) x^ν K_ν(x)."""
     from scipy.special import kv
@@ -95,7 +102,7 @@ def _matern(x: np.ndarray, smoothness: float) -> np.ndarray:
         rho = 2 / math.gamma(smoothness) * ((x / 2) ** smoothness * kv(smoothness, x))
         # The factors overflow in both tails: near 0 (for large ν only) the series takes over.
         q = x**2 / 4
-        series = 1 - q / (smoothness - 1) * (1 - q / (2 * (smoothness - 2)))
+        series = 1 - q / (smoothness - 1) * (1 - q / (2 * (smoothness - 2))) if smoothness > 3 else 1.0
     return np.where(np.isfinite(rho), rho, np.where(x < 1, series, 0.0))
 
 

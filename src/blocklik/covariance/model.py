@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocklik.checks import real_number
 from blocklik.covariance.families import Correlation, correlation_family
 from blocklik.covariance.names import PARAMETERS
 from blocklik.errors import BlocklikError
@@ -28,11 +29,11 @@ class Model:
     def __post_init__(self) -> None:
         correlation_family(self.family, self.smoothness)
         for name in PARAMETERS:
-            value = float(getattr(self, name))
+            value = real_number(f"The {name}", getattr(self, name))
             if not 0 <= value < math.inf:
                 raise BlocklikError(f"The {name} must be finite and not negative, not {value}.")
             object.__setattr__(self, name, value)
-        if self.range == 0 or self.sill == 0:
+        if self.range == 0 or not 0 < self.sill < math.inf:
             raise BlocklikError("The range must be above 0, and so must the variance or the nugget.")
 
     @property

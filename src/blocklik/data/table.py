@@ -14,6 +14,7 @@ from blocklik.data.table_rows import check_no_totals, data_rows
 from blocklik.data.units import tidy_units
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
+from blocklik.headings import contradiction
 
 
 def read_table(
@@ -56,6 +57,8 @@ def read_table(
     columns, lines = [column[keep] for column in columns], cells.lines[keep]
     if geographic:
         _check_degrees(cells, columns, lines)
+    if amiss := contradiction(cells.headings[0], cells.headings[1], geographic):
+        warn(f"{cells.source}: {amiss}")
 
     heading = "" if value is None else " ".join(cells.headings[2].split())
     stated_units = "" if value is None else units_in(heading) or units[2]

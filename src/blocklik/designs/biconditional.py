@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import exactly_one, positive_number, whole_number
+from blocklik.checks import exactly_one, positive_number, require_memory, whole_number
 from blocklik.designs.design import Design, design_points, report_left_out
 from blocklik.designs.pairwise import nearest_pairs
 from blocklik.errors import BlocklikError
@@ -34,6 +34,7 @@ def biconditional(
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
     if pairings is None:
         count = whole_number("configurations", 5 if configurations is None else configurations)
+        require_memory(count * (500 + 30 * len(points)), f"{count:,} configurations", "Use fewer.")
         chosen = random_pairings(points, count, seed)
     else:
         chosen = _checked(pairings, configurations, len(points))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import exactly_one, positive_number, whole_number
+from blocklik.checks import exactly_one, positive_number, same_rows, whole_number
 from blocklik.designs.design import Design, design_points, report_left_out
 from blocklik.designs.pairwise import nearest_pairs
 from blocklik.errors import BlocklikError
@@ -32,8 +32,9 @@ def blockwise(
         if count > len(points):
             raise BlocklikError(f"There are more blocks ({count:,}) than sites ({len(points):,}).")
         labels = kmeans_labels(points, count, seed)
-    labels = np.asarray(labels)
-    if labels.shape != (len(points),) or (labels != labels).any():
+    same_rows(xy=xy, labels=labels)
+    is_masked, labels = np.ma.is_masked(labels), np.asarray(labels)
+    if labels.shape != (len(points),) or is_masked or (labels != labels).any():
         raise BlocklikError(f"labels needs one label, not missing, for each of the {len(points):,} sites.")
     _, block, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     members = np.split(np.argsort(block, kind="stable"), sizes.cumsum()[:-1])

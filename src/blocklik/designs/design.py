@@ -51,6 +51,10 @@ class Design:
             part.add_product(correlation, share, np.ascontiguousarray(stack), out)
         return out
 
+    def diagonal(self, correlation: Correlation, share: float) -> np.ndarray:
+        """Of W."""
+        return np.add.reduce([part.diagonal(correlation, share, self.n) for part in self.parts])
+
 
 def check_design(design: object) -> None:
     if not isinstance(design, Design):

@@ -31,7 +31,8 @@ def pairwise(xy: ArrayLike, cutoff: float | None = None, neighbours: int | None 
 
 def nearest_pairs(points: np.ndarray, neighbours: int, of_what: str) -> np.ndarray:
     """The rows (i, j) for each point i and each of its `neighbours` nearest j."""
-    check_neighbours(whole_number("neighbours", neighbours), len(points) - 1, of_what)
+    neighbours = whole_number("neighbours", neighbours)
+    check_neighbours(neighbours, len(points) - 1, of_what)
     count = len(points) * neighbours
     require_memory(48 * count, f"{count:,} pairs of {of_what}", "Use fewer neighbours.")
     own = np.repeat(np.arange(len(points), dtype=np.int32), neighbours)

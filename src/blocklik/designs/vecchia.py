@@ -1,5 +1,7 @@
 """Vecchia's approximation."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +17,7 @@ from blocklik.spatial.tree import build_tree, nearest
 def vecchia(xy: ArrayLike, neighbours: int = 30) -> Design:
     """Each site given its `neighbours` nearest predecessors in max-min order, or all of them if it has fewer."""
     points = design_points(xy)
-    head, rows, _ = ordered_neighbours(points, whole_number("neighbours", neighbours))
+    head, rows, _ = ordered_neighbours(points, neighbours)
     parts: list[Evaluator] = [Dense(points, [head])]
     if len(rows):
         parts.append(Conditionals(points, rows))
@@ -28,6 +30,7 @@ def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray,
     The first `neighbours` + 1 sites are each given all before them, so their product is one joint density.
     The rows run in spatial order, not by rank, so that successive ones share sites in the cache.
     """
+    neighbours = whole_number("neighbours", neighbours, at_most=math.inf)
     order = maxmin_order(points)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))

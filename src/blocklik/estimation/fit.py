@@ -7,13 +7,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import value_array
+from blocklik.checks import same_rows, value_array
 from blocklik.covariance.families import correlation_family
 from blocklik.covariance.model import Model, check_model, standardised
+from blocklik.covariance.names import PARAMETERS
 from blocklik.designs.design import MIN_SITES, Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
-from blocklik.estimation.mean import generalised_least_squares, orthonormal_basis
-from blocklik.estimation.optimiser import Local, Pair, maximise
+from blocklik.estimation.mean import (
+    FORGOTTEN_MEAN,
+    generalised_least_squares,
+    is_singular,
+    orthonormal_basis,
+    split_constant,
+)
+from blocklik.estimation.optimiser import Local, Pair, Symmetric, maximise
 from blocklik.estimation.start import Search
 from blocklik.evaluators.base import Sums
 from blocklik.progress import progress
@@ -23,6 +30,9 @@ _BOUND_MESSAGES = {
     "variance": "The variance is on its bound, 0: the values look like noise, and the range means nothing.",
     "range": "The range is on a bound: these pairs of sites do not determine it.",
 }
+_CHEAP_SITES = 300  # up to here, every fit tries other starts
+_SMALL_SITES = 2000  # and up to here, those with heavy tails or a nugget of 0, which is common on large, smooth fields
+_LEAST_INFORMATION = 0.01  # on log(range): a standard error of 10
 
 
 @dataclass(frozen=True)
@@ -34,12 +44,18 @@ class Fit:
     evaluations: int
     coefficients: np.ndarray | None = None  # of the covariates, if any were given
     _cause: str = field(default="this is the best point found", repr=False)  # what to say if it did not converge
+    undetermined: tuple[str, ...] = ()  # names of the parameters along which the objective is flat
 
     @property
     def message(self) -> str:
         """What a reader should know of this fit; empty for a plain interior maximum."""
         failure = [] if self.converged else [f"The fit did not converge: {self._cause}."]
-        return " ".join(failure + [_BOUND_MESSAGES[name] for name in self.at_bound])
+        flat = (
+            f"The objective is flat, so these estimates and their standard errors are arbitrary: "
+            f"{', '.join(self.undetermined)}. The design's sets hold too few distinct distances, or the values too "
+            "little correlation. Use a larger cutoff or more neighbours, or average repeated readings."
+        )
+        return " ".join(failure + [_BOUND_MESSAGES[name] for name in self.at_bound] + [flat] * bool(self.undetermined))
 
 
 def loglik(design: Design, z: ArrayLike, model: Model) -> float:
@@ -59,11 +75,16 @@ def fit(
     """Maximise the design's objective over nugget, variance and range.
 
     The mean is zero, or Xβ with X = `covariates`; X gets no column of ones unless you give it one.
-    Warns if the fit does not converge, or ends on a bound other than a nugget of 0.
+    Warns if the fit does not converge, or ends on a bound other than a nugget of 0, if the design does not determine
+    a parameter, and if the values plainly have a mean that the model lacks.
     """
     check_design(design)
-    result = Fitter(design, family, covariates, smoothness).fit(value_array(z, design.n))
-    if not result.converged or set(result.at_bound) - {"nugget"}:
+    same_rows(z=z, covariates=covariates)
+    fitter, values = Fitter(design, family, covariates, smoothness), value_array(z, design.n)
+    result = fitter.fit(values)
+    if fitter.lacks_constant(values):
+        warn(FORGOTTEN_MEAN)
+    if not result.converged or result.undetermined or set(result.at_bound) - {"nugget"}:
         warn(result.message)
     return result
 
@@ -81,6 +102,17 @@ class Fitter:
         if design.n < needed:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
         self.search = Search(design.points, self.correlation)
+
+    def lacks_constant(self, z: np.ndarray) -> bool:
+        return self.search.is_far_from_zero(*split_constant(self.basis, z))
+
+    def may_have_other_maxima(self, result: Fit, z: np.ndarray) -> bool:
+        """Few sites or outliers can make a short range with no nugget and a long one with much both plausible."""
+        if self.design.n <= _CHEAP_SITES or set(result.at_bound) - {"nugget"}:
+            return True
+        return self.design.n <= _SMALL_SITES and (
+            bool(result.at_bound) or np.mean((z - z.mean()) ** 4) > 5 * z.var() ** 2
+        )
 
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit:
         # The sill is profiled out, so scaling the values changes nothing but the risk of overflow.
@@ -103,23 +135,37 @@ class Fitter:
                 bar.update()
             return profiled(seen[point][0], self.design.size)
 
-        point, converged = maximise(objective, self.search.start(residual), self.search.lower, self.search.upper)
+        def climb(start: Pair) -> Fit:
+            point, converged = maximise(objective, start, self.search.lower, self.search.upper)
+            # The last step is too short to be worth an evaluation: first order gives D and Q at its end.
+            last = min(seen, key=lambda each: (math.isnan(seen[each][0].d), math.dist(each, point)))
+            sums, generalised = seen[last]
+            share_step, range_step = point[0] - last[0], point[1] - last[1]
+            d = sums.d + sums.d_share * share_step + sums.d_range * range_step
+            q = sums.q + sums.q_share * share_step + sums.q_range * range_step
+            if not (math.isfinite(d) and q > 0):
+                raise BlocklikError("The values are 0 at every site that the design uses.")
+            coefficients = None if self._from_basis is None else self._from_basis @ (ordinary + scale * generalised)
+            information = profiled(sums, self.design.size).information
+            return self.result(point, d, q * scale**2, information, converged, coefficients)
+
+        best = climb(self.search.start(residual))
+        for start in self.search.other_starts if self.may_have_other_maxima(best, residual) else []:
+            rough, _ = maximise(objective, start, self.search.lower, self.search.upper, tolerance=0.01)
+            if objective(rough).value - 0.5 - math.log(scale) > best.loglik / self.design.size + 1e-8:
+                best = climb(rough)
         if bar is not None:
             bar.close()
-
-        # The last step is too short to be worth an evaluation: first order gives D and Q at its end.
-        last = point if point in seen else next(reversed(seen))
-        sums, generalised = seen[last]
-        share_step, range_step = point[0] - last[0], point[1] - last[1]
-        d = sums.d + sums.d_share * share_step + sums.d_range * range_step
-        q = sums.q + sums.q_share * share_step + sums.q_range * range_step
-        if not (math.isfinite(d) and q > 0):
-            raise BlocklikError("The values are 0 at every site that the design uses.")
-        coefficients = None if self._from_basis is None else self._from_basis @ (ordinary + scale * generalised)
-        return self.result(point, d, q * scale**2, converged, len(seen), coefficients)
+        return replace(best, evaluations=len(seen))
 
     def result(
-        self, point: Pair, d: float, q: float, converged: bool, evaluations: int, coefficients: np.ndarray | None = None
+        self,
+        point: Pair,
+        d: float,
+        q: float,
+        information: Symmetric,
+        converged: bool,
+        coefficients: np.ndarray | None = None,
     ) -> Fit:
         (share, log_range), size = point, self.design.size
         sill = q / size
@@ -128,7 +174,10 @@ class Fitter:
         on_range_bound = log_range >= self.search.upper[1] or model.range < 0.4 * self.search.spacing
         bounds = {"nugget": share == 0, "variance": share == 1, "range": on_range_bound}
         at_bound = tuple(name for name, reached in bounds.items() if reached)
-        fit = Fit(model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, evaluations, coefficients)
+        fit = Fit(model, -0.5 * (size * math.log(sill) + d + size), converged, at_bound, 0, coefficients)
+        b11, b12, b22 = (self.design.n * entry for entry in information)
+        if not (bounds["variance"] or bounds["range"]) and b11 * (b22 - _LEAST_INFORMATION) <= b12**2:
+            fit = replace(fit, undetermined=("range",) if b22 < _LEAST_INFORMATION else PARAMETERS)
         if share < 1e-9 and self._duplicates:
             cause = (
                 f"{self._duplicates:,} sites repeat others, and with equal values there the objective has no maximum "
@@ -147,7 +196,15 @@ class Fitter:
         share, correlation = point[0], self.correlation.at(math.exp(point[1]))
         if self.basis is None:
             return self.design.sums(correlation, share, z), np.zeros(0)
-        beta = generalised_least_squares(self.basis, self.design.product(correlation, share, self.basis), z)
+        weighted = self.design.product(correlation, share, self.basis)
+        if is_singular(weighted.T @ self.basis) and is_singular(
+            self.design.product(correlation, 1.0, self.basis).T @ self.basis
+        ):
+            raise BlocklikError(
+                "The mean cannot be estimated from the sites that the design uses: a covariate varies only at sites "
+                "that it leaves out. Use a larger cutoff, or `neighbours`."
+            )
+        beta = generalised_least_squares(self.basis, weighted, z)
         return self.design.sums(correlation, share, z - self.basis @ beta), beta
 
 

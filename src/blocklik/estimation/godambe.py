@@ -60,8 +60,12 @@ def godambe(
     check_model(model)
     if replicates is None:
         replicates = 0 if design.n <= EXACT_UP_TO else REPLICATES
-    if whole_number("replicates", replicates, 0) in range(1, 10):
+    if (replicates := whole_number("replicates", replicates, 0)) in range(1, 10):
         raise BlocklikError(f"replicates must be 0, for exact, or at least 10, not {replicates}.")
+    if not 1e-150 < model.sill < 1e150:
+        raise BlocklikError(
+            f"The square of a variance of {model.sill:.0e} is beyond floating point. Rescale the values."
+        )
     fields = unit_fields(design.points, model, replicates, seed) if replicates else None
     result = sandwich(design, model, covariates, fields)
     for name in ("nugget", "variance"):

@@ -11,6 +11,7 @@ from blocklik.covariance.names import PARAMETERS
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, warn
 from blocklik.estimation.fit import Fit, Fitter
+from blocklik.estimation.mean import FORGOTTEN_MEAN
 from blocklik.estimation.shared import fit_together, sharing_pays
 from blocklik.progress import progress
 
@@ -46,6 +47,10 @@ def fit_many(
     table = pd.DataFrame([_row(results[replicate]) for replicate in range(len(values))])
     if failures := int((~table["converged"]).sum()):
         warn(f"{failures:,} of {len(table):,} fits failed or did not converge; see their `message`.")
+    if flat := [result for result in results.values() if isinstance(result, Fit) and result.undetermined]:
+        warn(f"{len(flat):,} of {len(table):,} fits leave a parameter undetermined. {flat[0].message}")
+    if np.mean([fitter.lacks_constant(z) for z in values[:9]]) > 0.5:
+        warn(FORGOTTEN_MEAN)
     return table
 
 

@@ -26,6 +26,8 @@ _FIRST_NODES = (41, 9)
 _MAX_NODES = (81, 33)
 _BELOW_BOX = np.array([0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7])  # of its least share, where a second peak may hide
 _MAX_SHARE = 0.85  # just above a share of 1 the matrices are singular too
+_SCAN_STEP = 0.35  # in log(range)
+_SCAN_SHARES = np.concatenate([[0], np.geomspace(1e-4, 0.1, 16), np.linspace(0.15, 0.95, 17), [0.98]])
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,10 @@ class _Grid:
                 shift = max(in_share, abs(b11 * g2 - b12 * g1)) / (b11 * b22 - b12**2)
             errors.append(max(shift, abs(tail[0, 0])))
         d, size = x[0] @ self.d @ y[0], self.fitter.design.size
-        return self.fitter.result(point, d * size, math.exp(-2 * value - d), True, 0), (errors[0], errors[1])
+        return self.fitter.result(point, d * size, math.exp(-2 * value - d), (b11, b12, b22), True), (
+            errors[0],
+            errors[1],
+        )
 
 
 @cache
@@ -177,7 +182,30 @@ def fit_together(fitter: Fitter, fields: np.ndarray) -> dict[int, Fit]:
         if not new_sweeps or _cost(fitter, (a, new_sweeps), len(fields)) > len(pending):
             break
         grid.refine((a, b))
+    doubtful = [row for row, fit in fits.items() if fitter.may_have_other_maxima(fit, fields[row])]
+    for row in _with_rivals(fitter, stack, {row: fits[row] for row in doubtful}):
+        del fits[row]
     return fits
+
+
+def _with_rivals(fitter: Fitter, stack: np.ndarray, fits: dict[int, Fit]) -> list[int]:
+    """The replicates for which a coarse scan of all ranges and shares shows another peak that may be higher."""
+    if not fits:
+        return []
+    size, own = fitter.design.size, np.ascontiguousarray(stack[:, list(fits)])
+    log_ranges = np.arange(fitter.search.lower[1] + 1.5, fitter.search.upper[1] - 3, _SCAN_STEP)
+    profile = []
+    for log_range in log_ranges:
+        d, q = _large_sets(fitter).sweep(fitter.correlation.at(math.exp(log_range)), _SCAN_SHARES, own)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            profile.append(np.fmax.reduce(-0.5 * (size * np.log(q / size) + d[:, None] + size)))
+    heights = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
+    logliks, ranges = np.array([(fit.loglik, fit.model.range) for fit in fits.values()]).T
+    is_peak = (heights[1:-1] >= np.maximum(heights[:-2], heights[2:])) & (
+        heights[1:-1] > logliks - size / fitter.design.n
+    )
+    is_rival = is_peak & ((np.abs(log_ranges[:, None] - np.log(ranges)) > _SCAN_STEP) | (heights[1:-1] > logliks))
+    return np.array(list(fits))[is_rival.any(axis=0)].tolist()
 
 
 def _cost(fitter: Fitter, nodes: tuple[int, int], replicates: int) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from blocklik.covariance.families import Correlation
+from blocklik.covariance.matrices import cross_covariance
 from blocklik.errors import BlocklikError
 from blocklik.estimation.optimiser import Pair
 from blocklik.spatial.points import diameter, distances
@@ -32,6 +33,9 @@ class Search:
         self.lower: Pair = (0.0, math.log(self.spacing / 10))
         self.upper: Pair = (1.0, math.log(100 * extent))
 
+        self.other_starts = [(1e-3, math.log(self.spacing)), (0.5, math.log(4 * self.spacing)), (0.5, math.log(extent))]
+        self._correlation, self._scattered = correlation, points[np.linspace(0, len(points) - 1, 200).astype(int)]
+
         self._first, self._second = pairs[np.argsort(h, kind="stable")].T
         self._bin_starts = np.unique(np.arange(_BINS) * len(h) // _BINS)
         counts = np.diff(self._bin_starts, append=len(h))
@@ -47,6 +51,15 @@ class Search:
         q = self._over_plus @ plus + self._over_minus @ minus
         share, log_range = divmod(int((np.log(q + 1e-300) + self._d).argmin()), len(self._log_ranges))
         return float(_SHARES[share]), float(self._log_ranges[log_range])
+
+    def is_far_from_zero(self, mean: float, centred: np.ndarray) -> bool:
+        """Whether no field of mean zero would lie so far to one side. A field of long range does, by chance."""
+        if abs(mean) <= centred.std():
+            return False
+        share, log_range = self.start(centred)
+        correlation = self._correlation.at(math.exp(log_range))
+        shared = float(cross_covariance(self._scattered, self._scattered, correlation, share).mean())
+        return abs(mean) > min(10.0, 10 * math.sqrt(shared / (1 - shared))) * centred.std()
 
 
 def _probe_pairs(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,6 +58,10 @@ class Evaluator(ABC):
     def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
         """Add W stack to `out`, both (n, count), and return D."""
 
+    @abstractmethod
+    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
+        """Of W."""
+
     def objective(self, correlation: Correlation, share: float, z: np.ndarray) -> tuple[float, float]:
         """D and Q alone."""
         sums = Sums(*self.sums(correlation, share, z))
@@ -99,6 +103,13 @@ class SmallSetEvaluator(Evaluator):
                 d += float((weights * np.log(variances)).sum())
                 _add_outer_products(sites, coefficients, weights / variances, stack, out)
         return d
+
+    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
+        out = np.zeros(n)
+        for batch in self.batches():
+            for sites, coefficients, variances, weights in self.residuals(correlation, share, batch):
+                out += np.bincount(sites.ravel(), (coefficients**2 * (weights / variances)[:, None]).ravel(), n)
+        return out
 
 
 def _add_outer_products(

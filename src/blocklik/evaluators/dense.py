@@ -53,6 +53,14 @@ class Dense(Evaluator):
             out[rows] += solved
         return sum(d for d, _ in results)
 
+    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
+        out = np.zeros(n)
+        for rows, columns in zip(self.sets, self.columns, strict=True):
+            matrix, _ = _factorise(*correlation, share, columns)
+            lapack.invert(matrix)
+            out[rows] += matrix.diagonal()
+        return out
+
     def information(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
         require_memory(
             24 * self.largest**2 * min(self.terms, thread_count()),

@@ -34,7 +34,7 @@ def set_threads(count: int) -> None:
     """Use `count` threads, in blocklik's loops and in BLAS. Until then Numba's own setting holds."""
     global _chosen
     _chosen = whole_number("threads", count)
-    _blas().limit(limits=count)
+    _blas().limit(limits=_chosen)
 
 
 def thread_count() -> int:

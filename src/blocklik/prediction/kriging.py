@@ -4,15 +4,17 @@ With covariates it is universal kriging: β is estimated by generalised least sq
 and its uncertainty enters the standard deviations.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import covariate_array, same_column_order, site_array, value_array, whole_number
+from blocklik.checks import covariate_array, neighbour_count, same_columns, same_rows, site_array, value_array
 from blocklik.covariance.matrices import cross_covariance
 from blocklik.covariance.model import Model, check_model, standardised
 from blocklik.designs.vecchia import vecchia
-from blocklik.errors import BlocklikError, NotPositiveDefiniteError
-from blocklik.estimation.mean import orthonormal_basis
+from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
+from blocklik.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
 from blocklik.evaluators.conditionals import Conditionals, require_room_for
 from blocklik.numerics import tiled
 from blocklik.prediction.exact import cholesky_factor
@@ -31,16 +33,20 @@ def loo(
     """Predict each site from all the others, or from its `neighbours` nearest."""
     check_model(model)
     points = as_points(site_array(xy, at_least=2))
-    data, _ = _values_and_basis(z, covariates, len(points))
-    if neighbours is None or whole_number("neighbours", neighbours) >= len(points) - 1:
+    same_rows(xy=xy, z=z, covariates=covariates)
+    data, _ = _values_and_basis(z, covariates, len(points), model)
+    if (neighbours := neighbour_count(neighbours, len(points) - 1)) is None:
         residuals, variances = _exact_loo(points, data, model)
         return Validation(data[:, 0] - residuals, np.sqrt(model.sill * variances), residuals)
 
     require_room_for(len(points), neighbours)
     rows = np.column_stack([nearest_others(points, neighbours), np.arange(len(points), dtype=np.int32)])
     kriged, variances = _local_kriging(points, rows, data, model)
-    result = _with_mean(kriged, variances, data[:, 1:], _sparse_gram(points, data, model), model)
-    return result.validate(data[:, 0])
+    mean, variances = kriged[:, 0], variances.clip(0)
+    if covariates is not None:
+        shifts, uncertainties = _mean_without_each(points, data, data[:, 1:] - kriged[:, 1:], model)
+        mean, variances = mean + shifts, variances + uncertainties
+    return Validation(mean, np.sqrt(model.sill * variances), data[:, 0] - mean)
 
 
 def predict(
@@ -54,15 +60,17 @@ def predict(
 ) -> Prediction:
     """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it."""
     check_model(model)
-    same_column_order("xy", xy, new_xy)
-    same_column_order("covariates", covariates, new_covariates)
+    same_rows(xy=xy, z=z, covariates=covariates)
+    same_rows(new_xy=new_xy, new_covariates=new_covariates)
+    same_columns("xy", xy, new_xy)
+    same_columns("covariates", covariates, new_covariates)
     sites, new_sites = site_array(xy), site_array(new_xy, "new_xy")
     if sites.shape[1] != new_sites.shape[1]:
         raise BlocklikError(f"xy has {sites.shape[1]} columns and new_xy has {new_sites.shape[1]}.")
     if (covariates is None) != (new_covariates is None):
         raise BlocklikError("Give both covariates and new_covariates, or neither.")
     points, targets = as_points(sites), as_points(new_sites)
-    data, to_basis = _values_and_basis(z, covariates, len(points))
+    data, to_basis = _values_and_basis(z, covariates, len(points), model)
     new_basis = np.empty((len(targets), 0))
     if new_covariates is not None:
         columns = covariate_array(new_covariates, len(targets), "new_covariates")
@@ -70,7 +78,7 @@ def predict(
             raise BlocklikError(f"covariates has {len(to_basis)} columns and new_covariates has {columns.shape[1]}.")
         new_basis = columns @ to_basis
 
-    if neighbours is None or whole_number("neighbours", neighbours) >= len(points):
+    if (neighbours := neighbour_count(neighbours, len(points))) is None:
         kriged, variances, gram = _exact_kriging(points, targets, data, model)
     else:
         require_room_for(len(targets), neighbours)
@@ -81,10 +89,16 @@ def predict(
     return _with_mean(kriged, variances, new_basis, gram, model)
 
 
-def _values_and_basis(z: ArrayLike, covariates: ArrayLike | None, n: int) -> tuple[np.ndarray, np.ndarray]:
+def _values_and_basis(
+    z: ArrayLike, covariates: ArrayLike | None, n: int, model: Model
+) -> tuple[np.ndarray, np.ndarray]:
     """The columns [z, B], which are all kriged alike, and the map from covariates to B."""
     basis, to_basis = (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
-    return np.column_stack([value_array(z, n), basis]), to_basis
+    values = value_array(z, n)
+    constant, residuals = split_constant(basis, values)
+    if constant > max(5 * math.sqrt(model.sill), residuals.std()):
+        warn(FORGOTTEN_MEAN)
+    return np.column_stack([values, basis]), to_basis
 
 
 def _with_mean(
@@ -108,11 +122,38 @@ def _exact_loo(points: np.ndarray, data: np.ndarray, model: Model) -> tuple[np.n
     precisions = np.einsum("ij,ij->j", inverse, inverse)
     diagonal = precisions - (back[:, 1:] ** 2).sum(axis=1)
     if (lone := diagonal < 1e-10 * precisions).any():
-        raise BlocklikError(
-            f"Site {lone.argmax() + 1} of the {len(points):,} in use cannot be left out: it alone determines a "
-            "coefficient of the mean, as when an indicator is 1 only there. Remove that covariate or that site."
-        )
+        raise BlocklikError(f"{_describe_lone(lone)} Remove that covariate or that site.")
     return back[:, 0] / diagonal, 1 / diagonal
+
+
+def _mean_without_each(
+    points: np.ndarray, data: np.ndarray, unexplained: np.ndarray, model: Model
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the mean adds to each site's prediction and to its variance, with β estimated from the other sites.
+
+    Leaving out site i takes w w' / W_ii from Vecchia's precision W, where w is its column i. That is an update
+    of rank one to B'WB, which Sherman and Morrison's formula inverts.
+    """
+    design = vecchia(points, _MEAN_NEIGHBOURS)
+    weighted, diagonal = design.product(*standardised(model), data), design.diagonal(*standardised(model))
+    if not np.isfinite(weighted).all():
+        raise NotPositiveDefiniteError.of(model)
+    inverse = np.linalg.inv(data[:, 1:].T @ weighted[:, 1:])
+    beta, influence = inverse @ (data[:, 1:].T @ weighted[:, 0]), weighted[:, 1:] @ inverse
+    left = diagonal - (influence * weighted[:, 1:]).sum(axis=1)
+    if (lone := left < 1e-10 * diagonal).any():
+        warn(f"{_describe_lone(lone)} The predictions at {lone.sum():,} such sites are NaN, and are not scored.")
+        left[lone] = np.nan
+    along = (unexplained * influence).sum(axis=1)
+    shifts = unexplained @ beta - along * (weighted[:, 0] - weighted[:, 1:] @ beta) / left
+    return shifts, (unexplained @ inverse * unexplained).sum(axis=1) + along**2 / left
+
+
+def _describe_lone(lone: np.ndarray) -> str:
+    return (
+        f"Site {lone.argmax() + 1} of the {len(lone):,} in use cannot be left out: it alone determines a "
+        "coefficient of the mean, as when an indicator is 1 only there."
+    )
 
 
 def _exact_kriging(

@@ -27,7 +27,8 @@ def simulate(
     Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
     """
     check_model(model)
-    numbers = range(whole_number("first", first, 0), first + whole_number("replicates", replicates, 0))
+    first = whole_number("first", first, 0, math.inf)
+    numbers = range(first, first + whole_number("replicates", replicates, 0))
     return Simulator(as_points(site_array(xy)), model, neighbours).draw(seed, "replicate", numbers)
 
 
@@ -38,7 +39,7 @@ class Simulator:
         self.n, self.scale = len(points), math.sqrt(model.sill)
         self.head, self.later = np.arange(self.n), []
         if neighbours is not None:
-            self.head, rows, ranks = ordered_neighbours(points, whole_number("neighbours", neighbours))
+            self.head, rows, ranks = ordered_neighbours(points, neighbours)
             sequence = Conditionals(points, rows[np.argsort(ranks[rows[:, -1]])])
             for batch in progress(sequence.batches(), "Conditioning sites", "batches"):
                 self.later += list(sequence.residuals(*standardised(model), batch))

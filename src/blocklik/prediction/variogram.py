@@ -1,12 +1,13 @@
 """The sample semivariogram, with no n x n matrix."""
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import positive_number, site_array, value_array, whole_number
+from blocklik.checks import positive_number, same_rows, site_array, value_array, whole_number
 from blocklik.covariance.matrices import distances_to_later
 from blocklik.errors import BlocklikError
 from blocklik.numerics.compiled import kernel
@@ -38,15 +39,16 @@ def semivariogram(
     import pandas as pd
 
     points = as_points(site_array(xy, at_least=2))
+    same_rows(xy=xy, z=z)
     values = value_array(z, len(points))
     if max_distance is None and diameter(points) == 0:
         raise BlocklikError("All sites are at one place, so they have no semivariogram.")
     reach = diameter(points) / 3 if max_distance is None else positive_number("max_distance", max_distance)
-    if sample is not None and whole_number("sample", sample, 2) < len(points):
+    if sample is not None and whole_number("sample", sample, 2, math.inf) < len(points):
         chosen = stream(seed, "variogram").choice(len(points), sample, replace=False)
         points, values = points[chosen], values[chosen]
 
-    sums = np.zeros((_STRIPES, whole_number("bins", bins), 3))
+    sums = np.zeros((_STRIPES, whole_number("bins", bins, at_most=10**6), 3))
     order = np.argsort(points[:, 0], kind="stable")
     arguments = (
         points[order].T.copy(),

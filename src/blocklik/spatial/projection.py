@@ -1,20 +1,71 @@
 """From longitude and latitude to coordinates in km, on a sphere of radius 6371 km."""
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import finite_array
-from blocklik.errors import BlocklikError
+from blocklik.checks import finite_array, same_rows
+from blocklik.errors import BlocklikError, warn
+from blocklik.headings import contradiction
+from blocklik.randomness import stream
 
 EARTH_RADIUS_KM = 6371.0
+_TOLERATED = 1.25  # a typical site's worst stretch or squeeze. In the paper's region it is 1.15
+_AVOIDABLE = 1.1  # the same, where another central meridian would mend it
 
 
 def sinusoidal(lon: ArrayLike, lat: ArrayLike, central_meridian: float = 0.0) -> np.ndarray:
-    """(n, 2) sites in the paper's projection. It keeps areas, and shears distances far from its centre."""
+    """(n, 2) sites in the paper's projection. It keeps areas, and shears distances far from its centre.
+
+    Warns if it distorts the distances between near sites by much.
+    """
+    east, north = _degrees(lon, lat)
+    if isinstance(central_meridian, bool) or not isinstance(central_meridian, Real) or not abs(central_meridian) <= 720:
+        raise BlocklikError(f"central_meridian must be a longitude in degrees, not {central_meridian!r}.")
+    report_distortion(east, north, float(central_meridian))
+    return project_sinusoidal(east, north, float(central_meridian))
+
+
+def project_sinusoidal(lon: np.ndarray, lat: np.ndarray, central_meridian: float) -> np.ndarray:
     from pyproj import Proj
 
     project = Proj(proj="sinu", R=EARTH_RADIUS_KM * 1000, lon_0=central_meridian, units="km")
-    return np.column_stack(project(*_degrees(lon, lat)))
+    return np.column_stack(project(lon, lat))
+
+
+def report_distortion(lon: np.ndarray, lat: np.ndarray, central_meridian: float) -> None:
+    """Compare projected distances with true ones, from each of a sample of sites to its nearest in that sample."""
+    from scipy.spatial import cKDTree
+
+    if len(lon) < 2:
+        return
+    sample = stream(0, "distortion").permutation(len(lon))[:2000]
+    lon, lat = lon[sample], lat[sample]
+    chords, near = cKDTree(on_sphere := chordal(lon, lat)).query(on_sphere, min(len(lon), 9))
+    if not (apart := chords > 1e-6).any():
+        return
+    true = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1, chords / (2 * EARTH_RADIUS_KM)))
+
+    def distortion(meridian: float) -> tuple[np.ndarray, float, bool]:
+        """Projected over true distances, a typical site's worst, and whether the map's edge parts near sites."""
+        xy = project_sinusoidal(lon, lat, meridian)
+        ratios = np.divide(np.linalg.norm(xy[:, None] - xy[near], axis=2), true, np.ones_like(true), where=apart)
+        worst = np.maximum(ratios, 1 / ratios).max(axis=1)[apart.any(axis=1)]
+        return ratios[apart], float(np.median(worst)), bool(ratios.max() > 5)
+
+    west, east = longitude_span(lon)
+    middle = round(((west + east) / 2 + 180) % 360 - 180)
+    ratios, typical, is_cut = distortion(central_meridian)
+    _, centred, is_cut_centred = distortion(middle)
+    centring_mends = not is_cut_centred and centred < _TOLERATED and (is_cut or centred - 1 < (typical - 1) / 3)
+    if is_cut or typical > (_AVOIDABLE if centring_mends else _TOLERATED):
+        low, high = np.quantile(ratios, [0.01, 1 if is_cut else 0.99])
+        warn(
+            f"The sinusoidal projection about {central_meridian:g}° gives near sites {low:.2f} to {high:.2f} times "
+            "their true distances, which biases the fit. Use `chordal` (projection.method in the workflow)"
+            + (f", or a central_meridian of {middle} for these sites and any new ones." if centring_mends else ".")
+        )
 
 
 def chordal(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
@@ -41,7 +92,13 @@ def default_meridian(west: float, east: float) -> float:
 
 
 def _degrees(lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    east, north = finite_array("lon", lon).ravel(), finite_array("lat", lat).ravel()
+    east, north = finite_array("lon", lon), finite_array("lat", lat)
+    if east.size == north.size and east.ndim == north.ndim > 1 and east.squeeze().shape != north.squeeze().shape:
+        raise BlocklikError(f"lon has the shape {east.shape} and lat has {north.shape}. Is one of them transposed?")
+    east, north = east.ravel(), north.ravel()
+    same_rows(lon=lon, lat=lat)
+    if amiss := contradiction(getattr(lon, "name", None), getattr(lat, "name", None), geographic=True):
+        warn(amiss)
     if len(east) != len(north):
         raise BlocklikError(f"There are {len(east):,} longitudes and {len(north):,} latitudes.")
     if (np.abs(north) > 90).any() or (np.abs(east) > 720).any():
