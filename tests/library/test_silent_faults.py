@@ -1,4 +1,4 @@
-"""Input that would give a wrong or unsupported number gets the right one, a warning or an error. Sound input gets none."""
+"""What would give a wrong number gets the right one, a warning or an error. Sound input gets no warning."""
 
 import netCDF4
 import numpy as np
