@@ -17,7 +17,7 @@ define install
 	exit 1; }
 endef
 
-.PHONY: demo paper study examples test test-slurm test-wheel lint bench accuracy install
+.PHONY: demo paper study examples test test-large test-slurm test-wheel lint bench accuracy install
 
 demo: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml
@@ -39,6 +39,9 @@ test: .venv/.dev
 
 test-slurm: .venv/.dev
 	tests/deployment/with-slurm $(BIN)/pytest tests/deployment/check_slurm.py
+
+test-large: .venv/.dev
+	$(BIN)/pytest tests/deployment/check_large.py
 
 test-wheel: .venv/.dev
 	$(BIN)/pytest tests/deployment/check_wheel.py

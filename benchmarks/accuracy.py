@@ -16,6 +16,7 @@ from benchmarks.harness import ROOT, THREADS, report, workflow
 from blocklik.config.study import Simulation
 from blocklik.covariance.names import FAMILY_TITLES, PARAMETERS, SYMBOLS
 from blocklik.designs.methods import build_design
+from blocklik.outputs import published
 from blocklik.outputs.efficiency import with_published
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
@@ -79,6 +80,21 @@ def forms(_: Path) -> list[Table]:
     header = ["Fit", "Leave-one-out RMSE", *(f"Bootstrap SE of {symbol}" for symbol in SYMBOLS.values())]
     note = f"The SE columns are ratios, from {count} replicates each way, with Monte Carlo standard errors in brackets."
     return [Table(f"Forms with 60 neighbours against exact ones, on {field.TITLE}", header, rows, [note])]
+
+
+def published_errors(_: Path) -> list[Table]:
+    """A parametric bootstrap needs only the sites and the fit, so the paper's can be repeated without its field."""
+    (xy, _), rows, count = field.sites_and_values(), [], 300
+    for label in ("bi-CL", "BCL", "PCL"):
+        design = build_design(xy, field.DESIGNS[label])
+        figures = published.ESTIMATES[design.method]
+        model = bl.Model("matern32", *figures[:6:2])
+        ours = estimates(design, bl.simulate(xy, model, count, SEED), model).std(axis=0, ddof=1)
+        rows.append(
+            [label, *(f"{number(se, 3)} ({se / theirs:.2f})" for se, theirs in zip(ours, figures[1::2], strict=True))]
+        )
+    caption = f"Standard errors from {count} replicates of each published fit, at the sites of {field.TITLE}"
+    return [Table(caption, ["Method", *SYMBOLS.values()], rows, ["In brackets, ours over the paper's."])]
 
 
 def modis(scratch: Path) -> list[Table]:
@@ -184,4 +200,4 @@ def advice(_: Path) -> list[Table]:
 
 if __name__ == "__main__":
     bl.set_threads(THREADS)
-    report("accuracy", {part.__name__: part for part in (godambe, forms, modis, advice, seeds)})
+    report("accuracy", {part.__name__: part for part in (godambe, forms, published_errors, modis, advice, seeds)})
