@@ -13,8 +13,8 @@ rule compare_designs:
         f"{LOGS}/compare_designs.log",
     threads: MAX_THREADS
     resources:
-        mem_mb=memory_for(advice_cost),
-        runtime=runtime_for(advice_cost),
+        mem_mb=memory_for(COSTS.advice),
+        runtime=runtime_for(COSTS.advice),
     params:
         advice=CONFIG.advice.model_dump() | {"seed": CONFIG.seed},
         family=FAMILY,
@@ -32,14 +32,14 @@ rule present_advice:
     output:
         csv=f"{OUT}/advice.csv",
         text=f"{OUT}/advice.txt",
-        figure=figure("advice", "Advice"),
+        figure=PATHS.figure("advice", "Advice"),
     log:
         f"{LOGS}/present_advice.log",
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         plot=CONFIG.plot.model_dump(),
         code=code_of("present_advice"),

@@ -3,9 +3,7 @@
 DATA_FILES = {key.partition(".")[2]: path for key, path in FILES.items() if not key.startswith("prediction")}
 
 # Only a missing file gets a rule. Snakemake therefore never fetches again, or deletes, one that is there.
-MISSING = {FILES[key]: key for key, source in SOURCES.items() if is_url(source) and not Path(FILES[key]).exists()}
-
-for missing_path, missing_key in MISSING.items():
+for missing_path, missing_key in PATHS.missing_downloads().items():
 
     rule:
         name:
@@ -16,7 +14,7 @@ for missing_path, missing_key in MISSING.items():
             f"{LOGS}/download_{missing_key}.log",
         localrule: True  # compute nodes often have no network
         params:
-            request={"url": SOURCES[missing_key], "netcdf": missing_key.startswith("grid")},
+            request={"url": PATHS.urls[missing_key], "netcdf": missing_key.startswith("grid")},
         script:
             "../../scripts/download.py"
 
@@ -35,8 +33,8 @@ if CONFIG.is_demo:
         group:
             "prepare"
         resources:
-            mem_mb=memory_for(demo_cost),
-            runtime=runtime_for(demo_cost),
+            mem_mb=memory_for(COSTS.demo),
+            runtime=runtime_for(COSTS.demo),
         params:
             demo=CONFIG.demo.model_dump(),
             seed=CONFIG.seed,
@@ -61,8 +59,8 @@ rule read_observations:
     group:
         "prepare"
     resources:
-        mem_mb=memory_for(reading_cost),
-        runtime=runtime_for(reading_cost),
+        mem_mb=memory_for(COSTS.reading),
+        runtime=runtime_for(COSTS.reading),
     params:
         table=CONFIG.table and CONFIG.table.reading() | {"covariates": CONFIG.model.covariates},
         grid=CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
@@ -84,8 +82,8 @@ rule project_sites:
     group:
         "prepare"
     resources:
-        mem_mb=memory_for(reading_cost),
-        runtime=runtime_for(reading_cost),
+        mem_mb=memory_for(COSTS.reading),
+        runtime=runtime_for(COSTS.reading),
     params:
         frame=CONFIG.projection.model_dump()
         | {"mean_model": CONFIG.model.mean, "edges": REGION and [REGION.west, REGION.east]},

@@ -1,20 +1,5 @@
 # For each design: the fit, its standard errors and its validation.
 
-# Fixed sizes, so that asking for more replicates adds files and changes none.
-BATCH = 100  # fields drawn from one factorisation
-CHUNK = 50  # refits in one job
-REPLICATES = CONFIG.bootstrap.replicates
-CHUNKS = [f"{first}-{min(first + CHUNK, REPLICATES)}" for first in range(0, REPLICATES, CHUNK)]
-
-fit_cost = design_cost(EVALUATIONS, bytes_per_site=500)
-refit_cost = design_cost(EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
-fields_cost = algebra_cost(1, CONFIG.scale.simulation_neighbours)
-loo_cost = algebra_cost(2, CONFIG.scale.loo_neighbours)
-
-
-def batch_of(wildcards):
-    return f"{WORK}/{wildcards.design}/fields_{int(wildcards.first) // BATCH * BATCH}"
-
 
 rule fit_design:
     """Build one design and maximise its objective."""
@@ -25,12 +10,12 @@ rule fit_design:
         f"{WORK}/{{design}}/fit.json",
     log:
         f"{LOGS}/{{design}}/fit.log",
-    threads: threads_for(fit_cost)
+    threads: threads_for(COSTS.fit)
     resources:
-        mem_mb=memory_for(fit_cost),
-        runtime=runtime_for(fit_cost),
+        mem_mb=memory_for(COSTS.fit),
+        runtime=runtime_for(COSTS.fit),
     params:
-        design=lambda wildcards: DESIGNS[wildcards.design],
+        design=lambda wildcards: COSTS.designs[wildcards.design],
         family=FAMILY,
         code=code_of("fit_design"),
     script:
@@ -48,13 +33,13 @@ rule simulate_fields:
         record=f"{WORK}/{{design}}/fields_{{first}}.json",
     log:
         f"{LOGS}/{{design}}/fields_{{first}}.log",
-    threads: threads_for(fields_cost)
+    threads: threads_for(COSTS.fields)
     resources:
-        mem_mb=memory_for(fields_cost),
-        runtime=runtime_for(fields_cost),
+        mem_mb=memory_for(COSTS.fields),
+        runtime=runtime_for(COSTS.fields),
     params:
         draws={"count": BATCH, "seed": CONFIG.seed},
-        scale=scale_of("simulation_neighbours"),
+        scale=scale_of(CONFIG, "simulation_neighbours"),
         factors=FACTORS,
         code=code_of("simulate_fields"),
     script:
@@ -64,21 +49,20 @@ rule simulate_fields:
 rule refit_fields:
     """Refit a chunk of bootstrap fields."""
     input:
+        unpack(PATHS.batch_of),
         sites=SITES,
         frame=FRAME,
         fit=f"{WORK}/{{design}}/fit.json",
-        fields=lambda wildcards: batch_of(wildcards) + ".nc",
-        record=lambda wildcards: batch_of(wildcards) + ".json",
     output:
         f"{WORK}/{{design}}/refits_{{first}}-{{stop}}.csv",
     log:
         f"{LOGS}/{{design}}/refits_{{first}}-{{stop}}.log",
     group:
         "refits"
-    threads: threads_for(refit_cost)
+    threads: threads_for(COSTS.refit)
     resources:
-        mem_mb=memory_for(refit_cost),
-        runtime=runtime_for(refit_cost),
+        mem_mb=memory_for(COSTS.refit),
+        runtime=runtime_for(COSTS.refit),
     params:
         code=code_of("refit_fields"),
     script:
@@ -96,12 +80,12 @@ rule leave_one_out:
         record=f"{WORK}/{{design}}/loo.json",
     log:
         f"{LOGS}/{{design}}/loo.log",
-    threads: threads_for(loo_cost)
+    threads: threads_for(COSTS.loo)
     resources:
-        mem_mb=memory_for(loo_cost),
-        runtime=runtime_for(loo_cost),
+        mem_mb=memory_for(COSTS.loo),
+        runtime=runtime_for(COSTS.loo),
     params:
-        scale=scale_of("loo_neighbours"),
+        scale=scale_of(CONFIG, "loo_neighbours"),
         factors=FACTORS,
         code=code_of("leave_one_out"),
     script:
@@ -118,10 +102,10 @@ rule compute_godambe:
         f"{WORK}/{{design}}/godambe.json",
     log:
         f"{LOGS}/{{design}}/godambe.log",
-    threads: threads_for(godambe_cost)
+    threads: threads_for(COSTS.godambe)
     resources:
-        mem_mb=memory_for(godambe_cost),
-        runtime=runtime_for(godambe_cost),
+        mem_mb=memory_for(COSTS.godambe),
+        runtime=runtime_for(COSTS.godambe),
     params:
         draws={"replicates": CONFIG.godambe.replicates, "seed": CONFIG.seed},
         code=code_of("compute_godambe"),
@@ -132,8 +116,8 @@ rule compute_godambe:
 rule collect_bootstrap:
     """Join the chunks of all methods, and take standard deviations."""
     input:
-        refits=[path for chunk in CHUNKS for path in for_each_method(f"refits_{chunk}.csv")],
-        records=[path for first in range(0, REPLICATES, BATCH) for path in for_each_method(f"fields_{first}.json")],
+        refits=PATHS.refits(),
+        records=PATHS.field_records(),
     output:
         replicates=f"{OUT}/bootstrap.csv",
         record=f"{WORK}/bootstrap.json",
@@ -142,8 +126,8 @@ rule collect_bootstrap:
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
         code=code_of("collect_bootstrap"),
@@ -154,7 +138,7 @@ rule collect_bootstrap:
 rule fit:
     """Fit every method."""
     input:
-        for_each_method("fit.json"),
+        PATHS.for_each_method("fit.json"),
 
 
 rule bootstrap:
@@ -166,10 +150,10 @@ rule bootstrap:
 rule loo:
     """Cross-validate every method."""
     input:
-        for_each_method("loo.json"),
+        PATHS.for_each_method("loo.json"),
 
 
 rule godambe:
     """Compute the Godambe information of every method."""
     input:
-        for_each_method("godambe.json"),
+        PATHS.for_each_method("godambe.json"),

@@ -13,8 +13,8 @@ rule summarise_data:
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         units=CONFIG.table.model_dump(include={"units", "distance_units"}) if CONFIG.table else {},
         truth=CONFIG.demo.model_dump(exclude={"resolution"}) if CONFIG.is_demo else None,
@@ -27,10 +27,10 @@ rule tabulate_estimates:
     """Write the estimate table."""
     input:
         summary=SUMMARY,
-        fits=for_each_method("fit.json"),
-        loo=for_each_method("loo.json"),
+        fits=PATHS.for_each_method("fit.json"),
+        loo=PATHS.for_each_method("loo.json"),
         bootstrap=rules.collect_bootstrap.output.record if REPLICATES else [],
-        godambe=for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
+        godambe=PATHS.for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
     output:
         csv=f"{OUT}/estimates.csv",
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
@@ -42,8 +42,8 @@ rule tabulate_estimates:
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
         code=code_of("tabulate_estimates"),
@@ -66,8 +66,8 @@ if paper_climatology(CONFIG):
         group:
             "outputs"
         resources:
-            mem_mb=memory_for(light_cost),
-            runtime=runtime_for(light_cost),
+            mem_mb=memory_for(COSTS.light),
+            runtime=runtime_for(COSTS.light),
         params:
             climatology=paper_climatology(CONFIG),
             code=code_of("compare_with_paper"),
@@ -86,10 +86,10 @@ rule sample_variogram:
         f"{LOGS}/sample_variogram.log",
     group:
         "outputs"
-    threads: threads_for(variogram_cost)
+    threads: threads_for(COSTS.variogram)
     resources:
-        mem_mb=memory_for(variogram_cost),
-        runtime=runtime_for(variogram_cost),
+        mem_mb=memory_for(COSTS.variogram),
+        runtime=runtime_for(COSTS.variogram),
     params:
         variogram=CONFIG.variogram.model_dump() | {"seed": CONFIG.seed},
         scale=CONFIG.scale.model_dump(include={"exact_up_to", "variogram_sample"}),
@@ -103,16 +103,16 @@ rule plot_variogram:
     input:
         summary=SUMMARY,
         sample=f"{OUT}/variogram.csv",
-        fits=for_each_method("fit.json"),
+        fits=PATHS.for_each_method("fit.json"),
     output:
-        figure("variogram", "Estimates"),
+        PATHS.figure("variogram", "Estimates"),
     log:
         f"{LOGS}/plot_variogram.log",
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
         plot=CONFIG.plot.model_dump(),
@@ -127,14 +127,14 @@ rule plot_map:
         **OBSERVATIONS,
         summary=SUMMARY,
     output:
-        figure("map", "Data"),
+        PATHS.figure("map", "Data"),
     log:
         f"{LOGS}/plot_map.log",
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         plot=CONFIG.plot.model_dump(),
         code=code_of("plot_map"),
@@ -145,7 +145,8 @@ rule plot_map:
 rule tables:
     """Write the tables."""
     input:
-        [path for path in analysis_outputs() if path.endswith(".csv")],
+        rules.tabulate_estimates.output.csv,
+        rules.compare_with_paper.output.csv if paper_climatology(CONFIG) else [],
 
 
 rule figures:

@@ -1,8 +1,7 @@
 # Kriging at new sites and on a grid.
 
 if CONFIG.prediction:
-    PREDICTING_FIT = for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
-    kriging_cost = algebra_cost(1, CONFIG.scale.prediction_neighbours, prediction_targets)
+    PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
 
 if CONFIG.prediction and CONFIG.prediction.sites:
 
@@ -19,13 +18,13 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             places=f"{WORK}/predicted_sites.nc",
         log:
             f"{LOGS}/predict_sites.log",
-        threads: threads_for(kriging_cost)
+        threads: threads_for(COSTS.kriging)
         resources:
-            mem_mb=memory_for(kriging_cost),
-            runtime=runtime_for(kriging_cost),
+            mem_mb=memory_for(COSTS.kriging),
+            runtime=runtime_for(COSTS.kriging),
         params:
             table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
-            scale=scale_of("prediction_neighbours"),
+            scale=scale_of(CONFIG, "prediction_neighbours"),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
             factors=FACTORS,
             code=code_of("predict_sites"),
@@ -38,12 +37,12 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             places=rules.predict_sites.output.places,
             summary=SUMMARY,
         output:
-            figure("prediction/sites", "Prediction"),
+            PATHS.figure("prediction/sites", "Prediction"),
         log:
             f"{LOGS}/plot_predicted_sites.log",
         resources:
-            mem_mb=memory_for(kriging_cost),
-            runtime=runtime_for(kriging_cost),
+            mem_mb=memory_for(COSTS.kriging),
+            runtime=runtime_for(COSTS.kriging),
         params:
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
@@ -65,13 +64,13 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             f"{OUT}/prediction/grid.nc",
         log:
             f"{LOGS}/predict_grid.log",
-        threads: threads_for(kriging_cost)
+        threads: threads_for(COSTS.kriging)
         resources:
-            mem_mb=memory_for(kriging_cost),
-            runtime=runtime_for(kriging_cost),
+            mem_mb=memory_for(COSTS.kriging),
+            runtime=runtime_for(COSTS.kriging),
         params:
             grid=CONFIG.prediction.grid.model_dump(),
-            scale=scale_of("prediction_neighbours"),
+            scale=scale_of(CONFIG, "prediction_neighbours"),
             factors=FACTORS,
             code=code_of("predict_grid"),
         script:
@@ -83,12 +82,12 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             places=rules.predict_grid.output[0],
             summary=SUMMARY,
         output:
-            figure("prediction/grid", "Prediction"),
+            PATHS.figure("prediction/grid", "Prediction"),
         log:
             f"{LOGS}/plot_predicted_grid.log",
         resources:
-            mem_mb=memory_for(kriging_cost),
-            runtime=runtime_for(kriging_cost),
+            mem_mb=memory_for(COSTS.kriging),
+            runtime=runtime_for(COSTS.kriging),
         params:
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
@@ -96,7 +95,12 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             "../../scripts/plot_prediction.py"
 
 
+PREDICTIONS = [
+    f"{OUT}/prediction/{place}.png" for place in ("sites", "grid") if getattr(CONFIG.prediction, place, None)
+]
+
+
 rule predict:
     """Predict where the config's `prediction` says."""
     input:
-        lambda wildcards: prediction_outputs() or stop("The target predict needs a `prediction` section in the config."),
+        lambda wildcards: PREDICTIONS or stop("The target predict needs a `prediction` section in the config."),

@@ -4,21 +4,24 @@
 report: "../report/workflow.rst"
 
 
+ANALYSIS = [*rules.tables.input, SUMMARY, f"{OUT}/variogram.png", f"{OUT}/map.png", *PREDICTIONS]
+
+
 rule plot_bootstrap:
     """Draw the bootstrap distributions."""
     input:
         replicates=f"{OUT}/bootstrap.csv",
-        fits=for_each_method("fit.json"),
+        fits=PATHS.for_each_method("fit.json"),
         summary=SUMMARY,
     output:
-        figure("bootstrap", "Estimates"),
+        PATHS.figure("bootstrap", "Estimates"),
     log:
         f"{LOGS}/plot_bootstrap.log",
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
         plot=CONFIG.plot.model_dump(),
@@ -32,16 +35,16 @@ rule plot_residuals:
     input:
         **OBSERVATIONS,
         summary=SUMMARY,
-        residuals=for_each_method("loo.nc"),
+        residuals=PATHS.for_each_method("loo.nc"),
     output:
-        figure("residuals", "Validation"),
+        PATHS.figure("residuals", "Validation"),
     log:
         f"{LOGS}/plot_residuals.log",
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
         plot=CONFIG.plot.model_dump(),
@@ -66,10 +69,10 @@ rule write_provenance:
     group:
         "outputs"
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
-        config=literally(config_text()),
+        config=literally(config_text(CONFIG)),
         code=code_of("write_provenance"),
     script:
         "../../scripts/write_provenance.py"
@@ -78,7 +81,7 @@ rule write_provenance:
 rule report_contents:
     """Make all that the report shows."""
     input:
-        analysis_outputs(),
+        ANALYSIS,
         rules.plot_bootstrap.output if REPLICATES else [],
         rules.plot_residuals.output,
         rules.write_provenance.output,
@@ -94,8 +97,8 @@ rule build_report:
         f"{LOGS}/build_report.log",
     localrule: True
     resources:
-        mem_mb=memory_for(light_cost),
-        runtime=runtime_for(light_cost),
+        mem_mb=memory_for(COSTS.light),
+        runtime=runtime_for(COSTS.light),
     params:
         snakefile=literally(workflow.main_snakefile),
         config=literally(CONFIG.model_dump()),

@@ -1,36 +1,7 @@
 # The paper's simulation studies.
 
 STUDY = CONFIG.simulation
-STUDY_SITES = STUDY.sites.model_dump() | {"seed": CONFIG.seed}
-TRUTH = STUDY.model_dump(include={"nugget", "variance"})
-BOXPLOTS = {"configurations": STUDY.configuration_runs(), "asymmetric": STUDY.neighbour_runs()}
-RUNS = {
-    (run.scenario, design_name(run.method)): run
-    for runs in (STUDY.efficiency_runs(), *BOXPLOTS.values())
-    for run in runs
-}
-
-
-def estimates_of(runs):
-    return [f"{OUT}/simulation/estimates/{run.scenario}/{design_name(run.method)}.csv" for run in runs]
-
-
-def described(runs):
-    return [{"family": run.family, "range": run.range, **run.method.model_dump()} for run in runs]
-
-
-def study_settings(wildcards):
-    run = RUNS[wildcards.scenario, wildcards.design]
-    return {
-        "model": {"family": run.family, "range": run.range, **TRUTH},
-        "design": run.method.settings(CONFIG.seed),
-        "replicates": STUDY.replicates,
-        "sites": STUDY_SITES,
-    }
-
-
-def study_figure(name):
-    return [f"{OUT}/simulation/{name}.png", f"{OUT}/simulation/{name}.pdf"]
+PLAN = StudyPlan(PATHS)
 
 
 rule fit_scenario:
@@ -43,12 +14,12 @@ rule fit_scenario:
         f"{LOGS}/simulation/{{scenario}}/{{design}}.log",
     group:
         "study"
-    threads: threads_for(study_cost)
+    threads: threads_for(COSTS.study)
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
-        run=study_settings,
+        run=PLAN.settings,
         code=code_of("fit_scenario"),
     script:
         "../../scripts/fit_scenario.py"
@@ -57,7 +28,7 @@ rule fit_scenario:
 rule tabulate_efficiency:
     """Write the efficiency tables."""
     input:
-        estimates_of(STUDY.efficiency_runs()),
+        PLAN.estimates_of(STUDY.efficiency_runs()),
     output:
         csv=f"{OUT}/simulation/efficiency.csv",
         readable=[f"{OUT}/simulation/efficiency.md", f"{OUT}/simulation/efficiency.tex"],
@@ -66,11 +37,11 @@ rule tabulate_efficiency:
     group:
         "study_outputs"
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
         runs=described(STUDY.efficiency_runs()),
-        truth=TRUTH,
+        truth=PLAN.truth,
         is_paper=is_paper_study(STUDY),
         code=code_of("tabulate_efficiency"),
     script:
@@ -82,14 +53,14 @@ rule plot_efficiency:
     input:
         rules.tabulate_efficiency.output.csv,
     output:
-        study_figure("efficiency"),
+        PATHS.figure("simulation/efficiency"),
     log:
         f"{LOGS}/plot_efficiency.log",
     group:
         "study_outputs"
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
         main_cutoff=STUDY.main_cutoff,
         dpi=CONFIG.plot.dpi,
@@ -101,21 +72,21 @@ rule plot_efficiency:
 rule plot_boxplots:
     """Draw the estimates by number of configurations, or by kind of weights."""
     input:
-        lambda wildcards: estimates_of(BOXPLOTS[wildcards.varied]),
+        lambda wildcards: PLAN.estimates_of(PLAN.boxplots[wildcards.varied]),
     output:
-        study_figure("{varied}"),
+        PATHS.figure("simulation/{varied}"),
     log:
         f"{LOGS}/plot_{{varied}}.log",
     wildcard_constraints:
-        varied="|".join(BOXPLOTS),
+        varied="|".join(PLAN.boxplots),
     group:
         "study_outputs"
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
-        runs=lambda wildcards: described(BOXPLOTS[wildcards.varied]),
-        truth=TRUTH,
+        runs=lambda wildcards: described(PLAN.boxplots[wildcards.varied]),
+        truth=PLAN.truth,
         dpi=CONFIG.plot.dpi,
         code=code_of("plot_boxplots"),
     script:
@@ -127,17 +98,17 @@ rule plot_illustrations:
     input:
         RECORDS,
     output:
-        pairings=study_figure("pairings"),
-        hulls=study_figure("hulls"),
+        pairings=PATHS.figure("simulation/pairings"),
+        hulls=PATHS.figure("simulation/hulls"),
     log:
         f"{LOGS}/plot_illustrations.log",
     group:
         "study_outputs"
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
-        sites=STUDY_SITES,
+        sites=PLAN.sites,
         blocks=[each.blocks for each in STUDY.bcl],
         dpi=CONFIG.plot.dpi,
         code=code_of("plot_illustrations"),
@@ -155,11 +126,11 @@ rule time_evaluations:
         f"{LOGS}/time_evaluations.log",
     threads: lambda wildcards: workflow.cores
     resources:
-        mem_mb=memory_for(timing_cost),
-        runtime=runtime_for(timing_cost),
+        mem_mb=memory_for(COSTS.timing),
+        runtime=runtime_for(COSTS.timing),
     params:
         timing=STUDY.timing.model_dump() | {"configurations": STUDY.configurations, "seed": CONFIG.seed},
-        model={"family": STUDY.families[0], "range": STUDY.ranges[0], **TRUTH},
+        model={"family": STUDY.families[0], "range": STUDY.ranges[0], **PLAN.truth},
         code=code_of("time_evaluations"),
     script:
         "../../scripts/time_evaluations.py"
@@ -170,14 +141,14 @@ rule plot_timing:
     input:
         rules.time_evaluations.output,
     output:
-        study_figure("timing"),
+        PATHS.figure("simulation/timing"),
     log:
         f"{LOGS}/plot_timing.log",
     group:
         "study_outputs"
     resources:
-        mem_mb=memory_for(study_cost),
-        runtime=runtime_for(study_cost),
+        mem_mb=memory_for(COSTS.study),
+        runtime=runtime_for(COSTS.study),
     params:
         dpi=CONFIG.plot.dpi,
         code=code_of("plot_timing"),
@@ -189,4 +160,4 @@ rule simulation_study:
     """Reproduce the paper's simulation studies."""
     input:
         rules.tabulate_efficiency.output,
-        [study_figure(name) for name in ("efficiency", *BOXPLOTS, "pairings", "hulls", "timing")],
+        [PATHS.figure(f"simulation/{name}") for name in ("efficiency", *PLAN.boxplots, "pairings", "hulls", "timing")],

@@ -1,0 +1,130 @@
+"""What each kind of job costs, from the size of the problem.
+
+Snakemake asks again just before it submits a job, by when the sites have been counted. Until then a small problem
+stands in.
+"""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from blocklik.config.methods import design_name
+from blocklik.pipeline.paths import CHUNK, Paths
+from blocklik.pipeline.resources import MAX_THREADS, Cost
+
+FLOPS = 1e10  # of dense algebra on one slow core
+EVALUATIONS = 12  # in a fit, generously
+
+
+def evaluation_cost(design: dict[str, Any], n: int, neighbours_within: list[list[float]]) -> Cost:
+    """Of one evaluation of a design, by how many sets it has and how large they are."""
+    method, count = design["method"], design.get("neighbours")
+    if count is None:
+        cutoff = design.get("cutoff", 0)
+        count = next((within for radius, within in neighbours_within if radius >= cutoff), n) / 2
+    if method == "vecchia":
+        return Cost(n * (4e-9 * count**2 + 1e-10 * count**3), 20 * n * count + 2000 * count**2)
+    if method == "pcl":
+        return Cost(1e-8 * n * count, 56 * n * count)
+    if method == "bicl":
+        terms = design["configurations"] * n * count / (2 if "neighbours" in design else 4)
+        return Cost(4e-8 * terms, 64 * terms)
+    blocks = design.get("blocks", 1)
+    sets, size = blocks * (count if "neighbours" in design else max(1, count * blocks / n)), min(n, 2.5 * n / blocks)
+    return Cost(sets * size**3 / FLOPS, 8 * size**2 * min(sets, MAX_THREADS) + 40 * sets * size)
+
+
+class Costs:
+    """Each public method is an `Estimate`."""
+
+    def __init__(self, paths: Paths) -> None:
+        self.paths, self.config = paths, paths.config
+        self.designs = {design_name(method): method.settings(self.config.seed) for method in self.config.methods}
+
+    def demo(self, wildcards: Any) -> Cost:
+        n = 16_000 / self.config.demo.resolution**2
+        return Cost(n**3 / 3 / FLOPS, 8 * n**2)
+
+    def reading(self, wildcards: Any) -> Cost:
+        # A table is held whole, as text. Of a netCDF file only a slice is read.
+        table = self.config.table
+        size = sum(os.path.getsize(path) for path in self.paths.files.values() if os.path.exists(path))
+        expansion = 150 if table and table.source.lower().endswith((".gz", ".xlsx")) else 30
+        return Cost(size / 1e7, expansion * size if table else min(30 * size, 2e9))
+
+    def fit(self, wildcards: Any) -> Cost:
+        return self._design(wildcards.design, EVALUATIONS, bytes_per_site=500)
+
+    def refit(self, wildcards: Any) -> Cost:
+        return self._design(wildcards.design, EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
+
+    def fields(self, wildcards: Any) -> Cost:
+        return self._algebra(1, self.config.scale.simulation_neighbours)
+
+    def loo(self, wildcards: Any) -> Cost:
+        return self._algebra(2, self.config.scale.loo_neighbours)
+
+    def kriging(self, wildcards: Any) -> Cost:
+        return self._algebra(1, self.config.scale.prediction_neighbours, self._prediction_targets())
+
+    def godambe(self, wildcards: Any) -> Cost:
+        n, replicates = self._problem()["n"], self.config.godambe.replicates or 1000
+        cost = self._design(wildcards.design, 20 + replicates / 2, bytes_per_site=1500)
+        factor = 7 if self.designs[wildcards.design]["method"] in ("ml", "bcl") else 1
+        return Cost(cost.seconds + 3e-7 * n * replicates, factor * cost.size + min(8e4 * n, 1.5e9))
+
+    def light(self, wildcards: Any) -> Cost:
+        values = self._problem()["n"] * len(self.config.methods)
+        return Cost(3e-5 * values, 400 * values)
+
+    def variogram(self, wildcards: Any) -> Cost:
+        n, scale = self._problem()["n"], self.config.scale
+        used = n if n <= scale.exact_up_to else min(n, scale.variogram_sample)
+        return Cost(3e-9 * used**2, 200 * n)
+
+    def advice(self, wildcards: Any) -> Cost:
+        values = min(self._problem()["n"], self.config.advice.max_sites) * self.config.advice.replicates
+        return Cost(1e-5 * values, 60 * values + 4e8)
+
+    def study(self, wildcards: Any) -> Cost:
+        n, replicates = self.config.simulation.sites.count, self.config.simulation.replicates
+        return Cost(replicates * (1e-5 * n + n**3 / FLOPS / 4), 40 * n * (n + replicates))
+
+    def timing(self, wildcards: Any) -> Cost:
+        timing, configurations = self.config.simulation.timing, self.config.simulation.configurations
+        largest = 3 * max(timing.sizes) / min(timing.blocks)
+        pairs = configurations * max(timing.sizes) ** 2 * min(1, math.pi * timing.cutoff**2) / 8
+        seconds = len(timing.sizes) * timing.repeats * min(timing.blocks) * largest**3 / 3 / FLOPS
+        return Cost(seconds, 8 * largest**2 * min(timing.blocks) / 2 + 64 * pairs)
+
+    def _problem(self) -> dict[str, Any]:
+        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0)}
+        try:
+            return small | json.loads(Path(self.paths.frame).read_bytes())
+        except (OSError, ValueError, TypeError):  # the job that reads a damaged file will name it
+            return small
+
+    def _design(self, name: str, evaluations: float, bytes_per_site: int) -> Cost:
+        sites = self._problem()
+        one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"])
+        return Cost(evaluations * one.seconds + 2e-5 * sites["n"], one.size + bytes_per_site * sites["n"])
+
+    def _algebra(self, factorisations: int, neighbours: int, targets: float = 0) -> Cost:
+        """Of a stage that is exact up to `scale.exact_up_to` sites and local above."""
+        n = self._problem()["n"]
+        count = targets or n
+        if n <= self.config.scale.exact_up_to:
+            return Cost((factorisations * n**3 / 3 + targets * n**2) / FLOPS, 8 * n**2 + 2e8 + 200 * count)
+        return Cost(count * (4e-9 * neighbours**2 + 1e-10 * neighbours**3), (24 * neighbours + 500) * (n + count))
+
+    def _prediction_targets(self) -> float:
+        """About how many sites or nodes there are to predict at."""
+        table = self.paths.files.get("prediction.sites.source", "")
+        count = os.path.getsize(table) / 5 if os.path.exists(table) else 0
+        if self.config.prediction and (grid := self.config.prediction.grid):
+            box = grid.region
+            width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem()["extent"]
+            count += (width / grid.step + 1) * (height / grid.step + 1)
+        return count

@@ -1,0 +1,79 @@
+"""Where a run's files are."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from blocklik.config.data import DEMO
+from blocklik.config.methods import design_name
+from blocklik.config.schema import Config
+from blocklik.data.locations import is_url, local_path
+from blocklik.errors import BlocklikError
+from blocklik.pipeline.settings import named_sources
+
+# Fixed sizes, so that asking for more replicates adds files and changes none.
+BATCH = 100  # fields drawn from one factorisation
+CHUNK = 50  # refits in one job
+
+
+class Paths:
+    """All are relative to the working folder, and strings, as rules take them."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.out = f"results/{config.name}"
+        self.work, self.logs = f"{self.out}/work", f"{self.out}/logs"
+        self.frame, self.summary = f"{self.work}/sites.json", f"{self.out}/summary.json"
+        self.factors = f"{self.work}/factors"
+        sources = named_sources(config)
+        self.urls = {key: source for key, source in sources.items() if is_url(source)}
+        self.files = {key: self._locate(key, source) for key, source in sources.items()}
+
+    def _locate(self, key: str, source: str) -> str:
+        if source == DEMO and self.config.is_demo:
+            return f"{self.work}/simulated.{key.removeprefix('grid.')}.nc"
+        if is_url(source):
+            return str(local_path(source))
+        if not os.path.isfile(source):
+            raise BlocklikError(f"In the config, {key} is {source!r}, and there is no such file from {os.getcwd()}.")
+        return source
+
+    def missing_downloads(self) -> dict[str, str]:
+        """The config's key for each file that has yet to be fetched."""
+        return {self.files[key]: key for key in self.urls if not Path(self.files[key]).exists()}
+
+    def begin_records(self) -> str:
+        """A file as old as Snakemake's records of this name.
+
+        Snakemake keeps each file's params in .snakemake, and takes a file with no such record as current. The first
+        rules have this input, so results that arrive without their records are made again.
+        """
+        path = Path(".snakemake/records_begun", self.config.name)
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+        return str(path)
+
+    def for_each_method(self, *files: str) -> list[str]:
+        return [f"{self.work}/{design_name(method)}/{file}" for file in files for method in self.config.methods]
+
+    def refits(self) -> list[str]:
+        count = self.config.bootstrap.replicates
+        return self.for_each_method(*(f"refits_{k}-{min(k + CHUNK, count)}.csv" for k in range(0, count, CHUNK)))
+
+    def field_records(self) -> list[str]:
+        return self.for_each_method(*(f"fields_{k}.json" for k in range(0, self.config.bootstrap.replicates, BATCH)))
+
+    def batch_of(self, wildcards: Any) -> dict[str, str]:
+        """The files that hold the fields of a chunk of refits."""
+        stem = f"{self.work}/{wildcards.design}/fields_{int(wildcards.first) // BATCH * BATCH}"
+        return {"fields": f"{stem}.nc", "record": f"{stem}.json"}
+
+    def figure(self, stem: str, category: str | None = None) -> list[str]:
+        """A PNG and a PDF. With a category, the report shows the PNG and its caption."""
+        from snakemake.io import report
+
+        name, png = Path(stem).name, f"{self.out}/{stem}.png"
+        if category:
+            png = report(png, caption=f"../report/{name}.rst", category=category, labels={"shows": name})
+        return [png, f"{self.out}/{stem}.pdf"]

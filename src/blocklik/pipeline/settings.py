@@ -1,0 +1,51 @@
+"""A run's config: where it comes from, and how it is shown."""
+
+import logging
+import warnings
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from blocklik.config.loading import merged, read_config, validate
+from blocklik.config.schema import Config
+from blocklik.data.locations import is_url, public_url
+
+logger = logging.getLogger("snakemake.logging")
+
+
+def load_settings(given: Any, root: Path) -> Config:
+    """./config.yaml, or else the one in `root`, under what --configfile and --config have `given` Snakemake."""
+    base = Path("config.yaml") if Path("config.yaml").exists() else root / "config.yaml"
+    # Snakemake has read the overlays too, but lets a repeated key pass and takes the name 2012_03 for a number.
+    files = [*([] if given.replace_workflow_config else [base]), *given.configfiles]
+    with warnings.catch_warnings(record=True) as caught:
+        config = validate(reduce(merged, [*map(read_config, files), given.config or {}]))
+    for warning in caught:
+        logger.warning(str(warning.message))
+    return config
+
+
+def named_sources(config: Config) -> dict[str, str]:
+    """The config's URLs and paths, by key."""
+    grid, prediction = config.grid, config.prediction
+    sources = {
+        "table.source": config.table and config.table.source,
+        "grid.source": grid and grid.source,
+        "grid.climatology": grid and grid.climatology,
+        "prediction.sites.source": prediction and prediction.sites and prediction.sites.source,
+    }
+    return {key: source for key, source in sources.items() if isinstance(source, str)}
+
+
+def config_text(config: Config) -> str:
+    """The config with its defaults filled in, and without the passwords that URLs may hold."""
+    urls = list(filter(is_url, named_sources(config).values()))
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: shown(item) for key, item in value.items()}
+        return public_url(value) if value in urls else value
+
+    return yaml.safe_dump(shown(config.model_dump()), sort_keys=False, allow_unicode=True, default_flow_style=None)
