@@ -25,7 +25,3 @@ onstart:
 
 onsuccess:
     HOOKS.succeed(workflow.dag.jobs)
-
-
-onerror:
-    HOOKS.fail()

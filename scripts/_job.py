@@ -5,10 +5,13 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr, suppress
+from pathlib import Path
 from typing import Any, TextIO
 
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.pipeline.causes import NO_ROOM_STATUS, Cause, behind_netcdf, cause_of, lack_of_room
+from blocklik.pipeline.row_counts import check_rows, record_rows
 
 _TABLE_KEY = re.compile(r"(?<= )table(?=\.(missing|decimal|encoding|sheet|lon|lat|x|y)\b)")
 
@@ -44,15 +47,28 @@ def job(snakemake: Any, table_section: str = "table") -> Iterator[list[str]]:
 
     warnings.showwarning = show
     warnings.simplefilter("always", BlocklikWarning)
-    with open(snakemake.log[0], "w", buffering=1, encoding="utf-8") as log, redirect_stderr(_Tee(sys.stderr, log)):
-        try:
+    path = Path(snakemake.log[0])
+    out = Path(*path.parts[:2])  # results/<name>
+    try:
+        with path.open("w", buffering=1, encoding="utf-8") as log, redirect_stderr(_Tee(sys.stderr, log)):
             if threads := sys.modules.get("blocklik.numerics.threads"):  # a job without kernels need not load Numba
                 threads.set_threads(snakemake.threads)
                 print(f"Threads: {threads.thread_count()}", file=log)
+            check_rows(snakemake.input, out)
             yield notes
-        except (BlocklikError, OSError) as error:
-            print(f"Error: {worded(error)}", file=sys.stderr)
-            sys.exit(1)
-        except Exception:
-            traceback.print_exc(file=log)
-            raise
+            record_rows(snakemake.output, out)
+    except Exception as error:
+        if isinstance(error, BlocklikError):
+            error.args = (worded(error),)
+        cause = behind_netcdf(error, out)
+        _log_failure(cause, snakemake.rule, path)
+        sys.exit(NO_ROOM_STATUS if lack_of_room(cause) else 1)
+
+
+def _log_failure(error: Exception, rule: str, path: Path) -> None:
+    """Snakemake's process shows the cause, once for all the jobs that share it."""
+    with suppress(OSError), path.open("a", encoding="utf-8") as log:
+        if not (cause := cause_of(error, rule)):
+            traceback.print_exception(error, file=log)
+            cause = Cause(f"{rule} failed with {error!r}, which is a fault in blocklik. Please report {path}.", True)
+        log.write(cause.log_entry())

@@ -13,7 +13,7 @@ with job(snakemake) as notes:
     share_factors_in(snakemake.params.factors)
     sites = load_sites(snakemake.input.sites, snakemake.input.frame)
     model = Model(**read_json(snakemake.input.fit)["model"])
-    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
     try:
         result = loo(sites.xy, sites.z, model, neighbours, sites.covariates)
         residuals, sd, scores = result.residuals, result.sd, result.scores()

@@ -18,7 +18,7 @@ with job(snakemake):
     sites, model = load_sites(files.sites, files.frame), read_json(files.fit)["model"]
     x, y = grid_axes(load_observations(files.observations, files.description), **snakemake.params.grid)
     nodes = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
     result = predict_at(sites, Model(**model), nodes, {}, neighbours)
     attributes = {"kriging": describe_form("local", neighbours), "covariance_model": json.dumps(model)}
     write_grid(snakemake.output[0], x, y, result, read_json(files.summary), attributes)

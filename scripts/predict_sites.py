@@ -15,7 +15,7 @@ with job(snakemake, "prediction.sites") as notes:
     share_factors_in(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
     new = read_table(snakemake.input.table, keep_missing=True, **snakemake.params.table)
-    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
     result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours)
 
     table = pd.DataFrame(new.coordinates, columns=["lon", "lat"] if new.geographic else ["x", "y"])

@@ -1,6 +1,7 @@
 import numpy as np
 from _job import job
 
+from blocklik.analysis.forms import sample_above
 from blocklik.analysis.sites import load_sites
 from blocklik.analysis.storage import write_frame
 from blocklik.errors import BlocklikError
@@ -12,7 +13,7 @@ with job(snakemake):
     if sites.covariates is not None:
         basis = np.linalg.qr(sites.covariates)[0]
         z = z - basis @ (basis.T @ z)
-    sample = scale["variogram_sample"] if len(z) > max(scale.values()) else None
+    sample = sample_above(len(z), *scale)
     table = semivariogram(sites.xy, z, sample=sample, **snakemake.params.variogram)
     if table.empty:
         raise BlocklikError(

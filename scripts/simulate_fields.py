@@ -12,13 +12,15 @@ with job(snakemake) as notes:
     share_factors_in(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
     first, draws = int(snakemake.wildcards.first), snakemake.params.draws
-    neighbours = neighbours_above(len(sites.z), **snakemake.params.scale)
+    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
     simulator = Simulator(as_points(sites.xy), Model(**fitted["model"]), neighbours)
     mean = 0.0 if sites.covariates is None else sites.covariates @ fitted["coefficients"]
     with create_netcdf(snakemake.output.fields) as dataset:
         dataset.createDimension("replicate", draws["count"])
         dataset.createDimension("site", len(sites.z))
-        fields = dataset.createVariable("fields", float, ("replicate", "site"))
+        fields = dataset.createVariable(
+            "fields", float, ("replicate", "site"), fletcher32=True, chunksizes=(1, len(sites.z))
+        )
         for numbers in simulator.batches(range(first, first + draws["count"])):
             fields[numbers.start - first : numbers.stop - first] = mean + simulator.draw(
                 draws["seed"], "replicate", numbers

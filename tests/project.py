@@ -31,6 +31,7 @@ ONE_QUICK_FIT = {"methods": [{"method": "pcl", "neighbours": 5}], "bootstrap": {
 class Project:
     def __init__(self, folder, config=SMALL_DEMO, **changes):
         self.folder, self.environment = folder, dict(os.environ)
+        self.program, self.cores = ["blocklik", "run"], ["--cores", "2"]
         folder.mkdir(parents=True, exist_ok=True)
         if config is not None:
             self.configure(merged(config, changes))
@@ -40,7 +41,7 @@ class Project:
         self.results = self.folder / "results" / config.get("name", "analysis")
 
     def start(self, *arguments, **options):
-        command = [sys.executable, "-m", "blocklik", "run", "--cores", "2", *map(str, arguments)]
+        command = [sys.executable, "-m", *self.program, *self.cores, *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return subprocess.Popen(command, cwd=self.folder, env=self.environment, **pipes, **options)
 

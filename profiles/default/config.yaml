@@ -4,3 +4,7 @@
 rerun-incomplete: true
 nolock: true
 scheduler: greedy # the default solver takes longer than many of the jobs
+
+# All but source-cache, which would need a writable home folder.
+shared-fs-usage:
+  [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]

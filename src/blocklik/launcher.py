@@ -4,15 +4,21 @@ import argparse
 import json
 import os
 import re
+import runpy
 import sys
 from hashlib import sha256
 from pathlib import Path
 
 from blocklik import __version__
 from blocklik.errors import BlocklikError
+from blocklik.pipeline.causes import cause_of
+from blocklik.pipeline.failures import watch_for_failures
+from blocklik.pipeline.home import find_room_for_caches
+from blocklik.pipeline.overrides import undotted
 
 _RUN_HELP = """Run the workflow here, on ./config.yaml if there is one and on the paper's analysis if not.
 Every other argument goes to Snakemake: targets, --cores, --configfile, -n and the rest.
+--config also takes dotted keys, such as bootstrap.replicates=50.
 With no --cores or --profile, it uses all cores.
 --profile slurm and --profile generic name the packaged cluster profiles."""
 
@@ -37,25 +43,34 @@ def main(argv: list[str] | None = None) -> None:
     options, rest = parser.parse_known_args(argv)
     try:
         if options.command == "run":
-            arguments = snakemake_arguments(rest, options.demo)
-            os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+            _run(rest, options.demo)
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
         _init(options.folder, options.profile)
     except (BlocklikError, OSError) as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(f"Error: {cause.text if (cause := cause_of(error, 'blocklik')) else error}")
+
+
+def _run(given: list[str], demo: bool) -> None:
+    """In this process, so that a failure before the Snakefile is read names its cause too."""
+    watch_for_failures()
+    find_room_for_caches()
+    sys.argv = ["snakemake", *snakemake_arguments(given, demo)]
+    runpy.run_module("snakemake", run_name="__main__")
 
 
 def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     root = workflow_root()
     parser = argparse.ArgumentParser(prog="blocklik run", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
+    parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
     parser.add_argument("--profile", action="append", default=[])
     options, rest = parser.parse_known_args(given)
 
     overlays = [str(root / "workflow/configs/demo.yaml")] if demo else []
     overlays += map(_as_json, options.configfile)
     arguments = ["--configfile", *overlays] if overlays else []
+    arguments += ["--config", *map(undotted, options.config)] if options.config else []
     for profile in options.profile:
         packaged = profile in _profile_names() and not _has_own_profile(profile)
         arguments += ["--profile", str(root / "workflow/profiles" / profile) if packaged else profile]

@@ -1,5 +1,6 @@
 """`make test-slurm` runs these, inside `with-slurm`."""
 
+import os
 import re
 import subprocess
 
@@ -9,18 +10,12 @@ from conftest import ROOT
 from project import Project
 
 DEMO = ("--demo", "report")
-QUICKLY = (
-    "--slurm-status-command",
-    "squeue",
-    "--slurm-init-seconds-before-status-checks",
-    2,
-    "--seconds-between-status-checks",
-    2,
-)
 
 
 def demo(folder, *arguments):
     project = Project(folder, config=None)
+    project.cores = []  # the profiles run as they ship
+    project.environment["HOME"] = os.devnull  # which nobody can write in, as on many compute nodes
     project.results = folder / "results/demo"
     project.output = project.run(*DEMO, *arguments)
     return project
@@ -32,13 +27,13 @@ def local_table(tmp_path_factory):
 
 
 def submitted():
-    jobs = subprocess.check_output(["squeue", "--noheader", "--states=all", "--format=%i %T %C"], text=True)
-    return {line.split()[0]: line.split()[1:] for line in jobs.splitlines()}
+    jobs = subprocess.check_output(["squeue", "--noheader", "--states=all", "--format=%i %T %m"], text=True)
+    return {int(line.split()[0]): line.split()[1:] for line in jobs.splitlines()}
 
 
 def test_the_slurm_profile_gives_the_local_table(tmp_path, local_table):
     before = submitted()
-    project = demo(tmp_path, "--profile", "slurm", *QUICKLY)
+    project = demo(tmp_path, "--profile", "slurm")
     pd.testing.assert_frame_equal(project.table(), local_table, rtol=1e-6, atol=0)
     states = [state for job, (state, _) in submitted().items() if job not in before]
     steps = int(re.findall(r"of (\d+) steps", project.output)[-1])
@@ -49,8 +44,34 @@ def test_the_slurm_profile_gives_the_local_table(tmp_path, local_table):
 def test_the_generic_profile_gives_the_local_table(tmp_path, local_table):
     submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
     commands = ("--cluster-generic-submit-cmd", submit, "--cluster-generic-cancel-cmd", "scancel")
-    project = demo(tmp_path, "--profile", "generic", *commands, "--seconds-between-status-checks", 2)
+    project = demo(
+        tmp_path, "--profile", "generic", *commands, "--cores", os.cpu_count(), "--seconds-between-status-checks", 2
+    )
     pd.testing.assert_frame_equal(project.table(), local_table, rtol=1e-6, atol=0)
+
+
+def test_a_mistake_in_the_data_is_submitted_once(tmp_path):
+    (tmp_path / "sites.csv").write_text("x,y,zinc\n0,0,1\n1,0,2\n")
+    project = Project(tmp_path, {"table": {"source": "sites.csv", "x": "x", "y": "y", "value": "zinc"}})
+    project.cores, before = [], submitted()
+    output = project.run("fit", "--profile", "slurm", "--config", "table.value=lead", fails=True)
+    assert re.match("Error: .*lead", output.splitlines()[-1])
+    assert len(submitted()) == len(before) + 1
+
+
+def test_a_killed_job_is_submitted_again_with_more_memory(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\n"
+        "if sys.orig_argv[-1].endswith('.project_sites.py') and not os.path.exists('killed'):\n"
+        "    os.mkdir('killed')\n"
+        "    os.kill(os.getpid(), 9)\n"
+    )
+    project = Project(tmp_path)
+    project.environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(ROOT / "src")])
+    project.cores, before = [], submitted()
+    assert "\nError: " not in project.run("prepare", "--profile", "slurm")
+    (first, memory), (second, more) = (job for number, job in sorted(submitted().items()) if number not in before)
+    assert (first, second) == ("FAILED", "COMPLETED") and int(more[:-1]) > 1.9 * int(memory[:-1])
 
 
 def test_a_slurm_that_is_already_there_is_left_alone():

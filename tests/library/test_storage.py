@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from blocklik.analysis import storage
+from blocklik.analysis.bootstrap import read_refits
 from blocklik.errors import BlocklikError
 
 VALUES = np.random.default_rng(0).standard_normal(20)
@@ -22,3 +23,39 @@ def test_files_come_back_whole_and_a_later_format_is_refused(tmp_path, monkeypat
         write(tmp_path / "later")
     with pytest.raises(BlocklikError, match="Upgrade blocklik"):
         read(tmp_path / "later")
+
+
+@pytest.mark.parametrize(("write", "read"), FORMATS.values(), ids=FORMATS)
+@pytest.mark.parametrize(
+    "damage",
+    [lambda raw: b"", lambda raw: raw[:-3], lambda raw: bytes(len(raw)), lambda raw: b"[]", lambda raw: b"\xff" + raw],
+    ids=["empty", "cut", "zeros", "another kind", "shifted"],
+)
+def test_a_damaged_file_is_named(tmp_path, write, read, damage):
+    write(path := tmp_path / "stored")
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(BlocklikError, match=r"stored is damaged.*Delete it"):
+        read(path)
+
+
+def test_a_changed_number_in_an_array_is_noticed(tmp_path):
+    storage.write_arrays(path := tmp_path / "z.nc", z=(("site",), VALUES))
+    path.write_bytes(path.read_bytes().replace(VALUES[3].tobytes(), VALUES[4].tobytes()))
+    with pytest.raises(BlocklikError, match="damaged"):
+        storage.read_arrays(path)
+
+
+def test_a_lost_entry_is_the_files_fault(tmp_path):
+    storage.write_json(tmp_path / "fit.json", {})
+    with pytest.raises(BlocklikError, match=r"fit\.json has no 'model'"):
+        storage.read_json(tmp_path / "fit.json")["model"]
+
+
+def test_refits_must_be_those_that_their_name_promises(tmp_path):
+    table = pd.DataFrame({"replicate": range(50, 70), "nugget": 0, "variance": 1, "range": VALUES, "converged": True})
+    storage.write_frame(path := tmp_path / "refits_50-70.csv", table)
+    assert len(read_refits(path)) == 20
+    for wrong in (table[:19], table.assign(replicate=50), table.assign(range="1.2.3")):
+        storage.write_frame(path, wrong)
+        with pytest.raises(BlocklikError, match=r"refits_50-70\.csv .*Delete it"):
+            read_refits(path)

@@ -12,8 +12,11 @@ import pytest
 from conftest import ROOT
 from project import METHODS, Project
 
+from blocklik.pipeline.stages import STAGES, rules_behind
+
 DRAWING = {"plot_map": 1, "plot_variogram": 1}
 TABLE = {"collect_bootstrap": 1, "tabulate_estimates": 1}
+IDLE = {"scale": {"exact_up_to": 12000, "loo_neighbours": 30, "variogram_sample": 100}}  # on 420 sites
 
 
 def fitting(designs):
@@ -76,9 +79,9 @@ def test_the_outputs(finished):
         ({"grid": {"time": "2012-04"}}, FROM_READING),
         ({"grid": {"region": {"west": 0, "east": 90, "south": -60, "north": 0}}}, FROM_READING),
         ({"seed": 1}, FROM_READING | {"simulate_demo": 1}),
-        ({"scale": {"loo_neighbours": 30}}, {"leave_one_out": 3, "tabulate_estimates": 1}),
+        ({"scale": {"exact_up_to": 400, "simulation_neighbours": 419}}, {"leave_one_out": 3, "tabulate_estimates": 1}),
         ({"prediction": {"grid": {"step": 9}}}, {"predict_grid": 1, "plot_predicted_grid": 1}),
-        ({"grid": {"time": "March 2012"}, "simulation": {"replicates": 9}, "advice": {"replicates": 99}}, {}),
+        ({"grid": {"time": "March 2012"}, "simulation": {"replicates": 9}, "advice": {"replicates": 99}} | IDLE, {}),
     ],
     ids=lambda value: str(value)[:60],
 )
@@ -89,7 +92,53 @@ def test_a_changed_key(finished, overlay, jobs):
 def test_a_comment_or_a_value_given_as_a_string_reruns_nothing(copy):
     with open(copy.folder / "config.yaml", "a") as config:
         config.write("# a remark\n")
-    assert copy.planned("--config", "bootstrap={replicates: 100}", "demo={range: 4000}", "plot={title: null}") == {}
+    assert copy.planned("--config", "bootstrap.replicates=100", "demo={range: 4000}", "plot={title: null}") == {}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "jobs"),
+    [
+        (
+            "--forcerun bootstrap figures",
+            TABLE | DRAWING | {"simulate_fields": 3, "refit_fields": 6, "sample_variogram": 1},
+        ),
+        ("-R fit --omit-from bootstrap", {"fit_design": 3, "leave_one_out": 3, "plot_variogram": 1}),
+        ("-f loo", {"leave_one_out": 3, "tabulate_estimates": 1}),
+    ],
+)
+def test_forcing_a_stage_reruns_it_and_what_follows(finished, arguments, jobs):
+    project = Project(finished.folder)
+    if arguments.startswith("-R"):
+        project.program = ["snakemake", "--snakefile", ROOT / "Snakefile"]
+    assert project.planned(*arguments.split()) == jobs
+
+
+def test_a_default_run_asks_for_every_output(finished):
+    asked = re.search(r"rule all:\n +input: (.*)", finished.output)[1].split(", ")
+    made = {f"results/run/{path.name}" for path in finished.results.glob("[!.]*.*")}
+    assert made - set(asked) == {"results/run/config.yaml"}
+
+
+def test_deleted_outputs_are_remade(copy):
+    (copy.results / "config.yaml").unlink()
+    assert "Nothing to be done" in copy.run() and "name: run" in copy.text("config.yaml")
+    for name in ("bootstrap.csv", "map.pdf"):
+        (copy.results / name).unlink()
+    assert copy.planned() == TABLE | {"plot_map": 1}
+
+
+def test_damaged_files_are_named_and_then_remade(finished, copy):
+    fit, refits = (next(copy.results.glob(f"work/{name}")) for name in ("bcl*/fit.json", "pcl*/refits_0-50.csv"))
+    was = fit.stat()
+    fit.write_bytes(fit.read_bytes()[:100])
+    os.utime(fit, ns=(was.st_atime_ns, was.st_mtime_ns))
+    refits.write_text("".join(refits.read_text().splitlines(keepends=True)[:21]))
+    (copy.results / "variogram.pdf").unlink()
+    errors = sorted(re.findall("^Error: .*", copy.run("--keep-going", fails=True), re.MULTILINE))
+    assert len(errors) == 2 and "fit.json is damaged" in errors[0] and "0-50.csv has 20 of its 50 rows" in errors[1]
+    fit.unlink()
+    refits.unlink()
+    assert copy.planned() == fitting(1) | {"refit_fields": 3}
 
 
 def test_results_without_snakemakes_records_are_made_again(copy):
@@ -111,6 +160,7 @@ def test_each_stage_has_a_target(tmp_path):
     targets = "download prepare fit bootstrap loo godambe tables figures advise report simulation_study"
     planned = Project(tmp_path).planned(*targets.split())
     assert set(planned) > {*FROM_READING, "compute_godambe", "compare_designs", "build_report", "fit_scenario"}
+    assert set(planned) - rules_behind(STAGES) == {"simulate_demo", "summarise_data"}
 
 
 @pytest.mark.parametrize(
@@ -151,4 +201,5 @@ def test_a_killed_run_finishes_on_one_core_with_the_same_table(finished, tmp_pat
                     continue
             process.kill()
     project.run("tables", "--cores", "1")
+    assert project.planned("tables") == {}
     pd.testing.assert_frame_equal(project.table(), finished.table(), rtol=1e-6, atol=0)

@@ -3,19 +3,25 @@
 import sys
 from pathlib import Path
 
+from blocklik.analysis.forms import neighbours_above, sample_above
 from blocklik.config.paper import is_paper_study, paper_climatology
 from blocklik.data.locations import stamp
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
+from blocklik.pipeline.failures import watch_for_failures
+from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
-from blocklik.pipeline.params import literally, scale_of
+from blocklik.pipeline.params import literally, scale_params
 from blocklik.pipeline.paths import BATCH, Paths
+from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.settings import config_text, load_settings
 from blocklik.pipeline.stopping import stop, stopping_on_error
 from blocklik.pipeline.study import StudyPlan, described
 
+watch_for_failures()
+find_room_for_caches()
 sys.executable = plainly_named(sys.executable)
 
 with stopping_on_error():
@@ -25,6 +31,7 @@ config.clear()  # or the report would embed the overlays, with any password in a
 
 COSTS = Costs(PATHS)
 HOOKS = Hooks(PATHS)
+guide_planning(workflow, PATHS, HOOKS)
 code_of = CodeDigests(Path(workflow.basedir, "scripts")).of
 
 OUT, WORK, LOGS = PATHS.out, PATHS.work, PATHS.logs

@@ -101,4 +101,4 @@ rule download:
 rule prepare:
     """Read, project and centre the data."""
     input:
-        SITES,
+        rules.project_sites.output,

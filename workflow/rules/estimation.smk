@@ -38,8 +38,8 @@ rule simulate_fields:
         mem_mb=memory_for(COSTS.fields),
         runtime=runtime_for(COSTS.fields),
     params:
+        **scale_params(PATHS, neighbours_above, "simulation_neighbours"),
         draws={"count": BATCH, "seed": CONFIG.seed},
-        scale=scale_of(CONFIG, "simulation_neighbours"),
         factors=FACTORS,
         code=code_of("simulate_fields"),
     script:
@@ -85,7 +85,7 @@ rule leave_one_out:
         mem_mb=memory_for(COSTS.loo),
         runtime=runtime_for(COSTS.loo),
     params:
-        scale=scale_of(CONFIG, "loo_neighbours"),
+        **scale_params(PATHS, neighbours_above, "loo_neighbours"),
         factors=FACTORS,
         code=code_of("leave_one_out"),
     script:
@@ -150,7 +150,7 @@ rule bootstrap:
 rule loo:
     """Cross-validate every method."""
     input:
-        PATHS.for_each_method("loo.json"),
+        PATHS.for_each_method("loo.json", "loo.nc"),
 
 
 rule godambe:

@@ -91,8 +91,8 @@ rule sample_variogram:
         mem_mb=memory_for(COSTS.variogram),
         runtime=runtime_for(COSTS.variogram),
     params:
+        **scale_params(PATHS, sample_above, "variogram_sample"),
         variogram=CONFIG.variogram.model_dump() | {"seed": CONFIG.seed},
-        scale=CONFIG.scale.model_dump(include={"exact_up_to", "variogram_sample"}),
         code=code_of("sample_variogram"),
     script:
         "../../scripts/sample_variogram.py"
@@ -145,12 +145,14 @@ rule plot_map:
 rule tables:
     """Write the tables."""
     input:
-        rules.tabulate_estimates.output.csv,
-        rules.compare_with_paper.output.csv if paper_climatology(CONFIG) else [],
+        SUMMARY,
+        rules.tabulate_estimates.output,
+        rules.compare_with_paper.output if paper_climatology(CONFIG) else [],
 
 
 rule figures:
     """Draw the figures."""
     input:
+        rules.sample_variogram.output,
         rules.plot_variogram.output,
         rules.plot_map.output,

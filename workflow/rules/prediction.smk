@@ -1,5 +1,7 @@
 # Kriging at new sites and on a grid.
 
+PREDICTIONS = []
+
 if CONFIG.prediction:
     PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
 
@@ -23,8 +25,8 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
+            **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
             table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
-            scale=scale_of(CONFIG, "prediction_neighbours"),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
             factors=FACTORS,
             code=code_of("predict_sites"),
@@ -49,6 +51,12 @@ if CONFIG.prediction and CONFIG.prediction.sites:
         script:
             "../../scripts/plot_prediction.py"
 
+    PREDICTIONS += [
+        rules.predict_sites.output.csv,
+        rules.predict_sites.output.record,
+        *rules.plot_predicted_sites.output,
+    ]
+
 
 if CONFIG.prediction and CONFIG.prediction.grid:
 
@@ -69,8 +77,8 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
+            **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
             grid=CONFIG.prediction.grid.model_dump(),
-            scale=scale_of(CONFIG, "prediction_neighbours"),
             factors=FACTORS,
             code=code_of("predict_grid"),
         script:
@@ -94,10 +102,7 @@ if CONFIG.prediction and CONFIG.prediction.grid:
         script:
             "../../scripts/plot_prediction.py"
 
-
-PREDICTIONS = [
-    f"{OUT}/prediction/{place}.png" for place in ("sites", "grid") if getattr(CONFIG.prediction, place, None)
-]
+    PREDICTIONS += [*rules.predict_grid.output, *rules.plot_predicted_grid.output]
 
 
 rule predict:

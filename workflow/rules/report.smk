@@ -4,7 +4,8 @@
 report: "../report/workflow.rst"
 
 
-ANALYSIS = [*rules.tables.input, SUMMARY, f"{OUT}/variogram.png", f"{OUT}/map.png", *PREDICTIONS]
+# Snakemake remakes a deleted file only if a target names it.
+ANALYSIS = [*rules.tables.input, *rules.figures.input, *PREDICTIONS, *([f"{OUT}/bootstrap.csv"] if REPLICATES else [])]
 
 
 rule plot_bootstrap:
@@ -110,4 +111,5 @@ rule build_report:
 rule report:
     """Build the HTML report."""
     input:
+        rules.report_contents.input,
         rules.build_report.output,

@@ -128,6 +128,7 @@ rule time_evaluations:
     resources:
         mem_mb=memory_for(COSTS.timing),
         runtime=runtime_for(COSTS.timing),
+        slurm_extra="'--exclusive'",
     params:
         timing=STUDY.timing.model_dump() | {"configurations": STUDY.configurations, "seed": CONFIG.seed},
         model={"family": STUDY.families[0], "range": STUDY.ranges[0], **PLAN.truth},
@@ -159,5 +160,7 @@ rule plot_timing:
 rule simulation_study:
     """Reproduce the paper's simulation studies."""
     input:
+        PLAN.estimates_of(PLAN.runs.values()),
+        rules.time_evaluations.output,
         rules.tabulate_efficiency.output,
         [PATHS.figure(f"simulation/{name}") for name in ("efficiency", *PLAN.boxplots, "pairings", "hulls", "timing")],

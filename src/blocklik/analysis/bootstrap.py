@@ -1,10 +1,23 @@
 """Standard errors from bootstrap refits."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
+from blocklik.analysis.storage import File, damaged, read_frame
 from blocklik.covariance.names import PARAMETERS
+
+
+def read_refits(path: File) -> pd.DataFrame:
+    """A file named refits_<first>-<stop>.csv, which must hold just those replicates."""
+    first, stop = map(int, re.findall(r"\d+", str(path))[-2:])
+    refits = read_frame(path)
+    if list(refits.get("replicate", [])) != list(range(first, stop)):
+        raise damaged(path, f"has {len(refits)} rows, and should hold replicates {first} to {stop - 1}")
+    if any(name not in refits or refits[name].dtype.kind not in "bif" for name in (*PARAMETERS, "converged")):
+        raise damaged(path)
+    return refits
 
 
 def summarise_refits(refits: pd.DataFrame, simulations: list[dict[str, Any]]) -> dict[str, Any]:

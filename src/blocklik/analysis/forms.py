@@ -5,5 +5,9 @@ def neighbours_above(n: int, exact_up_to: int, neighbours: int) -> int | None:
     return None if n <= exact_up_to or neighbours >= n - 1 else neighbours
 
 
+def sample_above(n: int, exact_up_to: int, sample: int) -> int | None:
+    return None if n <= max(exact_up_to, sample) else sample
+
+
 def describe_form(kind: str, neighbours: int | None) -> str:
     return "exact" if neighbours is None else f"{kind}, {neighbours} neighbours"

@@ -17,15 +17,33 @@ FORMAT_VERSION = 1
 File = str | Path
 
 
+def damaged(path: File, fault: str = "is damaged or incomplete") -> BlocklikError:
+    return BlocklikError(f"{path} {fault}. Delete it and run again, to have it remade.")
+
+
+class _Stored(dict[str, Any]):
+    """A file's entries. One that is absent is the file's fault."""
+
+    def __init__(self, path: File, entries: Mapping[str, Any]) -> None:
+        super().__init__(entries)
+        self.path = path
+
+    def __missing__(self, key: str) -> Any:
+        raise damaged(self.path, f"has no {key!r}")
+
+
 def write_json(path: File, content: Mapping[str, Any]) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False)
     Path(path).write_text(text + "\n", encoding="utf-8")
 
 
 def read_json(path: File) -> dict[str, Any]:
-    content = json.loads(Path(path).read_bytes())
-    _check_version(path, content.pop("format_version", None))
-    return content
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except ValueError:
+        raise damaged(path) from None
+    _check_version(path, content.pop("format_version", None) if isinstance(content, dict) else None)
+    return _Stored(path, content)
 
 
 def create_netcdf(path: File) -> "netCDF4.Dataset":
@@ -43,16 +61,21 @@ def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> No
             for dimension, size in zip(dimensions, values.shape, strict=True):
                 if dimension not in dataset.dimensions:
                     dataset.createDimension(dimension, size)
-            dataset.createVariable(name, values.dtype, dimensions)[:] = values
+            dataset.createVariable(name, values.dtype, dimensions, fletcher32=True)[:] = values
 
 
 def read_arrays(path: File, rows: slice = slice(None)) -> dict[str, np.ndarray]:
     import netCDF4
 
-    with netCDF4.Dataset(path) as dataset:
-        _check_version(path, getattr(dataset, "format_version", None))
-        dataset.set_auto_mask(False)
-        return {name: variable[rows] for name, variable in dataset.variables.items()}
+    try:
+        with netCDF4.Dataset(path) as dataset:
+            _check_version(path, np.asarray(getattr(dataset, "format_version", None)).tolist())
+            dataset.set_auto_mask(False)
+            return _Stored(path, {name: variable[rows] for name, variable in dataset.variables.items()})
+    except (OSError, RuntimeError) as error:
+        if "NetCDF: " not in str(error):  # the system's errors say nothing of the contents
+            raise
+        raise damaged(path) from None
 
 
 def write_frame(path: File, table: "pd.DataFrame") -> None:
@@ -64,13 +87,19 @@ def read_frame(path: File) -> "pd.DataFrame":
 
     # pandas reads floats exactly from 3.1 on, where it deprecates the option that asks for that.
     is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    table = pd.read_csv(path) if is_exact else pd.read_csv(path, float_precision="round_trip")
+    try:
+        table = pd.read_csv(path) if is_exact else pd.read_csv(path, float_precision="round_trip")
+    except ValueError:
+        raise damaged(path) from None
+    # The version ends each row, so a row that was cut has none.
     for version in set(table.pop("format_version")) if "format_version" in table else [None]:
         _check_version(path, version)
     return table
 
 
 def _check_version(path: File, version: object) -> None:
+    if not isinstance(version, int):
+        raise damaged(path)
     if version != FORMAT_VERSION:
         raise BlocklikError(
             f"{path} has format version {version}, and this blocklik reads version {FORMAT_VERSION}. "

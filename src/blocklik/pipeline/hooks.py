@@ -4,13 +4,13 @@ import atexit
 import fcntl
 import re
 import shutil
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from blocklik.config.paper import paper_climatology
 from blocklik.data.locations import record_placed
+from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.settings import config_text, logger
 from blocklik.pipeline.stopping import stop
@@ -21,6 +21,7 @@ class Hooks:
         self.paths, self.config, self.out = paths, paths.config, Path(paths.out)
 
     def start(self, is_local: bool) -> None:
+        watch_for_failures().has_jobs = True
         self.out.mkdir(parents=True, exist_ok=True)
         self._hold_lock()
         self._open_factor_folder(is_local)
@@ -36,16 +37,17 @@ class Hooks:
         """`jobs` are all those behind the targets, whether they ran or not."""
         for path in self._written("*.txt"):
             print("\n" + path.read_text(encoding="utf-8"))
-        for line in self._logged("Warning", "predict_*.log"):  # the other stages' warnings are in the tables
+        for line in self._warnings("logs/predict_*.log"):  # the other stages' warnings are in the tables
             print(line)
         if left := self._left_from_earlier_runs({Path(file) for job in jobs for file in job.output}):
             print(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
         (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
         print(f"The outputs are in {self.out.resolve()}")
 
-    def fail(self) -> None:
-        for line in self._logged("Error", "**/*.log"):
-            print(line, file=sys.stderr)
+    def idle(self) -> None:
+        """A run with nothing to do still puts back a deleted config.yaml."""
+        if self.out.is_dir() and not (self.out / "config.yaml").exists():
+            (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
 
     def _hold_lock(self) -> None:
         """One run at a time for each name. The system frees the lock when the process ends, however it ends."""
@@ -69,10 +71,10 @@ class Hooks:
         """In this run."""
         return [path for path in sorted(self.out.glob(pattern)) if path.stat().st_mtime >= self.started]
 
-    def _logged(self, kind: str, pattern: str) -> list[str]:
-        """The distinct errors or warnings in this run's logs."""
-        logs = [path.read_text(encoding="utf-8", errors="replace") for path in self._written(f"logs/{pattern}")]
-        return list(dict.fromkeys(line for text in logs for line in re.findall(rf"^{kind}: .*", text, re.MULTILINE)))
+    def _warnings(self, pattern: str) -> list[str]:
+        """The distinct warnings in this run's logs."""
+        logs = [path.read_text(encoding="utf-8", errors="replace") for path in self._written(pattern)]
+        return list(dict.fromkeys(line for text in logs for line in re.findall(r"^Warning: .*", text, re.MULTILINE)))
 
     def _left_from_earlier_runs(self, current: set[Path]) -> list[str]:
         earlier = self.out / "config.yaml"

@@ -1,5 +1,6 @@
 """The jobs of the simulation study."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from blocklik.config.methods import design_name
@@ -19,7 +20,7 @@ class StudyPlan:
             for run in runs
         }
 
-    def estimates_of(self, runs: list[Run]) -> list[str]:
+    def estimates_of(self, runs: Iterable[Run]) -> list[str]:
         return [f"{self.out}/simulation/estimates/{run.scenario}/{design_name(run.method)}.csv" for run in runs]
 
     def settings(self, wildcards: Any) -> dict[str, Any]:

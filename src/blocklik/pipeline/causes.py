@@ -1,0 +1,95 @@
+"""Why a job failed, in one line with the fix, and whether a retry could mend it."""
+
+import errno
+import os
+import signal
+import tempfile
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from blocklik.errors import BlocklikError
+
+REFUSED = (errno.EACCES, errno.EROFS)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM_STATUS = 28  # a job's exit status, for when its log cannot be written either
+_FINAL = "A retry cannot mend this."
+_LESS_MEMORY = "Lower scale.exact_up_to, run fewer jobs at once (--cores 1), or give the job more memory."
+
+
+class Cause(NamedTuple):
+    text: str
+    is_final: bool
+
+    def log_entry(self) -> str:
+        return f"\nError: {self.text}\n" + (f"{_FINAL}\n" if self.is_final else "")
+
+
+def logged_cause(log: str) -> Cause | None:
+    try:
+        lines = Path(log).read_text(encoding="utf-8", errors="replace").splitlines(keepends=True)
+    except OSError:
+        return None
+    errors = [line[7:-1] for line in lines if line.startswith("Error: ") and line.endswith("\n")]
+    return Cause(errors[-1], f"{_FINAL}\n" in lines) if errors else None
+
+
+def chain(error: BaseException | None) -> Iterator[BaseException]:
+    """An exception, and those that led to it."""
+    while error is not None:
+        yield error
+        error = error.exceptions[0] if isinstance(error, BaseExceptionGroup) else error.__cause__ or error.__context__
+
+
+def lack_of_room(error: BaseException | None) -> OSError | None:
+    return next((each for each in chain(error) if isinstance(each, OSError) and each.errno in NO_ROOM), None)
+
+
+def behind_netcdf(error: Exception, folder: Path) -> Exception:
+    """netCDF reports a full disk as "HDF error" or "Permission denied". A plain write in `folder` shows the truth."""
+    is_vague = isinstance(error, RuntimeError | OSError) and "NetCDF: " in str(error)
+    if is_vague or isinstance(error, PermissionError):
+        try:
+            with tempfile.TemporaryFile(dir=folder) as probe:
+                probe.write(bytes(1 << 20))
+                os.fsync(probe.fileno())
+        except OSError as plain:
+            return plain if plain.errno in NO_ROOM else error
+    return OSError(f"{error}, perhaps from a disk that was full") if is_vague else error
+
+
+def full_disk(file: object = None) -> Cause:
+    place = Path(file).absolute().parent if isinstance(file, str | Path) else Path.cwd()
+    return Cause(
+        f"The disk that holds {Path.cwd() if place.is_relative_to(Path.cwd()) else place} is full, or your quota "
+        "on it is used up. Free some space and run again: finished work is kept.",
+        is_final=True,
+    )
+
+
+def cause_of(error: BaseException, job: str) -> Cause | None:
+    """None for what no input should lead to."""
+    if isinstance(error, BlocklikError):
+        # On a cluster the memory that was too little is the job's allowance, which a retry doubles.
+        raisers = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
+        return Cause(str(error), is_final="require_memory" not in raisers)
+    if full := lack_of_room(error):
+        return full_disk(full.filename)
+    if isinstance(error, MemoryError):
+        return Cause(f"{job} ran out of memory. {_LESS_MEMORY}", is_final=False)
+    if isinstance(error, OSError) and error.errno in REFUSED:
+        file = os.path.abspath(error.filename or "")
+        return Cause(f"Cannot use {file} ({error.strerror}). Change its permissions, or work in another folder.", True)
+    if isinstance(error, OSError):
+        return Cause(f"{error}. Check that the file and its disk can be reached, and run again.", is_final=False)
+    return None
+
+
+def cause_of_exit(status: int, job: str) -> Cause | None:
+    """A process that a signal ended has minus its number as status, or through a shell 128 more than its number."""
+    if status == NO_ROOM_STATUS:
+        return full_disk()
+    if name := {each.value: each.name for each in signal.Signals}.get(-status if status < 0 else status - 128):
+        return Cause(f"{job} was killed by {name}, most often a sign of too little memory. {_LESS_MEMORY}", False)
+    return None

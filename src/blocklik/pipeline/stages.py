@@ -1,0 +1,37 @@
+"""The documented targets. Each is a rule that only asks for files, so forcing it must force the rules behind it."""
+
+import difflib
+import os
+from collections.abc import Iterable
+
+_TABLES = "tabulate_estimates compare_with_paper"
+_FIGURES = "sample_variogram plot_variogram plot_map"
+_PREDICT = "predict_sites plot_predicted_sites predict_grid plot_predicted_grid"
+STAGES = {
+    "all": f"{_TABLES} {_FIGURES} {_PREDICT}",
+    "download": "download_table_source download_grid_source download_grid_climatology download_prediction_sites_source",
+    "prepare": "read_observations project_sites",
+    "fit": "fit_design",
+    "bootstrap": "simulate_fields refit_fields collect_bootstrap",
+    "loo": "leave_one_out",
+    "godambe": "compute_godambe",
+    "tables": _TABLES,
+    "figures": _FIGURES,
+    "predict": _PREDICT,
+    "advise": "compare_designs present_advice",
+    "report": "plot_bootstrap plot_residuals write_provenance build_report",
+    "simulation_study": "fit_scenario tabulate_efficiency plot_efficiency plot_boxplots plot_illustrations "
+    "time_evaluations plot_timing",
+}
+FEEDING_THE_ANALYSIS = {"prepare", "fit", "bootstrap", "loo", "godambe"}
+
+
+def rules_behind(names: Iterable[str]) -> set[str]:
+    return {rule for name in names for rule in STAGES.get(name, "").split()}
+
+
+def unknown_target(target: str, known: Iterable[str]) -> str:
+    """What to say of it. `known` are the rules and files that can be asked for."""
+    close = difflib.get_close_matches(os.path.relpath(target), list(known), 1, cutoff=0.7)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return f"There is no target {target!r}. {hint}Give one of {', '.join(STAGES)}, or a file that this config makes."

@@ -1,0 +1,118 @@
+"""A failure ends in one line that names its cause, and only what a retry can mend is retried."""
+
+import errno
+import os
+import re
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import ROOT
+from project import Project
+
+from blocklik.checks import require_memory
+from blocklik.errors import BlocklikError
+from blocklik.pipeline.causes import cause_of, cause_of_exit, logged_cause
+from blocklik.pipeline.row_counts import check_rows, record_rows
+
+
+def project_whose_jobs(folder, statement):
+    """Each script runs the statement as its interpreter starts."""
+    project = Project(folder)
+    lines = ["import os, sys, time", "if '.snakemake/scripts/' in sys.orig_argv[-1]:", f"    {statement}"]
+    (folder / "sitecustomize.py").write_text("\n".join(lines))
+    project.environment["PYTHONPATH"] = os.pathsep.join([str(folder), str(ROOT / "src")])
+    return project
+
+
+def the_error(output):
+    (line,) = re.findall("^Error: .*", output, re.MULTILINE)
+    assert output.endswith(line + "\n") and not re.search("Traceback|CalledProcessError", output), output
+    return line
+
+
+def test_a_killed_job_is_retried_and_then_named_even_with_no_home(tmp_path):
+    project = project_whose_jobs(tmp_path, "os.kill(os.getpid(), 9)")
+    project.program = ["snakemake", "--snakefile", ROOT / "Snakefile"]
+    project.environment |= {"HOME": os.devnull, "XDG_CACHE_HOME": ""}
+    output = project.run("prepare", "--retries", 1, fails=True)
+    assert re.search("simulate_demo was killed by SIGKILL.*memory", the_error(output))
+    assert output.count("Trying to restart") == 1
+
+
+def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path):
+    project = project_whose_jobs(tmp_path, "os.mkdir('started'); time.sleep(100); os.mkdir('outlived')")
+    with project.start("prepare", start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
+        while not (tmp_path / "started").exists():
+            assert run.poll() is None, run.stdout.read()
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGINT)
+        assert "Run again to resume" in the_error(run.stdout.read())
+    assert run.returncode and not (tmp_path / "outlived").exists()
+
+
+def test_a_full_disk_is_seen_through_netcdfs_errors(tmp_path):
+    def small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+
+    (tmp_path / "results/run").mkdir(parents=True)
+    script = """
+from types import SimpleNamespace
+import numpy as np
+from _job import job
+from blocklik.analysis.storage import write_arrays
+with job(SimpleNamespace(log=["results/run/job.log"], rule="write", input=[], output=[])):
+    write_arrays("results/run/z.nc", z=(("site",), np.ones(10_000)))
+"""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])}
+    command = [sys.executable, "-B", "-c", script]
+    run = subprocess.run(command, cwd=tmp_path, env=environment, preexec_fn=small_files, capture_output=True)
+    cause = logged_cause(tmp_path / "results/run/job.log")
+    assert "is full" in cause.text and cause.is_final and not run.stderr
+    assert cause_of_exit(run.returncode, "write").is_final  # for when the log is lost too
+
+
+def test_a_mistyped_target_gets_the_right_one(tmp_path):
+    assert "Did you mean 'bootstrap'?" in the_error(Project(tmp_path).run("bootstrp", fails=True))
+
+
+@pytest.mark.parametrize(
+    ("error", "text", "is_final"),
+    [
+        (BlocklikError("No such column."), "No such column.", True),
+        (OSError(errno.EDQUOT, "Quota", "/scratch/me/z.nc"), "holds /scratch/me is full", True),
+        (OSError(errno.EROFS, "Read-only file system", "/results/a"), "Cannot use /results/a", True),
+        (OSError(errno.ESTALE, "Stale file handle"), "Stale file handle", False),
+        (MemoryError(), "fit ran out of memory", False),
+    ],
+)
+def test_a_cause_passes_through_the_log(tmp_path, error, text, is_final):
+    (tmp_path / "log").write_text("Fitting: 3 steps\r" + cause_of(error, "fit").log_entry())
+    cause = logged_cause(tmp_path / "log")
+    assert text in cause.text and cause.is_final == is_final
+
+
+def test_work_refused_for_its_size_is_retried_with_more_memory():
+    with pytest.raises(BlocklikError) as refusal:
+        require_memory(1e18, "This", "Do less.")
+    assert not cause_of(refusal.value, "fit").is_final
+
+
+def test_a_signal_is_told_from_a_plain_failure():
+    assert "SIGSEGV" in cause_of_exit(-11, "fit").text and "SIGKILL" in cause_of_exit(137, "fit").text
+    assert cause_of_exit(1, "fit") is None
+
+
+def test_a_table_cut_between_rows_is_refused_unless_it_is_the_users(tmp_path):
+    (out := tmp_path / "run").mkdir()
+    tables = [tmp_path / "mine.csv", out / "variogram.csv"]
+    for table in tables:
+        table.write_text("lag\n1\n2\n")
+    record_rows(tables, out)
+    for table in tables:
+        table.write_text("lag\n1\n")
+    with pytest.raises(BlocklikError, match=r"variogram\.csv has 1 of its 2 rows"):
+        check_rows(tables, out)
