@@ -32,7 +32,7 @@ config.clear()  # or the report would embed the overlays, with any password in a
 COSTS = Costs(PATHS)
 HOOKS = Hooks(PATHS)
 guide_planning(workflow, PATHS, HOOKS)
-code_of = CodeDigests(Path(workflow.basedir, "scripts")).of
+code_of = CodeDigests(Path(workflow.basedir, "scripts"), Path(".snakemake/imports.json")).of
 
 OUT, WORK, LOGS = PATHS.out, PATHS.work, PATHS.logs
 FILES, FRAME, SUMMARY, FACTORS = PATHS.files, PATHS.frame, PATHS.summary, PATHS.factors
