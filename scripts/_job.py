@@ -1,6 +1,5 @@
 """What every script does around its work: set the threads, keep the log, collect warnings, end cleanly."""
 
-import re
 import sys
 import traceback
 import warnings
@@ -9,11 +8,9 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.errors import BlocklikWarning
 from blocklik.pipeline.causes import NO_ROOM_STATUS, Cause, behind_netcdf, cause_of, lack_of_room
 from blocklik.pipeline.row_counts import check_rows, record_rows
-
-_TABLE_KEY = re.compile(r"(?<= )table(?=\.(missing|decimal|encoding|sheet|lon|lat|x|y)\b)")
 
 
 class _Tee:
@@ -29,18 +26,12 @@ class _Tee:
 
 
 @contextmanager
-def job(snakemake: Any, table_section: str = "table") -> Iterator[list[str]]:
-    """Yields the list of blocklik's warnings so far, for the script to store with its results.
-
-    The table reader's messages name the keys of `table`. `table_section` is the section that this job reads.
-    """
+def job(snakemake: Any) -> Iterator[list[str]]:
+    """Yields the list of blocklik's warnings so far, for the script to store with its results."""
     notes: list[str] = []
 
-    def worded(message: object) -> str:
-        return _TABLE_KEY.sub(table_section, str(message))
-
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if (text := worded(message)) not in notes:
+        if (text := str(message)) not in notes:
             print(f"Warning: {text}", file=sys.stderr)
             if issubclass(category, BlocklikWarning):
                 notes.append(text)
@@ -58,8 +49,6 @@ def job(snakemake: Any, table_section: str = "table") -> Iterator[list[str]]:
             yield notes
             record_rows(snakemake.output, out)
     except Exception as error:
-        if isinstance(error, BlocklikError):
-            error.args = (worded(error),)
         cause = behind_netcdf(error, out)
         _log_failure(cause, snakemake.rule, path)
         sys.exit(NO_ROOM_STATUS if lack_of_room(cause) else 1)

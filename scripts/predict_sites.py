@@ -11,10 +11,10 @@ from blocklik.data.table import read_table
 from blocklik.prediction.scores import Prediction
 from blocklik.prediction.shared_factors import share_factors_in
 
-with job(snakemake, "prediction.sites") as notes:
+with job(snakemake) as notes:
     share_factors_in(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
-    new = read_table(snakemake.input.table, keep_missing=True, **snakemake.params.table)
+    new = read_table(snakemake.input.table, keep_missing=True, section="prediction.sites", **snakemake.params.table)
     neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
     result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours)
 

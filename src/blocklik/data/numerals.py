@@ -45,15 +45,17 @@ def is_numeral(cell: str | float) -> bool:
     return not isinstance(cell, str) or any(form.fullmatch(tidy(cell)) for form in NUMERALS.values())
 
 
-def parse_columns(cells: Cells, decimal: str | None, missing: Iterable[str], degrees: int) -> list[np.ndarray]:
+def parse_columns(
+    cells: Cells, decimal: str | None, missing: Iterable[str], degrees: int, section: str
+) -> list[np.ndarray]:
     """Each column as floats, NaN where empty. The first `degrees` columns are longitude and latitude."""
     words = MISSING_WORDS | {tidy(word) for word in missing}
     texts = [_texts(column, words) for column in cells.columns]
     shown = [_mark_shown(column, in_degrees=index < degrees) for index, column in enumerate(texts)]
     parsed = []
     for index, column in enumerate(cells.columns):
-        mark = decimal or shown[index] or _mark_from_context(cells, index, texts[index], set(shown) - {None})
-        numbers = _parse(cells, index, texts[index], mark)
+        mark = decimal or shown[index] or _mark_from_context(cells, index, texts[index], set(shown) - {None}, section)
+        numbers = _parse(cells, index, texts[index], mark, section)
         if cells.sheet is not None:
             stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
             numbers[stored] = column[stored]
@@ -81,7 +83,7 @@ def _mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
     return None
 
 
-def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: set[str | None]) -> str:
+def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: set[str | None], section: str) -> str:
     row = next((row for row, cell in enumerate(texts) if EITHER_WAY.fullmatch(cell)), None)
     if row is None:
         return "."
@@ -98,13 +100,13 @@ def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: s
     else:
         raise BlocklikError(
             f"{where} may be {cell.replace(seen, '.')} or {cell.replace(seen, '')}: "
-            "set table.decimal to '.' or ',' to say which is the decimal mark."
+            f"set {section}.decimal to '.' or ',' to say which is the decimal mark."
         )
-    warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set table.decimal to confirm or change that.")
+    warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set {section}.decimal to confirm or change that.")
     return mark
 
 
-def _parse(cells: Cells, index: int, texts: list[str], mark: str) -> np.ndarray:
+def _parse(cells: Cells, index: int, texts: list[str], mark: str, section: str) -> np.ndarray:
     # Most columns need no pattern: Python's correctly rounded parser takes them as they are.
     joined = "\n".join(texts)
     if OTHER_MARK[mark] not in joined and "_" not in joined:
@@ -122,9 +124,9 @@ def _parse(cells: Cells, index: int, texts: list[str], mark: str) -> np.ndarray:
             numbers[row] = float(cell.translate(UNGROUPED[mark]))
         if not np.isfinite(numbers[row]):
             fix = (
-                f"the decimal mark is {mark!r} here, so use one mark throughout or set table.decimal"
+                f"the decimal mark is {mark!r} here, so use one mark throughout or set {section}.decimal"
                 if NUMERALS[OTHER_MARK[mark]].fullmatch(cell)
-                else "correct it or, if it means no value, list it under table.missing"
+                else f"correct it or, if it means no value, list it under {section}.missing"
             )
             raise BlocklikError(
                 f"{cells.columns[index][row][:60]!r} in column {cells.headings[index]!r}, line "

@@ -29,25 +29,27 @@ def read_table(
     encoding: str | None = None,
     missing: Sequence[str | float] = (),
     keep_missing: bool = False,
+    section: str = "table",
 ) -> Observations:
     """A site per row, in the table's order. `coordinates` names x and y, or longitude and latitude.
 
     Without a `value` column the values are NaN; so are those of rows with no value under `keep_missing`,
     which are otherwise dropped. Rows that lack a coordinate or a covariate are always dropped.
+    Messages name the keys of the config's `section`.
     """
     if decimal not in (None, ".", ","):
-        raise BlocklikError(f"table.decimal is {decimal!r}: set it to '.' or ','.")
+        raise BlocklikError(f"{section}.decimal is {decimal!r}: set it to '.' or ','.")
     names = [*coordinates, *([] if value is None else [value])]
     if len(set(names)) < len(names):
         raise BlocklikError(f"The coordinates and the value must be different columns, not {listed(names)}.")
     words = [marker for marker in missing if isinstance(marker, str) and _as_number(marker) is None]
-    cells, units = data_rows(read_cells(Path(path), [*names, *covariates], sheet, encoding), words)
+    cells, units = data_rows(read_cells(Path(path), [*names, *covariates], sheet, encoding, section), words)
     if not cells.lines.size:
         raise BlocklikError(f"{cells.source} has a header but no rows: add a row for each site.")
-    columns = parse_columns(cells, decimal, words, degrees=2 if geographic else 0)
+    columns = parse_columns(cells, decimal, words, degrees=2 if geographic else 0, section=section)
     check_no_totals(cells, columns[: len(names)])
     _apply_missing_codes(
-        cells, columns, [code for each in missing if (code := _as_number(each)) is not None], geographic
+        cells, columns, [code for each in missing if (code := _as_number(each)) is not None], geographic, section
     )
 
     keep = np.ones(len(cells.lines), dtype=bool)
@@ -56,7 +58,7 @@ def read_table(
         keep &= ~_report_gaps(cells, index, np.isnan(columns[index]) & keep, keep)
     columns, lines = [column[keep] for column in columns], cells.lines[keep]
     if geographic:
-        _check_degrees(cells, columns, lines)
+        _check_degrees(cells, columns, lines, section)
     if amiss := contradiction(cells.headings[0], cells.headings[1], geographic):
         warn(f"{cells.source}: {amiss}")
 
@@ -87,7 +89,9 @@ def _as_number(marker: str | float) -> float | None:
     return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
 
 
-def _apply_missing_codes(cells: Cells, columns: list[np.ndarray], codes: list[float], geographic: bool) -> None:
+def _apply_missing_codes(
+    cells: Cells, columns: list[np.ndarray], codes: list[float], geographic: bool, section: str
+) -> None:
     for index, column in enumerate(columns):
         suspects = suspected_fill_values(column)
         # A code such as 0 is an ordinary coordinate.
@@ -99,7 +103,7 @@ def _apply_missing_codes(cells: Cells, columns: list[np.ndarray], codes: list[fl
                 warn(
                     f"Column {cells.headings[index]!r} of {cells.source} holds {suspect:g} in "
                     f"{counted(count, 'row')}, far from its other values. It is used as a number; if it "
-                    f"means no value, set table.missing: [{suspect!r}]."
+                    f"means no value, set {section}.missing: [{suspect!r}]."
                 )
 
 
@@ -117,14 +121,14 @@ def _report_gaps(cells: Cells, index: int, gaps: np.ndarray, remaining: np.ndarr
     return gaps
 
 
-def _check_degrees(cells: Cells, columns: list[np.ndarray], lines: np.ndarray) -> None:
+def _check_degrees(cells: Cells, columns: list[np.ndarray], lines: np.ndarray, section: str) -> None:
     for index, kind, limit in ((1, "latitude", 90), (0, "longitude", 360)):
         outside = np.flatnonzero(np.abs(columns[index]) > limit)
         if outside.size:
             raise BlocklikError(
                 f"{columns[index][outside[0]]:g} in column {cells.headings[index]!r}, line "
-                f"{lines[outside[0]]} of {cells.source} is not a {kind}: check that table.lon and table.lat "
-                "are not swapped, or use table.x and table.y for planar coordinates."
+                f"{lines[outside[0]]} of {cells.source} is not a {kind}: check that {section}.lon and {section}.lat "
+                f"are not swapped, or use {section}.x and {section}.y for planar coordinates."
             )
 
 

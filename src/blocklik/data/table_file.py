@@ -20,21 +20,22 @@ ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def read_cells(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Cells:
+def read_cells(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None, section: str) -> Cells:
     raw = _unpacked(path)
     if raw.startswith(ZIP):
         from blocklik.data.workbook import read_workbook  # openpyxl is slow to import
 
-        return read_workbook(raw, wanted, sheet, str(path))
+        return read_workbook(raw, wanted, sheet, str(path), section)
     if raw.startswith(OLD_EXCEL):
         raise BlocklikError(f"{path} is an xls or password-protected workbook: save it as plain xlsx or CSV.")
     if raw.startswith((*CLASSIC, HDF5)):
-        raise BlocklikError(f"{path} is a netCDF file: give it as grid.source, and set `table: null`.")
+        fix = "give it as grid.source, and set `table: null`" if section == "table" else f"{section} takes CSV or xlsx"
+        raise BlocklikError(f"{path} is a netCDF file: {fix}.")
     if MARKUP.match(raw):
         raise BlocklikError(f"{path} is a web page or XML, not a table: save the table as CSV or xlsx.")
     if sheet is not None:
-        warn(f"{path} is not a workbook, so table.sheet is not used.")
-    return read_delimited(decode(raw, str(path), encoding), wanted, str(path))
+        warn(f"{path} is not a workbook, so {section}.sheet is not used.")
+    return read_delimited(decode(raw, str(path), encoding, section), wanted, str(path))
 
 
 def _unpacked(path: Path) -> bytes:

@@ -21,8 +21,11 @@ ZERO_PATTERNS = {
 }
 
 
-def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
-    """The text of a file called `source`. A byte-order mark outranks `encoding`, which outranks a guess."""
+def decode(raw: bytes, source: str, encoding: str | None = None, section: str | None = None) -> str:
+    """The text of a file called `source`. A byte-order mark outranks `encoding`, which outranks a guess.
+
+    `section` is where the config can state this file's encoding, if anywhere.
+    """
     marked = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(raw)
     try:
@@ -34,7 +37,7 @@ def decode(raw: bytes, source: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if known:
             raise BlocklikError(f"{source} is not valid {known} ({error}): save it again as UTF-8.") from None
-        text = _decode_legacy(raw, source)
+        text = _decode_legacy(raw, source, section)
     # Files joined end to end carry marks in the middle; DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
@@ -48,7 +51,7 @@ def _wide_encoding(raw: bytes) -> str | None:
     return ZERO_PATTERNS.get((first, second, third, fourth))
 
 
-def _decode_legacy(raw: bytes, source: str) -> str:
+def _decode_legacy(raw: bytes, source: str, section: str | None) -> str:
     if b"\x00" in raw.rstrip(b"\x00"):
         raise _not_text(source)
     mostly = raw.decode("utf-8", errors="replace")
@@ -58,7 +61,7 @@ def _decode_legacy(raw: bytes, source: str) -> str:
         return mostly
     warn(
         f"{source} is not UTF-8, so it was read as Windows-1252 (cp1252). If its letters look wrong, "
-        "save it as UTF-8 or, for a table, set table.encoding."
+        f"save it as UTF-8{f' or set {section}.encoding' if section else ''}."
     )
     return raw.decode("cp1252", errors="replace")
 

@@ -18,12 +18,12 @@ from blocklik.errors import BlocklikError
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, TypeError, ValueError)
 
 
-def read_workbook(raw: bytes, wanted: Sequence[str], sheet: str | None, source: str) -> Cells:
+def read_workbook(raw: bytes, wanted: Sequence[str], sheet: str | None, source: str, section: str) -> Cells:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions it skips
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            return _read_sheet(*_choose_sheet(book.worksheets, wanted, sheet, source), wanted, source)
+            return _read_sheet(*_choose_sheet(book.worksheets, wanted, sheet, source, section), wanted, source)
     except BlocklikError:
         raise
     except DAMAGE:
@@ -40,14 +40,14 @@ def _top_rows(sheet: Any) -> list[list[str]]:
 
 
 def _choose_sheet(
-    sheets: list[Any], wanted: Sequence[str], name: str | None, source: str
+    sheets: list[Any], wanted: Sequence[str], name: str | None, source: str, section: str
 ) -> tuple[Any, list[str], int]:
     """The sheet, its header and the header's row number."""
     titles = listed(repr(sheet.title) for sheet in sheets)
     if name is not None:
         sheets = [sheet for sheet in sheets if plain(sheet.title) == plain(str(name))]
         if not sheets:
-            raise BlocklikError(f"{source} has no sheet {name!r}: set table.sheet to one of {titles}.")
+            raise BlocklikError(f"{source} has no sheet {name!r}: set {section}.sheet to one of {titles}.")
     fitting, seen = [], []
     for sheet in sheets:
         top = _top_rows(sheet)
@@ -59,7 +59,7 @@ def _choose_sheet(
         raise missing_columns(seen, wanted, f"{source} (sheets: {titles})")
     if len(fitting) > 1:
         raise BlocklikError(
-            f"Several sheets of {source} have the columns: set table.sheet to one of "
+            f"Several sheets of {source} have the columns: set {section}.sheet to one of "
             f"{listed(repr(sheet.title) for sheet, _, _ in fitting)}."
         )
     return fitting[0]
