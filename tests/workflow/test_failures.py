@@ -15,7 +15,7 @@ from project import Project
 
 from blocklik.checks import require_memory
 from blocklik.errors import BlocklikError
-from blocklik.pipeline.causes import cause_of, cause_of_exit, logged_cause
+from blocklik.pipeline.causes import cause_of, cause_of_exit, forget_causes, logged_cause
 from blocklik.pipeline.row_counts import check_rows, record_rows
 
 
@@ -93,6 +93,8 @@ def test_a_cause_passes_through_the_log(tmp_path, error, text, is_final):
     (tmp_path / "log").write_text("Fitting: 3 steps\r" + cause_of(error, "fit").log_entry())
     cause = logged_cause(tmp_path / "log")
     assert text in cause.text and cause.is_final == is_final
+    forget_causes([tmp_path / "log", tmp_path / "absent"])
+    assert logged_cause(tmp_path / "log") is None
 
 
 def test_work_refused_for_its_size_is_retried_with_more_memory():

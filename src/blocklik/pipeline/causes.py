@@ -5,7 +5,7 @@ import os
 import signal
 import tempfile
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,11 +28,18 @@ class Cause(NamedTuple):
 
 def logged_cause(log: str) -> Cause | None:
     try:
-        lines = Path(log).read_text(encoding="utf-8", errors="replace").splitlines(keepends=True)
+        _, found, entry = Path(log).read_text(encoding="utf-8", errors="replace").rpartition("\nError: ")
     except OSError:
         return None
-    errors = [line[7:-1] for line in lines if line.startswith("Error: ") and line.endswith("\n")]
-    return Cause(errors[-1], f"{_FINAL}\n" in lines) if errors else None
+    if not (found and entry.endswith("\n")):  # a full disk may have cut it
+        return None
+    return Cause(entry.removesuffix(f"{_FINAL}\n").strip(), entry.endswith(f"{_FINAL}\n"))
+
+
+def forget_causes(logs: Iterable[str]) -> None:
+    """A job that a cluster kills before it starts would otherwise be blamed for its failure in an earlier run."""
+    for log in filter(logged_cause, logs):
+        os.remove(log)
 
 
 def chain(error: BaseException | None) -> Iterator[BaseException]:

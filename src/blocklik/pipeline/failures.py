@@ -19,6 +19,7 @@ from blocklik.pipeline.causes import (
     cause_of,
     cause_of_exit,
     chain,
+    forget_causes,
     full_disk,
     lack_of_room,
     logged_cause,
@@ -105,12 +106,19 @@ def watch_for_failures() -> Failures:
 
     # Scripts leave Ctrl-C to this process. Python would answer it late inside compiled code, and with a traceback.
     shell.prefix("set -euo pipefail; trap '' INT; ")
-    handle = JobScheduler._handle_error  # private, but nothing public decides on a retry
+    schedule, handle = JobScheduler.schedule, JobScheduler._handle_error  # nothing public decides on a retry
+
+    def schedule_jobs(scheduler: Any) -> bool:
+        if scheduler.workflow.is_main_process and not scheduler.dryrun:
+            forget_causes(log for job in scheduler.workflow.dag.needrun_jobs() for log in job.log)
+        failures.has_jobs = True
+        return schedule(scheduler)
 
     def handle_error(scheduler: Any, job: Any, *arguments: Any, **options: Any) -> None:
         failures.job_failed(job)
         handle(scheduler, job, *arguments, **options)
 
+    JobScheduler.schedule = schedule_jobs  # type: ignore[method-assign, assignment]
     JobScheduler._handle_error = handle_error  # type: ignore[method-assign, assignment]
     return failures
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from blocklik.config.paper import paper_climatology
 from blocklik.data.locations import record_placed
-from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.settings import config_text, logger
 from blocklik.pipeline.stopping import stop
@@ -21,7 +20,6 @@ class Hooks:
         self.paths, self.config, self.out = paths, paths.config, Path(paths.out)
 
     def start(self, is_local: bool) -> None:
-        watch_for_failures().has_jobs = True
         self.out.mkdir(parents=True, exist_ok=True)
         self._hold_lock()
         self._open_factor_folder(is_local)
