@@ -31,6 +31,7 @@ study: install
 examples: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/prediction.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/scale.yaml
+	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/anisotropy.yaml
 	$(SNAKEMAKE) advise --configfile workflow/configs/demo.yaml workflow/configs/advice.yaml
 	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
 
@@ -50,6 +51,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 
 bench: .venv/.bench

@@ -21,7 +21,9 @@ projection: # of longitudes and latitudes, to km
   central_meridian: null # 0 if the region holds Greenwich, else its middle
 
 model:
-  family: matern32 # exponential, matern32, cauchy, or matern with `smoothness:`
+  family: matern32 # or exponential, cauchy, gaussian, spherical; or matern, whose smoothness is estimated or given
+  anisotropy: false # true lets the range differ by direction
+  fixed: {} # parameters to hold, such as {nugget: 0}
   mean: centred # subtract the sample mean; or zero, constant, linear
 
 # pcl and bicl take cutoff or neighbours; bcl takes blocks too; vecchia takes neighbours; ml takes nothing.

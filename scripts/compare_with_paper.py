@@ -1,8 +1,8 @@
 from _job import job
 
-from blocklik.analysis.storage import read_frame, read_json
 from blocklik.outputs.comparison import comparison_frame, comparison_table
 from blocklik.outputs.markup import write_csv, write_tables
+from blocklik.storage.files import read_frame, read_json
 
 with job(snakemake):
     data = read_json(snakemake.input.summary)

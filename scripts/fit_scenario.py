@@ -1,11 +1,11 @@
 from _job import job
 
-from blocklik.analysis.storage import write_frame
 from blocklik.covariance.model import Model
-from blocklik.designs.methods import build_design
+from blocklik.designs.builders import build_design
 from blocklik.estimation.many import fit_many
-from blocklik.prediction.simulation import simulate
-from blocklik.studies.sites import jittered_grid
+from blocklik.simulation.fields import simulate
+from blocklik.storage.files import write_frame
+from blocklik.studies.jittered import jittered_grid
 
 with job(snakemake):
     run = snakemake.params.run

@@ -1,10 +1,10 @@
 import numpy as np
 from _job import job
 
-from blocklik.analysis.storage import read_arrays, read_json
 from blocklik.data.observations import Observations, Raster
 from blocklik.outputs.maps import draw_prediction
 from blocklik.outputs.style import save
+from blocklik.storage.files import read_arrays, read_json
 
 with job(snakemake):
     data, plot = read_json(snakemake.input.summary), snakemake.params.plot

@@ -1,9 +1,9 @@
 from _job import job
 
-from blocklik.analysis.observations import load_observations
-from blocklik.analysis.storage import read_arrays, read_json
 from blocklik.outputs.maps import draw_maps
 from blocklik.outputs.style import save
+from blocklik.storage.files import read_arrays, read_json
+from blocklik.storage.inputs import load_observations
 
 with job(snakemake):
     data, plot = read_json(snakemake.input.summary), snakemake.params.plot

@@ -1,9 +1,9 @@
 from _job import job
 
-from blocklik.analysis.storage import read_frame, read_json
 from blocklik.covariance.model import Model
 from blocklik.outputs.fit_figures import draw_variogram
 from blocklik.outputs.style import save
+from blocklik.storage.files import read_frame, read_json
 
 with job(snakemake):
     data, plot = read_json(snakemake.input.summary), snakemake.params.plot

@@ -3,20 +3,20 @@ import pandas as pd
 from _job import job
 
 from blocklik.analysis.forms import describe_form, neighbours_above
-from blocklik.analysis.kriging import predict_at
-from blocklik.analysis.sites import load_sites
-from blocklik.analysis.storage import read_json, write_arrays, write_json
+from blocklik.analysis.targets import predict_at
 from blocklik.covariance.model import Model
 from blocklik.data.table import read_table
 from blocklik.prediction.scores import Prediction
-from blocklik.prediction.shared_factors import share_factors_in
+from blocklik.storage.factors import FactorFolder
+from blocklik.storage.files import read_json, write_arrays, write_json
+from blocklik.storage.inputs import load_sites
 
 with job(snakemake) as notes:
-    share_factors_in(snakemake.params.factors)
+    factors = FactorFolder(snakemake.params.factors)
     sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
     new = read_table(snakemake.input.table, keep_missing=True, section="prediction.sites", **snakemake.params.table)
     neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
-    result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours)
+    result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours, factors)
 
     table = pd.DataFrame(new.coordinates, columns=["lon", "lat"] if new.geographic else ["x", "y"])
     table = table.assign(mean=result.mean, sd=result.sd, line=new.lines)

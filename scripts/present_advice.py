@@ -2,10 +2,10 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.analysis.storage import read_frame, read_json
-from blocklik.outputs.advice import advice_text, draw_advice
 from blocklik.outputs.markup import write_csv
+from blocklik.outputs.recommendations import advice_text, draw_advice
 from blocklik.outputs.style import save
+from blocklik.storage.files import read_frame, read_json
 
 with job(snakemake):
     table, basis, plot = (read_frame(snakemake.input.table), read_json(snakemake.input.basis), snakemake.params.plot)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.analysis.observations import save_observations
 from blocklik.data.locations import describe
+from blocklik.storage.inputs import save_observations
 
 with job(snakemake) as notes:
     files, params = dict(snakemake.input.items()), snakemake.params

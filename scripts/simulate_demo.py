@@ -1,8 +1,8 @@
 from _job import job
 
 from blocklik.covariance.model import Model
-from blocklik.data.demo import ocean_cells, write_demo
-from blocklik.prediction.simulation import Simulator
+from blocklik.pipeline.demo import ocean_cells, write_demo
+from blocklik.simulation.fields import Simulator
 from blocklik.spatial.points import as_points
 from blocklik.spatial.projection import sinusoidal
 

@@ -1,7 +1,7 @@
 from _job import job
 
-from blocklik.analysis.storage import read_json, write_json
-from blocklik.analysis.summary import summarise
+from blocklik.storage.files import read_json, write_json
+from blocklik.storage.summary import summarise
 
 with job(snakemake):
     description, sites = read_json(snakemake.input.description), read_json(snakemake.input.frame)

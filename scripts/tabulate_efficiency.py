@@ -1,8 +1,8 @@
 from _job import job
 
-from blocklik.analysis.storage import read_frame, write_frame
-from blocklik.outputs.efficiency import efficiency_tables, with_published
+from blocklik.outputs.efficiency_tables import efficiency_tables, with_published
 from blocklik.outputs.markup import write_tables
+from blocklik.storage.files import read_frame, write_frame
 from blocklik.studies.efficiency import efficiency_table
 
 with job(snakemake):

@@ -1,8 +1,8 @@
 from _job import job
 
-from blocklik.analysis.storage import FORMAT_VERSION, read_json
 from blocklik.outputs.estimates import MethodResults, estimates_frame, readable_tables
 from blocklik.outputs.markup import write_csv, write_tables
+from blocklik.storage.files import FORMAT_VERSION, read_json
 
 with job(snakemake):
     files, labels = snakemake.input, snakemake.params.labels

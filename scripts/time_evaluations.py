@@ -1,7 +1,7 @@
 from _job import job
 
-from blocklik.analysis.storage import write_frame
 from blocklik.covariance.model import Model
+from blocklik.storage.files import write_frame
 from blocklik.studies.timing import time_evaluations
 
 with job(snakemake):

@@ -3,8 +3,8 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.analysis.storage import read_json
 from blocklik.outputs.markup import Table, html_page
+from blocklik.storage.files import read_json
 
 with job(snakemake):
     provenance = read_json(snakemake.input.summary)["provenance"]

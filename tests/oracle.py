@@ -1,20 +1,45 @@
 """The definitions in plain dense formulas, which share no code with the library. A design is [(weight, rows)]."""
 
 import math
+from dataclasses import replace
 from itertools import combinations, permutations
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
 
 CORRELATIONS = {
     "exponential": lambda u: np.exp(-3 * u),
     "matern32": lambda u: (1 + 100 / 21 * u) * np.exp(-100 / 21 * u),
     "cauchy": lambda u: 1 / (1 + 19 * u**2),
+    "gaussian": lambda u: np.exp(-3 * u**2),
+    "spherical": lambda u: np.where(u < 1, 1 - 1.5 * u + 0.5 * u**3, 0),
 }
 
 
+def matern(u, smoothness):
+    def formula(x):
+        return 2 ** (1 - smoothness) / gamma(smoothness) * x**smoothness * kv(smoothness, x)
+
+    level = np.interp(smoothness, [0.5, 1.5], [CORRELATIONS[family](1) for family in ("exponential", "matern32")])
+    rate = brentq(lambda x: formula(x) - level, 0.01, 50, xtol=1e-15)
+    return np.where(u > 0, formula(rate * np.where(u > 0, u, 1)), 1)
+
+
+def in_ranges(xy, model):
+    """Coordinates along the model's axes, each over its own range."""
+    if model.ratio is None:
+        return xy / model.range
+    if model.angle is None:
+        return xy / [model.range, model.range, model.ratio * model.range]
+    sin, cos = math.sin(math.radians(model.angle)), math.cos(math.radians(model.angle))
+    return np.column_stack([xy @ [sin, cos] / model.range, xy @ [cos, -sin] / (model.ratio * model.range)])
+
+
 def cross_covariance(xy, others, model):
-    return model.variance * CORRELATIONS[model.family](cdist(xy, others) / model.range)
+    u = cdist(in_ranges(xy, model), in_ranges(others, model))
+    return model.variance * (matern(u, model.smoothness) if model.smoothness else CORRELATIONS[model.family](u))
 
 
 def covariance(xy, model):
@@ -27,6 +52,28 @@ def loglik(sets, xy, z, model):
         block = sigma[np.ix_(rows, rows)]
         total -= weight * (np.linalg.slogdet(block)[1] + z[rows] @ np.linalg.solve(block, z[rows])) / 2
     return total
+
+
+def restricted_loglik(sets, xy, z, model, x):
+    weighted = precision(sets, covariance(xy, model)) @ x
+    residuals = z - x @ np.linalg.solve(weighted.T @ x, weighted.T @ z)
+    return loglik(sets, xy, residuals, model) - np.linalg.slogdet(weighted.T @ x)[1] / 2
+
+
+def sandwich(sets, xy, model):
+    """H⁻¹ J H⁻¹ and tr(J H⁻¹), for the parameters that are estimated."""
+    sigma, slopes = covariance(xy, model), []
+    for name in model.estimated:
+        above, below = (replace(model, **{name: getattr(model, name) + step}) for step in (1e-6, -1e-6))
+        slopes.append((covariance(xy, above) - covariance(xy, below)) / 2e-6)
+    forms = np.zeros((len(slopes), *sigma.shape))  # each score is z' form z / 2 plus a constant
+    for weight, rows in sets:
+        inverse = np.linalg.inv(sigma[block := np.ix_(rows, rows)])
+        for form, slope in zip(forms, slopes, strict=True):
+            form[block] += weight * inverse @ slope[block] @ inverse
+    h_inverse = np.linalg.inv(np.einsum("aij,bji->ab", forms, slopes) / 2)
+    j = np.einsum("aij,bji->ab", forms @ sigma, forms @ sigma) / 2
+    return h_inverse @ j @ h_inverse, np.trace(j @ h_inverse)
 
 
 def precision(sets, sigma):

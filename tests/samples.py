@@ -6,6 +6,7 @@ import oracle
 import blocklik as bl
 
 MODEL = bl.Model("matern32", nugget=0.1, variance=1.0, range=0.3)
+ANISOTROPIC = bl.Model("matern", 0.1, 1.3, 0.5, smoothness=0.9, ratio=0.4, angle=35, fixed=())
 DESIGN_KINDS = ["pcl", "pcl nearest", "bicl", "bicl nearest", "bcl", "bcl nearest", "ml", "vecchia"]
 
 

@@ -15,7 +15,7 @@ import blocklik
 from blocklik.config.loading import merged, read_config, validate
 from blocklik.config.schema import Config
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 SCHEMA = Config.model_json_schema()
 # The page and heading under which each section of the config has its table of keys.
 KEY_TABLES = {

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from blocklik._public import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [  # noqa: F405
     "BlocklikError",
@@ -26,6 +26,7 @@ __all__ = [  # noqa: F405
     "fit_many",
     "full",
     "godambe",
+    "intervals",
     "loglik",
     "loo",
     "pairwise",

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
-from blocklik.errors import BlocklikError, warn
+from blocklik.errors import BlocklikError, TooLargeError, warn
 from blocklik.headings import axis_named
 
 _NESTED = (list, tuple, np.ndarray)
@@ -56,7 +56,7 @@ def site_array(xy: ArrayLike, name: str = "xy", at_least: int = 1) -> np.ndarray
             f"{name} has the columns {_names(xy)}, and degrees are taken as planar coordinates, which distorts "
             "distances. `chordal(lon, lat)` gives sites in km."
         )
-    if not ((extent := np.ptp(sites, axis=0).max()) == 0 or 1e-100 < extent < 1e100):
+    if not ((extent := max(map(np.ptp, sites.T))) == 0 or 1e-100 < extent < 1e100):
         raise BlocklikError(
             f"{name} spans {extent:.0e}, and squared distances would be beyond floating point. Rescale it."
         )
@@ -139,7 +139,7 @@ def exactly_one(method: str, **choices: object) -> None:
 def require_memory(size: float, what: str, alternative: str) -> None:
     """Refuse work of `size` bytes that this machine cannot hold, before any is allocated."""
     if size > 2e8 and size > (limit := memory_limit()):
-        raise BlocklikError(
+        raise TooLargeError(
             f"{what} would take {size / 1e9:,.1f} GB, and there is {limit / 1e9:,.1f} GB. {alternative}"
         )
 

@@ -2,6 +2,11 @@
 
 import warnings
 
+NO_REML = (
+    "a composite likelihood is no joint density of the values, so the mean cannot be integrated out of it. "
+    "Use the full likelihood (ml) or vecchia"
+)
+
 
 class BlocklikError(ValueError):
     """The data or the settings cannot be used as they are."""
@@ -16,6 +21,10 @@ class NotPositiveDefiniteError(BlocklikError):
             f"The covariance matrix of {model} is not numerically positive definite: sites coincide, or are "
             "too close for so smooth a model. It needs a larger nugget, a rougher family, or those sites merged."
         )
+
+
+class TooLargeError(BlocklikError):
+    """The work needs more memory than there is."""
 
 
 class BlocklikWarning(UserWarning):

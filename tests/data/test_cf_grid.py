@@ -4,8 +4,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.analysis.targets import write_grid
 from blocklik.prediction.scores import Prediction
+from blocklik.storage.cf_grid import write_grid
 
 AS_GIVEN = ["mg/kg", "%", "ppm", "1", "1e-3", "kg m-2 s-1", "m s**-1", "W/m^2", "g/m2/day", "t/ha", "hPa", "Metres"]
 RESPELLED = {"°C": "degC", "C": "degC", "deg F": "degF", "µg / m³": "ug/m3", "mg·L⁻¹": "mg L-1", "°C/km": "degC/km"}

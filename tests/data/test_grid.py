@@ -5,9 +5,9 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.demo import ocean_cells, write_demo
 from blocklik.data.grid import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.pipeline.demo import ocean_cells, write_demo
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 PAPER = {"west": -60, "east": 100, "south": -70, "north": 70}

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import pytest
+from samples import ANISOTROPIC, MODEL, field
 
-from blocklik.analysis.bootstrap import summarise_refits
+import blocklik as bl
+from blocklik.analysis.uncertainty import summarise_refits
 
 
 def test_unconverged_refits_are_counted_and_left_out_of_the_standard_errors():
@@ -9,7 +14,34 @@ def test_unconverged_refits_are_counted_and_left_out_of_the_standard_errors():
     scales = {"nugget": 0.1, "variance": 1, "range": 50, "coefficient_0": 3}
     for name, scale in scales.items():
         refits[name] = [scale * value for value in (1, 900, 2, 3)]  # 1, 2 and 3 have a standard deviation of 1
-    summary = summarise_refits(refits, [{"form": "exact", "notes": []}])
+    summary = summarise_refits(MODEL, refits, [{"form": "exact", "notes": []}])
     assert summary["se"] == pytest.approx(scales)
     assert (summary["replicates"], summary["failed"]) == (4, 1)
     assert "1 of 4 bootstrap fits failed" in summary["notes"][0]
+
+
+def test_intervals_keep_to_each_parameters_scale_and_bounds():
+    model = bl.Model("cauchy", 0.1, 2, 50, ratio=0.9, angle=178, fixed=("variance",))
+    steps = np.array([-1, 0, 1])
+    refits = pd.DataFrame({"nugget": 0.2 + 0.1 * steps, "range": 50 * 2.0**steps, "ratio": 0.8 * 1.2**steps})
+    table = bl.intervals(model, refits.assign(angle=[175, 1, 7], converged=True), level=0.9544997361)  # two deviations
+    assert list(table.index) == ["nugget", "range", "ratio", "angle"] and table["se"]["angle"] == pytest.approx(6)
+    np.testing.assert_allclose(table[["lower", "upper"]], [[0, 0.3], [12.5, 200], [0.9 / 1.44, 1], [166, 10]])
+    anywhere = bl.intervals(model, refits.assign(angle=[0, 60, 120], converged=True))
+    assert list(anywhere.loc["angle", ["lower", "upper"]]) == [0, 180]
+    with pytest.raises(bl.BlocklikError, match="no 'angle'"):
+        bl.intervals(model, refits.assign(converged=True))
+
+
+def test_godambe_errors_and_intervals_of_the_further_parameters_hold_in_simulation():
+    xy, truth = (
+        field(700)[0],
+        replace(ANISOTROPIC, family="exponential", smoothness=None, nugget=0.3, range=0.3, angle=2),
+    )
+    built = bl.vecchia(xy, 10)
+    refits = bl.fit_many(built, bl.simulate(xy, truth, 200), "exponential", anisotropy=True)
+    simulated, computed = (bl.intervals(truth, source)[3:] for source in (refits, bl.godambe(built, truth)))
+    np.testing.assert_allclose(computed["se"], simulated["se"], rtol=0.15)
+    (low, high), (west, east) = computed[["lower", "upper"]].to_numpy()
+    assert west > east and 0.88 < ((refits["angle"] > west) | (refits["angle"] < east)).mean() < 0.99
+    assert 0.88 < refits["ratio"].between(low, high).mean() < 0.99

@@ -7,24 +7,9 @@ from samples import DESIGN_KINDS, MODEL, design, field, parameters
 from scipy.optimize import minimize
 
 import blocklik as bl
-from blocklik.covariance.families import correlation_family
 
 XY, Z = field(90)
 TREND = np.column_stack([np.ones(len(XY)), 5e6 + 1e3 * XY])  # as in UTM metres
-
-
-@pytest.mark.parametrize("kind", DESIGN_KINDS)
-@pytest.mark.parametrize("family", [("exponential",), ("matern32",), ("cauchy",), ("matern", 0.9)])
-def test_derivatives_match_finite_differences(kind, family):
-    built, step = design(kind, XY), 1e-6
-
-    def at(share_change, range_change):
-        return built.sums(correlation_family(*family).at(0.3 * np.exp(range_change)), 0.1 + share_change, Z)
-
-    for name, change in (("share", np.array([step, 0])), ("range", np.array([0, step]))):
-        for part in "dq":
-            difference = (getattr(at(*change), part) - getattr(at(*-change), part)) / (2 * step)
-            assert getattr(at(0, 0), f"{part}_{name}") == pytest.approx(difference, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", DESIGN_KINDS)

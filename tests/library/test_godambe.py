@@ -6,7 +6,7 @@ import pytest
 from samples import DESIGN_KINDS, MODEL, design, field
 
 import blocklik as bl
-from blocklik.studies.sites import jittered_grid
+from blocklik.studies.jittered import jittered_grid
 
 XY, _ = field(60)
 NAMES = ("nugget", "variance", "range")
@@ -15,22 +15,10 @@ NAMES = ("nugget", "variance", "range")
 @pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 @pytest.mark.parametrize("kind", DESIGN_KINDS)
 def test_it_equals_the_dense_sandwich(kind):
-    sets, sigma = design(kind, XY, oracle), oracle.covariance(XY, MODEL)
-    slopes = []
-    for name in NAMES:
-        above, below = (replace(MODEL, **{name: getattr(MODEL, name) + step}) for step in (1e-6, -1e-6))
-        slopes.append((oracle.covariance(XY, above) - oracle.covariance(XY, below)) / 2e-6)
-    forms = np.zeros((3, *sigma.shape))  # each score is z' form z / 2 plus a constant
-    for weight, rows in sets:
-        inverse = np.linalg.inv(sigma[block := np.ix_(rows, rows)])
-        for form, slope in zip(forms, slopes, strict=True):
-            form[block] += weight * inverse @ slope[block] @ inverse
-    h_inverse = np.linalg.inv(np.einsum("aij,bji->ab", forms, slopes) / 2)
-    j = np.einsum("aij,bji->ab", forms @ sigma, forms @ sigma) / 2
-
+    covariance, penalty = oracle.sandwich(design(kind, XY, oracle), XY, MODEL)
     result = bl.godambe(design(kind, XY), MODEL)
-    np.testing.assert_allclose(result.covariance, h_inverse @ j @ h_inverse, rtol=1e-4, atol=1e-8)
-    assert result.clic(-10) == pytest.approx(20 + 2 * np.trace(j @ h_inverse), rel=1e-4)
+    np.testing.assert_allclose(result.covariance, covariance, rtol=1e-4, atol=1e-8)
+    assert result.clic(-10) == pytest.approx(20 + 2 * penalty, rel=1e-4)
 
 
 @pytest.mark.parametrize(

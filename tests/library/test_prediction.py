@@ -10,8 +10,11 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 import blocklik as bl
-from blocklik.prediction import shared_factors
+from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.scores import Prediction
+from blocklik.simulation.fields import Simulator
+from blocklik.spatial.points import as_points
+from blocklik.storage.factors import FactorFolder
 
 XY, Z = field(70)
 
@@ -100,16 +103,16 @@ def test_a_singular_matrix_gets_a_reported_remedy_or_an_error():
 
 
 def test_a_shared_factor_changes_no_result(tmp_path, monkeypatch):
-    models = [MODEL, replace(MODEL, range=0.4)]
+    models, folder = [MODEL, replace(MODEL, range=0.4), replace(MODEL, ratio=0.5, angle=0)], FactorFolder(tmp_path, 0)
     expected = [(bl.loo(XY, Z, model).mean, bl.simulate(XY, model)[0]) for model in models]
-    monkeypatch.setattr(shared_factors, "_WORTHWHILE_SITES", 0)
-    monkeypatch.setattr(shared_factors, "_folder", tmp_path)
     for model in models:
-        bl.loo(XY, Z, model)
-    monkeypatch.delattr("blocklik.prediction.exact.lower_covariance")  # so nothing can be factorised again
-    np.testing.assert_array_equal(
-        [(bl.loo(XY, Z, model).mean, bl.simulate(XY, model)[0]) for model in models], expected
-    )
+        Kriging(XY, Z, model, None, folder).leave_one_out(None)
+    monkeypatch.delattr("blocklik.covariance.matrices.lower_covariance")  # so nothing can be factorised again
+    for model, (mean, field_) in zip(models, expected, strict=True):
+        np.testing.assert_array_equal(Kriging(XY, Z, model, None, folder).leave_one_out(None).mean, mean)
+        np.testing.assert_array_equal(
+            Simulator(as_points(XY), model, None, folder).draw(0, "replicate", range(1))[0], field_
+        )
 
 
 def test_semivariogram_matches_all_pairs():

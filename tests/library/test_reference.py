@@ -75,3 +75,49 @@ def test_vecchia_agrees_with_gpboost_on_the_benchmark_field(real_data):
     xy, z, _ = real_field(real_data, MARCHES, "sst", "2009-03", [1980, 2009])
     model = bl.fit(bl.vecchia(xy, neighbours=30), z, "matern32").model
     np.testing.assert_allclose(parameters(model), (6.1e-5, 0.198, 2678), rtol=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("data", "family", "options", "estimates", "loglik"),
+    [
+        ("meuse", "exponential", {}, (0.0452463, 0.143261, 509.397), -74.920466),
+        ("meuse", "exponential", {"reml": True}, (0.0487117, 0.149026, 577.542), -77.172106),
+        ("meuse", "exponential", {"anisotropy": True}, (0, 0.187642, 702.841, 0.302553, 20.851), -71.446653),
+        ("meuse", "gaussian", {}, (0.0859805, 0.101581, 377.430), -73.720916),
+        ("meuse", "spherical", {}, (0.0642457, 0.121921, 417.934), -74.104074),
+        ("sic97", "exponential", {"reml": True}, (348.149, 16993.4, 198.921), -2513.483373),
+        ("sic97", "matern", {}, (806.400, 13594.9, 131.842, 0.698130), -2517.907255),
+        ("sic97", "exponential", {"anisotropy": True}, (771.672, 13084.7, 432.034, 0.342524, 40.747), -2493.736318),
+        (
+            "sic97",
+            "matern",
+            {"anisotropy": True},
+            (1076.78, 12630.9, 338.231, 0.673436, 0.340692, 41.023),
+            -2493.225781,
+        ),
+    ],
+)
+def test_exact_fits_of_wider_models(real_data, data, family, options, estimates, loglik):
+    """Against nlme and GpGp, whose log-likelihoods have the 2π term."""
+    xy, z, x = teaching_data(real_data, data)
+    fit = bl.fit(bl.full(xy), z, family, x, **options)
+    assert fit.loglik - (len(z) - x.shape[1] * ("reml" in options)) * np.log(2 * np.pi) / 2 == pytest.approx(
+        loglik, abs=1e-5
+    )
+    assert list(fit.model.parameters.values()) == pytest.approx(estimates, rel=1e-3)
+
+
+def test_meuses_two_edges_are_reported(real_data):
+    xy, z, x = teaching_data(real_data, "meuse")
+    with pytest.warns(bl.BlocklikWarning, match="smoothness ran to a bound"):
+        bl.fit(bl.full(xy), z, "matern", x)
+    with pytest.warns(bl.BlocklikWarning, match="range is on a bound"):
+        bl.fit(bl.full(xy), z, "exponential", x[:, 0], reml=True)
+
+
+def teaching_data(folder, name):
+    table = pd.read_csv(folder / f"tables/{name}.csv").assign(one=1.0)
+    if name == "meuse":
+        return table[["x", "y"]], np.log(table["zinc"]), np.column_stack([table["one"], np.sqrt(table["dist"])])
+    return table[["X", "Y"]] / 1000, table["rainfall"], table[["one"]].to_numpy()

@@ -1,25 +1,29 @@
 """Threads, and the cache of compiled code."""
 
+import gc
 import os
 import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import numba
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
-from samples import DESIGN_KINDS, MODEL, design, parameters
+from numba.core.runtime import _nrt_python, rtsys
+from samples import DESIGN_KINDS, MODEL, design, field, parameters
 from threadpoolctl import threadpool_info
 
 import blocklik as bl
 from blocklik.numerics.threads import claim, run_claiming, run_in_ranges
 
 FIRST_CALL = """
-from blocklik.covariance.families import _correlate, correlation_family
+from blocklik import Model
+from blocklik.covariance.correlation import _correlate
 from blocklik.numerics.compiled import cache_folder
-correlation_family("cauchy")([1.0])
+Model("cauchy", 0, 1, 1).semivariogram([1.0])
 print(sum(_correlate.stats.cache_hits.values()), cache_folder())
 """
 
@@ -88,10 +92,11 @@ def test_long_work_is_cut_up_and_an_interrupt_stops_every_thread(threads):
 def test_the_semivariogram_goes_in_batches_that_change_nothing(monkeypatch):
     xy, z = np.random.default_rng(0).random((500, 2)), np.random.default_rng(1).random(500)
     whole = bl.semivariogram(xy, z)
-    monkeypatch.setattr("blocklik.prediction.variogram._PAIRS_AT_ONCE", 1)
+    monkeypatch.setattr("blocklik.diagnostics.variogram._PAIRS_AT_ONCE", 1)
     assert bl.semivariogram(xy, z).equals(whole)
 
 
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 def test_every_kernel_is_called_with_one_signature():
     """The cache needs no lock only while this holds."""
     xy = np.asfortranarray(np.random.default_rng(0).integers(0, 1000, (200, 2)))
@@ -100,6 +105,8 @@ def test_every_kernel_is_called_with_one_signature():
     for kind in DESIGN_KINDS:
         built = design(kind, xy, cutoff=300)
         bl.fit_many(built, fields, "exponential")
+        wide = bl.fit(built, fields[0], "matern", ones, anisotropy=True, reml=built.is_joint_density).model
+        bl.loglik(built, fields[0], wide)
         bl.godambe(built, model, covariates=ones, replicates=10)
     bl.predict(xy, fields[0], model, xy[:1], 20, ones, ones[:1])
     modules = [module for name, module in sys.modules.items() if name.startswith("blocklik.")]
@@ -107,6 +114,21 @@ def test_every_kernel_is_called_with_one_signature():
     cached = [kernel for kernel in kernels if kernel.targetoptions.get("nogil")]
     assert len(cached) > 15
     assert [kernel for kernel in cached if len(kernel.signatures) > 1] == []
+
+
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
+def test_kernels_free_all_that_they_allocate():
+    """Helpers that count no references could otherwise leak an array, or free it twice."""
+    xy, z = field(150)
+    _nrt_python.memsys_enable_stats()
+    before = rtsys.get_allocation_stats()
+    for kind in DESIGN_KINDS:
+        bl.godambe(design(kind, xy), replace(MODEL, ratio=0.2, angle=10, nugget=0.5, variance=4))
+        bl.fit(design(kind, xy), z, "matern32")
+    bl.biconditional(xy, 0.2)
+    gc.collect()
+    after = rtsys.get_allocation_stats()
+    assert after.mi_alloc - before.mi_alloc == after.mi_free - before.mi_free > 1000
 
 
 def start_first_call(**folders):

@@ -8,8 +8,8 @@ import pytest
 from samples import DESIGN_KINDS, MODEL, design, field, parameters
 
 import blocklik as bl
-from blocklik.data.demo import ocean_cells
 from blocklik.data.table import read_table
+from blocklik.pipeline.demo import ocean_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 XY, Z = field(150)

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from samples import MODEL
 
-from blocklik.analysis import storage
-from blocklik.analysis.bootstrap import read_refits
 from blocklik.errors import BlocklikError
+from blocklik.storage import files as storage
+from blocklik.storage.refits import read_refits
 
 VALUES = np.random.default_rng(0).standard_normal(20)
 FORMATS = {
@@ -54,8 +55,8 @@ def test_a_lost_entry_is_the_files_fault(tmp_path):
 def test_refits_must_be_those_that_their_name_promises(tmp_path):
     table = pd.DataFrame({"replicate": range(50, 70), "nugget": 0, "variance": 1, "range": VALUES, "converged": True})
     storage.write_frame(path := tmp_path / "refits_50-70.csv", table)
-    assert len(read_refits(path)) == 20
+    assert len(read_refits(path, MODEL)) == 20
     for wrong in (table[:19], table.assign(replicate=50), table.assign(range="1.2.3")):
         storage.write_frame(path, wrong)
         with pytest.raises(BlocklikError, match=r"refits_50-70\.csv .*Delete it"):
-            read_refits(path)
+            read_refits(path, MODEL)

@@ -15,8 +15,8 @@ import xarray as xr
 from project import Project
 
 import blocklik as bl
-from blocklik.analysis.storage import read_arrays, read_frame, read_json
 from blocklik.config.loading import read_config, validate
+from blocklik.storage.files import read_arrays, read_frame, read_json
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 CORRECTED = {"v0_1_0": {"loo local with a mean"}}  # each value entered its own prediction, through the mean

@@ -36,7 +36,17 @@ def configured(overlay):
         ("methods: [{method: reml}]", "the method 'reml': choose from"),
         ("methods: [{method: ml}, {method: ml}]", "two methods with the label 'ML'"),
         ("methods: []", "methods must have at least 1"),
-        ("model: {family: gaussian}", "the family 'gaussian'"),
+        ("model: {family: linear}", "the family 'linear'"),
+        ("model: {smoothness: 2}", "matern32 has no smoothness"),
+        ("model: {family: matern, smoothness: 101}", "smoothness must be from 0.0001 to 100"),
+        ("model: {reml: true}", "cannot be used with bi-CL: a composite likelihood"),
+        ("model: {reml: true, mean: zero}", "with a mean of zero"),
+        ("model: {fixed: {nuget: 0}}", "'nuget', which is no parameter"),
+        ("model: {fixed: [nugget]}", "model.fixed must give a value for each name"),
+        ("model: {fixed: {nugget: no}}", "model.fixed has a yes or no"),
+        ("model: {fixed: {range: -1}}", "range must be finite and not negative"),
+        ("{model: {fixed: {angle: 30}}, projection: {method: chordal}}", "a ratio and no angle"),
+        ("{model: {fixed: {nugget: 0, variance: 1, range: 9}}, godambe: {enabled: true}}", "fixes every parameter"),
         ("model: {covariates: [depth, constant]}", "the covariate 'constant'"),
         ("model: {covariates: [depth, depth_se]}", "the covariate 'depth_se'"),
         ("grid: {time: 2012-13}", "grid.time"),
@@ -66,6 +76,8 @@ def test_the_papers_month_as_people_type_it(time):
         {"grid": {"region": {"north": 60}}},
         {"grid": {"climatology": [1991, 2020]}},
         {"model": {"family": "cauchy"}},
+        {"model": {"anisotropy": True}},
+        {"model": {"fixed": {"nugget": 0}}},
         {"projection": {"method": "chordal"}},
         {"methods": [{"method": "pcl", "cutoff": 500}]},
         {"table": TABLE},
@@ -73,6 +85,12 @@ def test_the_papers_month_as_people_type_it(time):
 )
 def test_other_analyses_are_not_the_papers(overlay):
     assert paper_climatology(configured(overlay)) is None
+
+
+def test_null_frees_a_parameter_that_the_config_beneath_fixes():
+    beneath = merged(read_config(ROOT / "config.yaml"), {"model": {"fixed": {"nugget": "1e-3", "range": 9}}})
+    assert validate(merged(beneath, {"model": {"fixed": {"range": None}}})).model.fixed == {"nugget": 0.001}
+    assert validate(merged(beneath, {"model": {"fixed": None}})).model.fixed == {}
 
 
 def test_only_the_papers_study_is_the_papers():

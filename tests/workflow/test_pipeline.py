@@ -25,7 +25,7 @@ from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import BASE_MB, MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.settings import config_text
 from blocklik.pipeline.slurm import lacks_accounting, largest_node
-from blocklik.pipeline.study import StudyPlan
+from blocklik.pipeline.study_plan import StudyPlan
 
 PCL = SimpleNamespace(design="pcl_cutoff2000", first="150")
 

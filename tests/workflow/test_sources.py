@@ -13,7 +13,7 @@ from conftest import ROOT
 from project import ONE_QUICK_FIT, Project
 
 from blocklik.config.loading import read_config
-from blocklik.data.demo import ocean_cells, write_demo
+from blocklik.pipeline.demo import ocean_cells, write_demo
 
 REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
 

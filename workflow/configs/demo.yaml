@@ -10,7 +10,7 @@ grid:
   region: {west: -60, east: 100, south: -70, north: 70}
 table: null
 projection: {method: sinusoidal, central_meridian: null}
-model: {family: matern32, smoothness: null, mean: centred, covariates: []}
+model: {family: matern32, smoothness: null, anisotropy: false, fixed: null, reml: false, mean: centred, covariates: []}
 methods:
   - {label: bi-CL, method: bicl, cutoff: 800, configurations: 5}
   - {label: BCL, method: bcl, blocks: 40, neighbours: 1}

@@ -17,7 +17,7 @@ rule compare_designs:
         runtime=runtime_for(COSTS.advice),
     params:
         advice=CONFIG.advice.model_dump() | {"seed": CONFIG.seed},
-        family=FAMILY,
+        model=MODEL,
         code=code_of("compare_designs"),
     script:
         "../../scripts/compare_designs.py"

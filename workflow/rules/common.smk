@@ -18,7 +18,7 @@ from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.settings import config_text, load_settings
 from blocklik.pipeline.stopping import stop, stopping_on_error
-from blocklik.pipeline.study import StudyPlan, described
+from blocklik.pipeline.study_plan import StudyPlan, described
 
 watch_for_failures()
 find_room_for_caches()
@@ -41,7 +41,7 @@ SITES = f"{WORK}/sites.nc"
 RECORDS = PATHS.begin_records()
 
 LABELS = [method.label for method in CONFIG.methods]
-FAMILY = CONFIG.model.model_dump(include={"family", "smoothness"})
+MODEL = CONFIG.model.options()
 REPLICATES = CONFIG.bootstrap.replicates
 
 

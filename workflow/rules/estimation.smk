@@ -16,7 +16,7 @@ rule fit_design:
         runtime=runtime_for(COSTS.fit),
     params:
         design=lambda wildcards: COSTS.designs[wildcards.design],
-        family=FAMILY,
+        model=MODEL,
         code=code_of("fit_design"),
     script:
         "../../scripts/fit_design.py"
@@ -116,6 +116,7 @@ rule compute_godambe:
 rule collect_bootstrap:
     """Join the chunks of all methods, and take standard deviations."""
     input:
+        fits=PATHS.for_each_method("fit.json"),
         refits=PATHS.refits(),
         records=PATHS.field_records(),
     output:

@@ -76,12 +76,12 @@ if paper_climatology(CONFIG):
 
 
 rule sample_variogram:
-    """Compute the sample semivariogram."""
+    """Compute the sample semivariogram, and for an anisotropic model those by direction."""
     input:
         sites=SITES,
         frame=FRAME,
     output:
-        f"{OUT}/variogram.csv",
+        PATHS.variograms(),
     log:
         f"{LOGS}/sample_variogram.log",
     group:
@@ -102,7 +102,7 @@ rule plot_variogram:
     """Draw the sample and fitted semivariograms."""
     input:
         summary=SUMMARY,
-        sample=f"{OUT}/variogram.csv",
+        sample=PATHS.variograms()[-1],
         fits=PATHS.for_each_method("fit.json"),
     output:
         PATHS.figure("variogram", "Estimates"),

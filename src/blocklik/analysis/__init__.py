@@ -1,1 +1,1 @@
-"""The stages of an analysis, from observations to estimates, and the files passed between them."""
+"""The logic of the stages, from observations to estimates and predictions. It reads and writes no files."""

@@ -1,5 +1,7 @@
 """Exact algebra up to a stated size, and sparse, local or sampled forms above it."""
 
+DIRECTIONS = 4  # in which the semivariogram of an anisotropic model is sampled
+
 
 def neighbours_above(n: int, exact_up_to: int, neighbours: int) -> int | None:
     return None if n <= exact_up_to or neighbours >= n - 1 else neighbours

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocklik.covariance.names import MEAN_TERMS
+from blocklik.analysis.means import MEAN_TERMS
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion

@@ -1,11 +1,10 @@
 """The sites, values and covariates that every later stage starts from."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from blocklik.analysis.frame import Frame
-from blocklik.analysis.storage import File, read_arrays, read_json, write_arrays, write_json
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
 from blocklik.estimation.mean import first_dependent
@@ -19,24 +18,13 @@ class Sites:
     frame: Frame
 
 
-def save_sites(observations: Observations, frame: Frame, arrays: File, record: File, notes: list[str]) -> None:
+def prepare_sites(observations: Observations, frame: Frame) -> tuple[Sites, list[str]]:
+    """Returns the names of the mean's terms too."""
     xy = frame.sites(observations.coordinates)
-    columns = frame.mean_columns(xy, observations.covariates)
-    stored = {"xy": (("site", "axis"), xy), "z": (("site",), observations.values - frame.mean)}
+    columns, matrix = dict(frame.mean_columns(xy, observations.covariates)), None
     if columns:
-        stored["covariates"] = (("site", "term"), np.column_stack([column for _, column in columns]))
-        _check_mean([name for name, _ in columns], stored["covariates"][1], list(observations.covariates))
-    write_arrays(arrays, **stored)
-    sizes = {"extent": np.ptp(observations.coordinates, axis=0).tolist(), "neighbours_within": _neighbours_within(xy)}
-    write_json(
-        record,
-        {"n": len(xy), "frame": asdict(frame), "mean_terms": [name for name, _ in columns], **sizes, "notes": notes},
-    )
-
-
-def load_sites(arrays: File, record: File) -> Sites:
-    stored = read_arrays(arrays)
-    return Sites(stored["xy"], stored["z"], stored.get("covariates"), Frame(**read_json(record)["frame"]))
+        _check_mean(list(columns), matrix := np.column_stack(list(columns.values())), list(observations.covariates))
+    return Sites(xy, observations.values - frame.mean, matrix, frame), list(columns)
 
 
 def _check_mean(terms: list[str], matrix: np.ndarray, covariates: list[str]) -> None:
@@ -51,11 +39,3 @@ def _check_mean(terms: list[str], matrix: np.ndarray, covariates: list[str]) -> 
     )
     cause = f"a combination of its other terms ({', '.join(terms[:k])})" if k else "0 everywhere"
     raise BlocklikError(f"In the mean, {terms[k]!r} is {cause}. {fix}")
-
-
-def _neighbours_within(xy: np.ndarray) -> list[list[float]]:
-    """Pairs of a radius and the typical number of sites within it, from which a scheduler can size jobs."""
-    counts = np.unique(np.geomspace(1, len(xy), 40).astype(int))
-    probes = xy[np.linspace(0, len(xy) - 1, 21).astype(int)]
-    squares = [np.sort(((xy - probe) ** 2).sum(axis=1))[counts - 1] for probe in probes]
-    return np.column_stack([np.sqrt(np.median(squares, axis=0)), counts]).tolist()

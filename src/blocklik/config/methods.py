@@ -11,6 +11,11 @@ class _Method(Section):
     is_random: ClassVar[bool] = False
     label: Text
 
+    @property
+    def is_joint_density(self) -> bool:
+        """As its design will say."""
+        return isinstance(self, Ml | Vecchia) or (isinstance(self, Bcl) and self.blocks == 1)
+
     def settings(self, seed: int) -> dict[str, Any]:
         """What `build_design` takes. The label is left out, and the seed too where it has no effect."""
         return self.model_dump(exclude={"label"}, exclude_none=True) | ({"seed": seed} if self.is_random else {})

@@ -6,27 +6,50 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from blocklik.analysis.means import MEAN_TERMS
 from blocklik.config.data import DEMO, Grid, PredictionGrid, Projection, SiteTable, Table
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
-from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section, Text
+from blocklik.config.section import NULLS, Count, Distinct, NotEmpty, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
-from blocklik.covariance.names import FAMILY_TITLES, MAX_SMOOTHNESS, MEAN_TERMS, MIN_SMOOTHNESS
+from blocklik.covariance.families import FAMILIES
+from blocklik.covariance.model import PARAMETERS, Model
+from blocklik.covariance.request import requested_model
+from blocklik.errors import NO_REML, BlocklikError
 
 
 class ModelSection(Section):
-    family: str = Field(default="matern32", json_schema_extra={"enum": list(FAMILY_TITLES)})
-    smoothness: Annotated[float, Field(ge=MIN_SMOOTHNESS, le=MAX_SMOOTHNESS)] | None = None
+    family: str = Field(default="matern32", json_schema_extra={"enum": list(FAMILIES)})
+    smoothness: Positive | None = None
+    anisotropy: bool = False
+    fixed: dict[str, float] = Field(default={}, json_schema_extra={"propertyNames": {"enum": list(PARAMETERS)}})
+    reml: bool = False
     mean: Literal["centred", "zero", "constant", "linear"] = "centred"
     covariates: Annotated[list[Text], Distinct] = []
 
+    def options(self) -> dict[str, Any]:
+        """The arguments of `fit`."""
+        return self.model_dump(exclude={"mean", "covariates"})
+
+    @field_validator("fixed", mode="before")
+    @classmethod
+    def _given(cls, entries: Any) -> Any:
+        """null frees a parameter that a config beneath this one fixes."""
+        if not isinstance(entries, dict):
+            raise ValueError(f"must give a value for each name, as in {{nugget: 0}}, not {entries!r}")
+        if any(isinstance(value, bool) for value in entries.values()):
+            raise ValueError("has a yes or no where it needs a value, as in {nugget: 0}")
+        return {name: value for name, value in entries.items() if value is not None and value not in NULLS}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.family not in FAMILY_TITLES:
-            raise ValueError(f"has the family {self.family!r}: choose from {', '.join(FAMILY_TITLES)}")
-        if (self.family == "matern") != (self.smoothness is not None):
-            raise ValueError("needs a smoothness if its family is matern, and takes none otherwise")
-        if self.covariates and self.mean == "centred":
-            self.mean = "constant"  # the sample mean is the wrong constant beside covariates
+        if self.family not in FAMILIES:
+            raise ValueError(f"has the family {self.family!r}: choose from {', '.join(FAMILIES)}")
+        if (self.covariates or self.reml) and self.mean == "centred":
+            self.mean = "constant"  # the sample mean is the wrong constant beside covariates, and REML needs its own
+        if self.reml and self.mean == "zero" and not self.covariates:
+            raise ValueError(
+                "has reml, which corrects for an estimated mean, with a mean of zero: set mean to constant"
+            )
         own = MEAN_TERMS[self.mean]
         taken = own + [term + suffix for term in own + self.covariates for suffix in ("_se", "_godambe_se")]
         if clashing := [name for name in self.covariates if name in taken]:
@@ -132,6 +155,12 @@ class Config(Section):
     def is_geographic(self) -> bool:
         return self.table is None or self.table.lon is not None
 
+    @property
+    def requested(self) -> Model:
+        """The model that the fits start from, which says what parameters they have."""
+        options = self.model.model_dump(exclude={"mean", "covariates", "reml"})
+        return requested_model(3 if self.projection.method == "chordal" else 2, **options)
+
     @model_validator(mode="before")
     @classmethod
     def _table_hides_grid(cls, entries: Any) -> Any:
@@ -162,7 +191,18 @@ class Config(Section):
             raise ValueError("has the demo's grid.climatology with another grid.source: set the climatology too")
         if self.prediction is not None:
             self._check_prediction(self.prediction, labels)
+        self._check_model()
         return self
+
+    def _check_model(self) -> None:
+        try:
+            model = self.requested
+        except BlocklikError as error:
+            raise ValueError(f"has a model that cannot be fitted. {str(error).removesuffix('.')}") from None
+        if self.model.reml and (composite := [each.label for each in self.methods if not each.is_joint_density]):
+            raise ValueError(f"has model.reml, which cannot be used with {composite[0]}: {NO_REML}")
+        if not model.estimated and self.godambe.enabled:
+            raise ValueError("fixes every parameter of the model, so godambe has no standard errors to give")
 
     def _check_prediction(self, prediction: Prediction, labels: list[str]) -> None:
         if prediction.label not in (None, *labels):

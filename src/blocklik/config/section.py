@@ -13,6 +13,7 @@ def _distinct(items: list[Any]) -> list[Any]:
     return items
 
 
+NULLS = ("", "~", "null", "Null", "NULL", "None")  # as `--config` passes them on
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -38,9 +39,9 @@ class Section(BaseModel):
                 hint = f"did you mean {close[0]!r}?" if close else f"its keys are {', '.join(known)}"
                 raise ValueError(f"has no key {key!r}: {hint}")
             kind = cls.model_fields[key].annotation
-            if type(None) in get_args(kind) and value in ("", "~", "null", "Null", "NULL", "None"):
+            if type(None) in get_args(kind) and value in NULLS:
                 value = None
-            if value is None and cls.model_fields[key].default in ("", []):
+            if value is None and cls.model_fields[key].default in ("", [], {}):
                 continue
             if isinstance(value, bool) and isinstance(section := cls.model_fields[key].default, Section):
                 raise ValueError(f"has a yes or no for {key!r}, which is a section such as {section.model_dump()}")

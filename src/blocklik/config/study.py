@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from blocklik.config.methods import AnyMethod, Bcl, Bicl, Ml, Pcl, Vecchia, number_name
 from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section
 
-ClosedForm = Literal["exponential", "matern32", "cauchy"]
+ClosedForm = Literal["exponential", "matern32", "cauchy", "gaussian", "spherical"]
 
 
 class Sites(Section):

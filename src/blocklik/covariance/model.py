@@ -1,59 +1,206 @@
-"""The covariance model."""
+"""The covariance model. Each parameter is declared here, once, and other code loops over `PARAMETERS`."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import real_number
-from blocklik.covariance.families import Correlation, correlation_family
-from blocklik.covariance.names import PARAMETERS
+from blocklik.checks import finite_array, real_number
+from blocklik.covariance.families import family_named
+from blocklik.covariance.parameter import Parameter, wrapped
 from blocklik.errors import BlocklikError
 
 
-@dataclass(frozen=True)
+def _declare(*traits: Any, default: Any = MISSING, **more: Any) -> Any:
+    return field(default=default, metadata={"parameter": Parameter(*traits, **more)})
+
+
+@dataclass(frozen=True, repr=False)
 class Model:
-    """cov(Z_i, Z_j) = variance ρ(h_ij / range) + nugget [i = j].
+    """cov(Z_i, Z_j) = variance ρ(u_ij) + nugget [i = j], where u² = (along / range)² + (across / (ratio range))².
 
     `range` is the practical range, in the sites' units: the correlation there is about 0.05.
     `smoothness` is the ν of the family "matern"; the other families have none.
+
+    With no `ratio` the model is isotropic. On two coordinates, `range` is along the major axis, `ratio` is at most 1,
+    and `angle` is that axis's azimuth in degrees clockwise from +y. On three, the third axis has the range
+    `ratio` times `range`, and there is no angle.
+
+    `fixed` names the parameters that were given and not estimated, which have no standard errors. A fit sets it.
+    None holds the smoothness and nothing else.
     """
 
     family: str
-    nugget: float
-    variance: float
-    range: float
-    smoothness: float | None = None
+    nugget: float = _declare(
+        "τ²", "sill", "linear", "{squared}", edge=0.0, at_bound="The nugget is on its bound, 0.", bound_is_routine=True
+    )
+    variance: float = _declare(
+        "σ²",
+        "sill",
+        "log",
+        "{squared}",
+        edge=0.0,
+        at_bound="The variance is on its bound, 0: the values look like noise, and the range means nothing.",
+    )
+    range: float = _declare(
+        "φ", "range", "log", "{distance}", at_bound="The range is on a bound: these pairs of sites do not determine it."
+    )
+    smoothness: float | None = _declare(
+        "ν",
+        "formula",
+        "log",
+        default=None,
+        meaning="the smoothness",
+        valid=(1e-4, 100.0),  # beyond these the Bessel function leaves floating point
+        sought=(0.05, 20.0),
+        at_bound="The smoothness ran to a bound of its search, 0.05 or 20. Give it a value, or for 20 take the "
+        "family gaussian, which is its limit.",
+    )
+    ratio: float | None = _declare(
+        "r",
+        "lags",
+        "log",
+        default=None,
+        meaning="the range along the third axis, for chordal sites north-south, over the range φ across it",
+        sought=(1e-3, 1e3),
+        at_bound="The ratio is on a bound. At 1, the range is no longer along the given axis than across it. "
+        "At another, the data do not determine the range in one direction.",
+    )
+    angle: float | None = _declare(
+        "α",
+        "lags",
+        "circular",
+        "°",
+        default=None,
+        meaning="the azimuth of the major axis, clockwise from north or +y",
+        valid=(-math.inf, math.inf),
+        start=0.0,
+    )
+    fixed: tuple[str, ...] | None = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
-        correlation_family(self.family, self.smoothness)
-        for name in PARAMETERS:
-            value = real_number(f"The {name}", getattr(self, name))
-            if not 0 <= value < math.inf:
-                raise BlocklikError(f"The {name} must be finite and not negative, not {value}.")
-            object.__setattr__(self, name, value)
-        if self.range == 0 or not 0 < self.sill < math.inf:
-            raise BlocklikError("The range must be above 0, and so must the variance or the nugget.")
+        shapes = family_named(self.family).shapes
+        for name, parameter in PARAMETERS.items():
+            if parameter.acts_on == "formula" and (getattr(self, name) is None) == (name in shapes):
+                has = f"needs a {name}" if name in shapes else f"has no {name} to set"
+                raise BlocklikError(f"The family {self.family} {has}.")
+            if getattr(self, name) is not None or name in ALWAYS:
+                object.__setattr__(self, name, _checked(name, getattr(self, name)))
+        if not 0 < self.sill < math.inf:
+            raise BlocklikError("The variance or the nugget must be above 0.")
+        if self.angle is not None and not (self.ratio is not None and self.ratio <= 1):
+            raise BlocklikError("With an angle, the ratio is the minor range over the major: give one of at most 1.")
+        fixed = shapes if self.fixed is None else [self.fixed] if isinstance(self.fixed, str) else self.fixed
+        if unknown := [name for name in fixed if name not in self.parameters]:
+            raise BlocklikError(f"fixed names {unknown[0]!r}, and this model has {', '.join(self.parameters)}.")
+        # The default stays None, so that `dataclasses.replace` can change the family.
+        held = tuple(name for name in PARAMETERS if name in fixed)
+        object.__setattr__(self, "fixed", None if held == shapes else held)
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in record_of(self).items())})"
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those that this model has, by name."""
+        return {name: value for name in PARAMETERS if (value := getattr(self, name)) is not None}
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        return family_named(self.family).shapes if self.fixed is None else self.fixed
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The names of the parameters that are not `fixed`."""
+        return tuple(name for name in self.parameters if name not in self.held)
 
     @property
     def sill(self) -> float:
         """The variance of one observation: nugget + variance."""
         return self.nugget + self.variance
 
-    def semivariogram(self, distances: ArrayLike) -> np.ndarray:
-        """Half the expected squared difference of two distinct observations this far apart."""
-        return self.sill - self.variance * standardised(self)[0](np.abs(distances))
+    def semivariogram(self, distances: ArrayLike, direction: ArrayLike | None = None) -> np.ndarray:
+        """Half the expected squared difference of two distinct observations this far apart.
+
+        `direction` is in degrees: an azimuth on two coordinates, or the angle from the third axis on three.
+        Left alone, it is a direction that has the range `range`.
+        """
+        from blocklik.covariance.correlation import standardised
+
+        h = np.abs(distances)
+        if direction is not None and self.ratio is not None:
+            turn = np.radians(finite_array("direction", direction) - (90 if self.angle is None else self.angle))
+            h = h * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
+        return self.sill - self.variance * standardised(self).correlation(h)
 
 
-def check_model(model: object) -> None:
+PARAMETERS: dict[str, Parameter] = {each.name: each.metadata["parameter"] for each in fields(Model) if each.metadata}
+ALWAYS = tuple(each.name for each in fields(Model) if each.metadata and each.default is MISSING)
+
+
+def declared(name: str, names: Collection[str]) -> Parameter:
+    """A parameter as it is in a model that has `names`. Beside an angle, the ratio ends at 1."""
+    parameter = PARAMETERS[name]
+    if name == "ratio" and "angle" in names:
+        return replace(
+            parameter,
+            meaning="the minor range over the major range φ",
+            valid=(0.0, 1.0),
+            sought=(parameter.sought[0], 1.0),
+            edge=1.0,
+        )
+    return parameter
+
+
+def lag_map(values: Mapping[str, float]) -> np.ndarray | None:
+    """The matrix that turns a lag into one of an isotropic model with the same range. None if it is that already."""
+    if "ratio" not in values:
+        return None
+    if "angle" not in values:
+        return np.diag([1, 1, 1 / values["ratio"]])
+    east, north = math.sin(math.radians(values["angle"])), math.cos(math.radians(values["angle"]))
+    across = np.array([north, -east, 0])
+    return np.eye(3) + (1 / values["ratio"] - 1) * np.outer(across, across)
+
+
+def anisotropy_parameters(coordinates: int) -> tuple[str, ...]:
+    if coordinates == 1:
+        raise BlocklikError("Sites on a line have one direction, so their model cannot be anisotropic.")
+    return ("ratio", "angle") if coordinates == 2 else ("ratio",)
+
+
+def check_model(model: object, coordinates: int) -> None:
+    """That it is a model, and one for sites with that many coordinates."""
     if not isinstance(model, Model):
         raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
+    given = tuple(name for name in model.parameters if PARAMETERS[name].acts_on == "lags")
+    if given and given != (needed := anisotropy_parameters(coordinates)):
+        raise BlocklikError(
+            f"On sites with {coordinates} coordinates, anisotropy is set by {' and '.join(needed)}. "
+            f"This model has {' and '.join(given)}."
+        )
 
 
-def standardised(model: Model) -> tuple[Correlation, float]:
-    """The correlation and the nugget's share ω of the sill, so that Σ = sill ((1 - ω) R + ω I).
+def reported(model: Model) -> list[str]:
+    """The parameters that get a column of estimates: the paper's three, and whichever others are estimated."""
+    return [name for name in model.parameters if name in ALWAYS or name in model.estimated]
 
-    All numerical code works with this unit-sill matrix, which makes it indifferent to the data's units.
-    """
-    return correlation_family(model.family, model.smoothness).at(model.range), model.nugget / model.sill
+
+def record_of(model: Model) -> dict[str, Any]:
+    """The arguments that make it, as they are stored and shown. `smoothness` is always among them."""
+    record = {"family": model.family, **model.parameters, "smoothness": model.smoothness}
+    return record if model.fixed is None else record | {"fixed": model.held}
+
+
+def _checked(name: str, given: object) -> float:
+    parameter, value = PARAMETERS[name], real_number(f"The {name}", given)
+    low, high = parameter.valid
+    if not (math.isfinite(value) and low <= value <= high):
+        wanted = f"from {low:g} to {high:g}" if high < math.inf else "finite" + " and not negative" * (low == 0)
+        raise BlocklikError(f"The {name} must be {wanted}, not {value}.")
+    if value == low == 0 and parameter.edge != 0:
+        raise BlocklikError(f"The {name} must be above 0.")
+    return wrapped(value) if parameter.scale == "circular" else value

@@ -5,8 +5,10 @@ piece's number, and the other bits the place within it, so a look-up needs neith
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from blocklik.numerics.compiled import inlined
 from blocklik.numerics.vectormath import from_bits, to_bits
@@ -15,19 +17,34 @@ _PIECE_BITS = 6
 _PIECES = 1 << _PIECE_BITS
 _PLACE_BITS = 52 - _PIECE_BITS
 _DEGREE = 5
+_NODES = 24
 _LOWEST, _HIGHEST = -70, 40  # ρ is 1 below u = 2^-70 and 0 above 2^40
 _ONE_BITS = 1023 << 52
 
 
 def tabulate(correlation: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Coefficients, a row per piece, that interpolate `correlation` at Chebyshev points."""
-    places = np.polynomial.chebyshev.chebpts1(_DEGREE + 1) / 2
-    mantissas = 1 + (np.arange(_PIECES)[:, None] + 0.5 + places) / _PIECES
-    u = (2.0 ** np.arange(_LOWEST, _HIGHEST)[:, None, None] * mantissas).reshape(-1, _DEGREE + 1)
-    rho = correlation(u)
-    rho[rho < 1e-43] = 0.0  # as in `decay`
-    pieces = np.linalg.solve(np.vander(places, increasing=True), rho.T).T
-    return np.ascontiguousarray(np.vstack([np.eye(1, _DEGREE + 1), pieces, np.zeros(_DEGREE + 1)]))
+    """Coefficients, a row per piece. A fit makes a table at each step, so the formula is called at few places:
+    one long polynomial for each doubling, which a fixed matrix cuts into the pieces.
+    """
+    mantissas, to_pieces = _cutter()
+    rho = correlation(2.0 ** np.arange(_LOWEST, _HIGHEST)[:, None] * mantissas)
+    rho[rho[:, 0] < 1e-20] = 0.0  # as in `decay`
+    table = np.zeros((len(rho) * _PIECES + 2, _DEGREE + 1))
+    pieces = table[1:-1].reshape(len(rho), -1)
+    np.einsum("ij,jk->ik", rho - rho[:, :1], to_pieces, out=pieces)  # differences keep the digits of 1 - ρ
+    pieces[:, :: _DEGREE + 1] += rho[:, :1]
+    table[0, 0] = 1.0
+    return table
+
+
+@cache
+def _cutter() -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev points of a doubling, and the map from the values there to the coefficients of its pieces."""
+    nodes, places = chebyshev.chebpts1(_NODES), chebyshev.chebpts1(_DEGREE + 1) / 2
+    within = 2 * (np.arange(_PIECES)[:, None] + 0.5 + places) / _PIECES - 1
+    at_places = chebyshev.chebvander(within, _NODES - 1) @ np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
+    coefficients = np.linalg.solve(np.vander(places, increasing=True), at_places)
+    return 1.5 + nodes / 2, np.ascontiguousarray(coefficients.reshape(-1, _NODES).T)
 
 
 @inlined

@@ -11,8 +11,10 @@ from blocklik.designs.pairwise import nearest_pairs
 from blocklik.errors import BlocklikError
 from blocklik.evaluators.block_pairs import BlockPairs
 from blocklik.evaluators.pairs import Pairs
+from blocklik.numerics.threads import run_in_ranges
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.pairing import random_pairings
+from blocklik.spatial.points import appearances
 
 
 def biconditional(
@@ -28,7 +30,7 @@ def biconditional(
     Near means that the `a` sites are closer than `cutoff`, or being one of the `neighbours` nearest by centroid.
     `pairings` replaces the random ones: an (m, 2) array of the `a` and `b` rows for each configuration.
     """
-    points = design_points(xy)
+    points, coordinates = design_points(xy)
     exactly_one("bicl", cutoff=cutoff, neighbours=neighbours)
     if len(points) < 4:
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
@@ -42,15 +44,22 @@ def biconditional(
 
     if neighbours is not None:
         links = _join([nearest_pairs(points[pairing].mean(axis=1), neighbours, "blocks") for pairing in chosen], chosen)
-        return Design("bicl", points, (BlockPairs(points, blocks, links, 1.0),))
+        return Design("bicl", points, coordinates, (BlockPairs(points, blocks, links, 1.0),))
 
     cutoff = positive_number("cutoff", cutoff)
-    links = _join(
-        [close_pairs(points.take(pairing[:, 0], axis=0), cutoff, len(chosen))[0] for pairing in chosen], chosen
-    )
+    found: list[np.ndarray] = list(chosen)
+
+    def link(start: int, stop: int) -> None:
+        found[start:stop] = (
+            close_pairs(points.take(own[:, 0], axis=0), cutoff, len(chosen))[0] for own in chosen[start:stop]
+        )
+
+    run_in_ranges(link, len(chosen), 4e-7 * len(points))
+    links = _join(found, chosen)
+    found.clear()
     if not len(links):
         raise no_pairs_error(points[chosen[0][:, 0]], cutoff, "blocks")
-    as_i, as_j = (np.bincount(column, minlength=len(blocks)) for column in links.T)
+    as_i, as_j = appearances(links, len(blocks))
     left_out = np.zeros(len(points), bool)
     left_out[blocks] = True
     left_out[blocks[as_i + as_j > 0]] = False
@@ -58,7 +67,12 @@ def biconditional(
 
     # Both orders of a link count, and l(i|j) + l(j|i) = 2 l(i|j) + l(j) - l(i): half the four-site terms.
     conditionals = BlockPairs(points, blocks, links, 2.0)
-    return Design("bicl", points, (conditionals, Pairs(blocks, conditionals.within, (as_j - as_i).astype(float))))
+    return Design(
+        "bicl",
+        points,
+        coordinates,
+        (conditionals, Pairs(points, blocks, conditionals.within, (as_j - as_i).astype(float))),
+    )
 
 
 def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:

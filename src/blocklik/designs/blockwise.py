@@ -24,7 +24,7 @@ def blockwise(
 
     The blocks are `blocks` k-means clusters, or given by a label for each site. One block is the full likelihood.
     """
-    points = design_points(xy)
+    points, coordinates = design_points(xy)
     exactly_one("bcl", blocks=blocks, labels=labels)
     exactly_one("bcl", cutoff=cutoff, neighbours=neighbours)
     if labels is None:
@@ -39,7 +39,7 @@ def blockwise(
     _, block, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     members = np.split(np.argsort(block, kind="stable"), sizes.cumsum()[:-1])
     if len(members) == 1:
-        return Design("bcl", points, (Dense(points, members),))
+        return Design("bcl", points, coordinates, (Dense(points, members),), is_joint_density=True)
 
     centres = centroids(points, block)
     if neighbours is not None:
@@ -51,10 +51,10 @@ def blockwise(
             raise no_pairs_error(centres, cutoff, "blocks", neighbours=2)
         report_left_out("bcl", cutoff, int(np.delete(sizes, links.ravel()).sum()), len(points))
     unions = [np.concatenate([members[i], members[j]]) for i, j in np.unique(np.sort(links, axis=1), axis=0)]
-    return Design("bcl", points, (Dense(points, unions),))
+    return Design("bcl", points, coordinates, (Dense(points, unions),))
 
 
 def full(xy: ArrayLike) -> Design:
     """The exact Gaussian likelihood: one set, of all the sites."""
-    points = design_points(xy)
-    return Design("ml", points, (Dense(points, [np.arange(len(points))]),))
+    points, coordinates = design_points(xy)
+    return Design("ml", points, coordinates, (Dense(points, [np.arange(len(points))]),), is_joint_density=True)

@@ -1,17 +1,16 @@
 """A design: sets of sites with weights. It depends on the sites alone, so it serves any values and parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import site_array
-from blocklik.covariance.families import Correlation
+from blocklik.covariance.correlation import Covariance
 from blocklik.errors import BlocklikError, warn
 from blocklik.evaluators.base import Evaluator, Sums
 from blocklik.spatial.points import as_points
-
-MIN_SITES = 4  # one more than there are parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +19,9 @@ class Design:
 
     method: str
     points: np.ndarray
+    coordinates: int  # that the sites had, before `points` padded them
     parts: tuple[Evaluator, ...]
+    is_joint_density: bool = False  # of all the values, as REML needs
 
     @property
     def n(self) -> int:
@@ -37,23 +38,27 @@ class Design:
 
     # The rest is the interface of `Evaluator`, summed over the parts.
 
-    @property
+    @cached_property
     def size(self) -> float:
         return sum(part.size for part in self.parts)
 
-    def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> Sums:
-        return Sums(*np.add.reduce([part.sums(correlation, share, z) for part in self.parts]).tolist())
+    def sums(self, covariance: Covariance, values: np.ndarray) -> Sums:
+        return Sums.of(reduce(np.add, [part.sums(covariance, values) for part in self.parts]), self.size)
 
-    def product(self, correlation: Correlation, share: float, stack: np.ndarray) -> np.ndarray:
+    def information(self, covariance: Covariance) -> np.ndarray:
+        table = reduce(np.add, [part.information(covariance, self.n) for part in self.parts])
+        return Sums.of(table, self.size).information
+
+    def product(self, covariance: Covariance, stack: np.ndarray) -> np.ndarray:
         """W stack."""
         out = np.zeros(stack.shape)
         for part in self.parts:
-            part.add_product(correlation, share, np.ascontiguousarray(stack), out)
+            part.add_product(covariance, np.ascontiguousarray(stack), out)
         return out
 
-    def diagonal(self, correlation: Correlation, share: float) -> np.ndarray:
+    def diagonal(self, covariance: Covariance) -> np.ndarray:
         """Of W."""
-        return np.add.reduce([part.diagonal(correlation, share, self.n) for part in self.parts])
+        return reduce(np.add, [part.diagonal(covariance, self.n) for part in self.parts])
 
 
 def check_design(design: object) -> None:
@@ -61,8 +66,9 @@ def check_design(design: object) -> None:
         raise BlocklikError(f"design must be a Design, such as `vecchia(xy, 30)`, and not {type(design).__name__}.")
 
 
-def design_points(xy: ArrayLike) -> np.ndarray:
-    return as_points(site_array(xy, at_least=2))
+def design_points(xy: ArrayLike) -> tuple[np.ndarray, int]:
+    sites = site_array(xy, at_least=2)
+    return as_points(sites), sites.shape[1]
 
 
 def check_neighbours(neighbours: int, available: int, of_what: str) -> None:

@@ -7,13 +7,13 @@ from blocklik.checks import exactly_one, positive_number, require_memory, whole_
 from blocklik.designs.design import Design, check_neighbours, design_points, report_left_out
 from blocklik.evaluators.pairs import Pairs
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
-from blocklik.spatial.points import distances
+from blocklik.spatial.points import appearances, distances
 from blocklik.spatial.tree import nearest_others
 
 
 def pairwise(xy: ArrayLike, cutoff: float | None = None, neighbours: int | None = None) -> Design:
     """Each pair closer than `cutoff`, or each site with its `neighbours` nearest (a mutual pair counts twice)."""
-    points = design_points(xy)
+    points, coordinates = design_points(xy)
     exactly_one("pcl", cutoff=cutoff, neighbours=neighbours)
     if neighbours is not None:
         pairs = nearest_pairs(points, neighbours, "sites")
@@ -23,10 +23,9 @@ def pairwise(xy: ArrayLike, cutoff: float | None = None, neighbours: int | None 
         pairs, h = close_pairs(points, cutoff)
         if not len(pairs):
             raise no_pairs_error(points, cutoff, "sites")
-        used = np.zeros(len(points), bool)
-        used[pairs.ravel()] = True
+        used = appearances(pairs, len(points)).any(axis=0)
         report_left_out("pcl", cutoff, len(points) - int(used.sum()), len(points))
-    return Design("pcl", points, (Pairs(pairs, h, np.ones(len(h))),))
+    return Design("pcl", points, coordinates, (Pairs(points, pairs, h, np.ones(len(h))),))
 
 
 def nearest_pairs(points: np.ndarray, neighbours: int, of_what: str) -> np.ndarray:

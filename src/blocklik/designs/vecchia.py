@@ -16,12 +16,12 @@ from blocklik.spatial.tree import build_tree, nearest
 
 def vecchia(xy: ArrayLike, neighbours: int = 30) -> Design:
     """Each site given its `neighbours` nearest predecessors in max-min order, or all of them if it has fewer."""
-    points = design_points(xy)
+    points, coordinates = design_points(xy)
     head, rows, _ = ordered_neighbours(points, neighbours)
     parts: list[Evaluator] = [Dense(points, [head])]
     if len(rows):
         parts.append(Conditionals(points, rows))
-    return Design("vecchia", points, tuple(parts))
+    return Design("vecchia", points, coordinates, tuple(parts), is_joint_density=True)
 
 
 def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,17 +1,20 @@
 """Fits of many replicates on one design: the bootstrap, and simulation studies."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import finite_array
-from blocklik.covariance.names import PARAMETERS
+from blocklik.covariance.model import Model, reported
+from blocklik.covariance.request import requested_model
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, warn
-from blocklik.estimation.fit import Fit, Fitter
+from blocklik.estimation.fit import Fitter
 from blocklik.estimation.mean import FORGOTTEN_MEAN
+from blocklik.estimation.result import Fit
 from blocklik.estimation.shared import fit_together, sharing_pays
 from blocklik.progress import progress
 
@@ -20,12 +23,20 @@ if TYPE_CHECKING:
 
 
 def fit_many(
-    design: Design, fields: ArrayLike, family: str, covariates: ArrayLike | None = None, smoothness: float | None = None
+    design: Design,
+    fields: ArrayLike,
+    family: str,
+    covariates: ArrayLike | None = None,
+    smoothness: float | None = None,
+    *,
+    anisotropy: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    reml: bool = False,
 ) -> "pd.DataFrame":
     """`fit` for each row of `fields`, sharing factorisations between rows where that is quicker.
 
-    A row per field: nugget, variance, range, converged, loglik, at_bound, message, then coefficient_0, ...
-    A field that cannot be fitted keeps its row, with NaN estimates and the cause in `message`.
+    A row per field: nugget, variance, range, any other estimates, converged, loglik, at_bound, message, then
+    coefficient_0, ... A field that cannot be fitted keeps its row, with NaN estimates and the cause in `message`.
     """
     import pandas as pd
 
@@ -33,7 +44,8 @@ def fit_many(
     values = finite_array("fields", fields)
     if values.ndim != 2 or values.shape[1] != design.n or not len(values):
         raise BlocklikError(f"fields needs the shape (replicates, {design.n}), not {values.shape}.")
-    fitter = Fitter(design, family, covariates, smoothness)
+    model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed)
+    fitter = Fitter(design, model, covariates, reml)
     results: dict[int, Fit | BlocklikError] = {}
     varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-13 * np.abs(values[:, 0])).tolist()
     if sharing_pays(fitter, len(varying)):
@@ -44,7 +56,7 @@ def fit_many(
         except BlocklikError as error:
             results[replicate] = error
 
-    table = pd.DataFrame([_row(results[replicate]) for replicate in range(len(values))])
+    table = pd.DataFrame([_row(results[replicate], model) for replicate in range(len(values))])
     if failures := int((~table["converged"]).sum()):
         warn(f"{failures:,} of {len(table):,} fits failed or did not converge; see their `message`.")
     if flat := [result for result in results.values() if isinstance(result, Fit) and result.undetermined]:
@@ -54,13 +66,14 @@ def fit_many(
     return table
 
 
-def _row(result: Fit | BlocklikError) -> dict[str, Any]:
+def _row(result: Fit | BlocklikError, requested: Model) -> dict[str, Any]:
+    names = reported(requested)
     if isinstance(result, BlocklikError):
         status = {"converged": False, "loglik": math.nan, "at_bound": "", "message": str(result)}
-        return dict.fromkeys(PARAMETERS, math.nan) | status
+        return dict.fromkeys(names, math.nan) | status
     coefficients = [] if result.coefficients is None else result.coefficients.tolist()
     return {
-        **{name: getattr(result.model, name) for name in PARAMETERS},
+        **{name: getattr(result.model, name) for name in names},
         "converged": result.converged,
         "loglik": result.loglik,
         "at_bound": " ".join(result.at_bound),

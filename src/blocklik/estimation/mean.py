@@ -45,8 +45,10 @@ def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
 
 def split_constant(basis: np.ndarray | None, z: np.ndarray) -> tuple[float, np.ndarray]:
     """The size of what a constant would add to the least-squares mean, and the residuals that would then be left."""
+    if basis is None:  # with no call of BLAS, whose threads would spin on and slow the next kernel
+        return abs(mean := float(z.mean())), z - mean
     both = np.column_stack([z, np.ones(len(z))])
-    residual, ones = (both if basis is None else both - basis @ (basis.T @ both)).T
+    residual, ones = (both - basis @ (basis.T @ both)).T
     if ones.std() + abs(ones.mean()) < 1e-3:  # the mean has a constant already
         return 0.0, residual
     constant = ones * (ones @ residual / (ones @ ones))
@@ -56,11 +58,3 @@ def split_constant(basis: np.ndarray | None, z: np.ndarray) -> tuple[float, np.n
 def is_singular(gram: np.ndarray) -> bool:
     """Of B'WB. With an orthonormal B, it does not depend on the units of the covariates."""
     return bool(np.isfinite(gram).all() and np.linalg.matrix_rank(gram, rtol=1e-12) < len(gram))
-
-
-def generalised_least_squares(basis: np.ndarray, weighted_basis: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """(B'WB)⁻¹ B'Wz, given WB."""
-    try:
-        return np.linalg.solve(weighted_basis.T @ basis, weighted_basis.T @ z)
-    except np.linalg.LinAlgError:
-        raise BlocklikError("The mean cannot be estimated from the sites that the design uses.") from None

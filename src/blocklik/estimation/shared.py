@@ -6,20 +6,24 @@ node serve every replicate. A replicate is accepted only if it has one maximum, 
 coefficients of its interpolant show that it is accurate; the caller fits the others one by one.
 
 This pays for large sets only. For small ones the quadratic form costs about as much as the factorisation.
+It also takes a model with just those two coordinates: a grid in more would be too large.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import cast
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from blocklik.estimation.fit import Fit, Fitter, profiled
-from blocklik.estimation.optimiser import Local, Pair, maximise
+from blocklik.estimation.fit import Fitter
+from blocklik.estimation.objective import Objective
+from blocklik.estimation.optimiser import Local, maximise
+from blocklik.estimation.result import Fit
 from blocklik.evaluators.dense import Dense
 
+Pair = tuple[float, float]
 _EVALUATIONS_PER_FIT = 6
 _TOLERANCE = 1e-6  # on the shift of a maximum when the last two orders of coefficients are dropped
 _FIRST_NODES = (41, 9)
@@ -38,7 +42,7 @@ class _Box:
     upper: Pair
     offset: float  # about how far below a share of 0 the matrices turn singular
 
-    @property
+    @cached_property
     def widths(self) -> Pair:
         return math.log((self.upper[0] + self.offset) / (self.lower[0] + self.offset)), self.upper[1] - self.lower[1]
 
@@ -65,7 +69,7 @@ class _Grid:
 
     def refine(self, nodes: tuple[int, int]) -> None:
         """Doubling the range nodes keeps the sweeps already made, as Chebyshev extrema are nested."""
-        self.nodes = nodes
+        self.nodes, self._orders = nodes, [np.arange(count, dtype=float) for count in nodes]
         x, y = (-np.cos(np.pi * (np.arange(count) / (count - 1))) for count in nodes)
         self.shares, self.log_ranges = self.box.from_unit(x, y)
         swept = np.stack([self._sweep(float(log_range)) for log_range in self.log_ranges], axis=-1)
@@ -83,9 +87,9 @@ class _Grid:
         """By share: D / N in the first row, then log Q for each replicate."""
         key = (len(self.shares), log_range)
         if key not in self._sweeps:
-            design, correlation = self.fitter.design, self.fitter.correlation.at(math.exp(log_range))
+            design = self.fitter.design
             shares = np.append(_BELOW_BOX * self.shares[0], self.shares)
-            d, q = _large_sets(self.fitter).sweep(correlation, shares, self.stack)
+            d, q = _sweep(self.fitter, log_range, shares, self.stack)
             with np.errstate(invalid="ignore", divide="ignore"):
                 self._sweeps[key] = np.vstack([d / design.size, np.log(q).T])
         return self._sweeps[key]
@@ -93,19 +97,21 @@ class _Grid:
     def bases(self, point: Pair) -> tuple[np.ndarray, np.ndarray]:
         """Along each axis, the Chebyshev polynomials and their first two derivatives at `point`."""
         x, y = (
-            np.cos(np.arange(count) * math.acos(min(1.0, max(-1.0, unit)))) @ derivatives * [[1], [rate], [rate**2]]
-            for count, unit, derivatives, rate in zip(
-                self.nodes, self.box.to_unit(point), self._derivatives, self.box.stretch(point), strict=True
-            )
+            np.cos(orders * math.acos(min(1.0, max(-1.0, unit)))) @ derivatives
+            for orders, unit, derivatives in zip(self._orders, self.box.to_unit(point), self._derivatives, strict=True)
         )
+        for basis, rate in zip((x, y), self.box.stretch(point), strict=True):
+            basis[1] *= rate
+            basis[2] *= rate * rate
         return x, y
 
-    def local(self, replicate: int, point: Pair) -> Local:
-        x, y = self.bases(point)
+    def local(self, replicate: int, point: np.ndarray) -> Local:
+        x, y = self.bases(tuple(point.tolist()))
         f = (x @ self.objectives[replicate] @ y.T).tolist()
         b11, b12, b22 = -f[2][0], -f[1][1], -f[0][2]
         concave = b11 > 0 and b11 * b22 > b12**2
-        return Local(f[0][0], (f[1][0], f[0][1]), (b11, b12, b22) if concave else (abs(b11), 0.0, abs(b22)))
+        information = [[b11, b12], [b12, b22]] if concave else [[abs(b11), 0.0], [0.0, abs(b22)]]
+        return Local(f[0][0], np.array([f[1][0], f[0][1]]), np.array(information))
 
     def has_one_peak(self, replicate: int) -> bool:
         """Along the share, at the best range for each. Of two peaks, a separate fit might climb the other."""
@@ -122,14 +128,16 @@ class _Grid:
         """The fit, or None if the maximum is outside the box; and the relative error due to each axis."""
         i, j = np.unravel_index(self.values[replicate].argmax(), self.nodes)
         lower, upper = self.box.lower, self.box.upper
-        start = (float(self.shares[i]), float(self.log_ranges[j]))
-        point, converged = maximise(lambda p: self.local(replicate, p), start, lower, upper)
+        start = np.array([self.shares[i], self.log_ranges[j]])
+        end, converged = maximise(lambda p: self.local(replicate, p), start, np.array(lower), np.array(upper))
+        point = tuple(end.tolist())
         if not (converged and (point[0] == 0 or lower[0] < point[0] < upper[0]) and lower[1] < point[1] < upper[1]):
             return None, (0.0, 0.0)
 
         x, y = self.bases(point)
         coefficients = self.objectives[replicate]
-        value, (ascent, _), (b11, b12, b22) = self.local(replicate, point)
+        value, (ascent, _), information = self.local(replicate, end)
+        (b11, b12), (_, b22) = information.tolist()
         errors = []
         for tail in (x[:, -2:] @ coefficients[-2:] @ y.T, x @ coefficients[:, -2:] @ y[:, -2:].T):
             g1, g2 = tail[1, 0], tail[0, 1]
@@ -139,11 +147,9 @@ class _Grid:
                 in_share = abs(b22 * g1 - b12 * g2) / (point[0] + 0.01 * upper[0])
                 shift = max(in_share, abs(b11 * g2 - b12 * g1)) / (b11 * b22 - b12**2)
             errors.append(max(shift, abs(tail[0, 0])))
-        d, size = x[0] @ self.d @ y[0], self.fitter.design.size
-        return self.fitter.result(point, d * size, math.exp(-2 * value - d), (b11, b12, b22), True), (
-            errors[0],
-            errors[1],
-        )
+        size = self.fitter.design.size
+        sill, maximum = math.exp(-2 * value - x[0] @ self.d @ y[0]) / size, size * (value + 0.5 * (math.log(size) - 1))
+        return self.fitter.result(end, sill, maximum, information, True), (errors[0], errors[1])
 
 
 @cache
@@ -154,7 +160,9 @@ def _evenly(count: int) -> np.ndarray:
 
 def sharing_pays(fitter: Fitter, replicates: int) -> bool:
     all_large = [type(part) for part in fitter.design.parts] == [Dense]
-    return all_large and fitter.basis is None and _cost(fitter, (41, 25), replicates) < replicates
+    space = fitter.space
+    is_plain = space.is_free.tolist() == [True, True] and space.anchor is None and not space.family.has_corner
+    return all_large and is_plain and fitter.basis is None and _cost(fitter, (41, 25), replicates) < replicates
 
 
 def fit_together(fitter: Fitter, fields: np.ndarray) -> dict[int, Fit]:
@@ -196,7 +204,7 @@ def _with_rivals(fitter: Fitter, stack: np.ndarray, fits: dict[int, Fit]) -> lis
     log_ranges = np.arange(fitter.search.lower[1] + 1.5, fitter.search.upper[1] - 3, _SCAN_STEP)
     profile = []
     for log_range in log_ranges:
-        d, q = _large_sets(fitter).sweep(fitter.correlation.at(math.exp(log_range)), _SCAN_SHARES, own)
+        d, q = _sweep(fitter, log_range, _SCAN_SHARES, own)
         with np.errstate(invalid="ignore", divide="ignore"):
             profile.append(np.fmax.reduce(-0.5 * (size * np.log(q / size) + d[:, None] + size)))
     heights = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
@@ -213,6 +221,10 @@ def _cost(fitter: Fitter, nodes: tuple[int, int], replicates: int) -> float:
     return nodes[1] * _large_sets(fitter).sweep_cost(nodes[0], replicates) / _EVALUATIONS_PER_FIT
 
 
+def _sweep(fitter: Fitter, log_range: float, shares: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _large_sets(fitter).sweep(fitter.space.covariance(np.array([0.0, log_range])), shares, stack)
+
+
 def _large_sets(fitter: Fitter) -> Dense:
     return cast(Dense, fitter.design.parts[0])
 
@@ -221,18 +233,17 @@ def _find_box(fitter: Fitter, fields: np.ndarray, stack: np.ndarray) -> _Box | N
     """A box around the replicates' one-step estimates, taken from the joint maximum of the first few."""
     pilots, search = fields[: min(8, 1 + len(fields) // 100)], fitter.search
 
-    @cache
-    def pooled(point: Pair) -> Local:
-        correlation = fitter.correlation.at(math.exp(point[1]))
-        each = [profiled(fitter.design.sums(correlation, point[0], z), fitter.design.size) for z in pilots]
-        return Local(*(np.mean(field, axis=0).tolist() for field in zip(*each, strict=True)))
+    objectives = [Objective(fitter.design, fitter.space, None, False, z) for z in pilots]
 
-    centre, converged = maximise(pooled, search.start(pilots[0]), search.lower, search.upper, tolerance=0.02)
-    b11, b12, b22 = pooled(centre).information
+    def pooled(point: np.ndarray) -> Local:
+        return Local(*(np.mean(field, axis=0) for field in zip(*(each(point) for each in objectives), strict=True)))
+
+    centre, converged = maximise(pooled, search.start(pilots[0])[0], search.lower, search.upper, tolerance=0.02)
+    (b11, b12), (_, b22) = pooled(centre).information
     if not (converged and centre[0] < _MAX_SHARE and b11 > 0 and b11 * b22 > b12**2):
         return None
     tiny = 1e-4 * np.array([min(1.0, b11**-0.5), 1.0])
-    stencil = _Grid(fitter, stack, _Box(centre, tuple(centre + tiny), 1.0), (2, 2)).values
+    stencil = _Grid(fitter, stack, _Box(tuple(centre), tuple(centre + tiny), 1.0), (2, 2)).values
     gradients = (np.array([stencil[:, 1, 0], stencil[:, 0, 1]]) - stencil[:, 0, 0]) / tiny[:, None]
     low, middle, high = np.quantile(np.linalg.solve([[b11, b12], [b12, b22]], gradients), [0.1, 0.5, 0.9], axis=1)
     reach = 1.7 * (high - low) + 0.5 * np.abs(middle) + 100 * tiny  # over four standard deviations
@@ -243,7 +254,7 @@ def _find_box(fitter: Fitter, fields: np.ndarray, stack: np.ndarray) -> _Box | N
         return None
 
     # The matrices are nearest to singular at the least share and the longest range.
-    corner = fitter.design.sums(fitter.correlation.at(math.exp(upper[1])), lower[0], pilots[0]).i_share_share
+    corner = fitter.design.sums(fitter.space.covariance(np.array([lower[0], upper[1]])), pilots[:1]).information[1, 1]
     offset = 0.2 * math.sqrt(fitter.design.size / corner) if corner > 0 else 0.0
     if offset < 2e-3 * upper[0]:
         lower[0] = max(lower[0], 1e-2 * upper[0])

@@ -4,7 +4,12 @@ With C = (1 - ω) R + ω I on each set, every objective is -(N log(sill) + D + Q
 
     N = Σ weight * size,    D = Σ weight * log|C|,    Q = Σ weight * z' C⁻¹ z = z' W z.
 
-Derivatives are in the nugget's share ω and in t = log(range).
+Derivatives are in the nugget's share ω, in log(range), and in whatever else the covariance has slopes for.
+Evaluators return all this as one table, with a row for the values and then one for each derivative a:
+
+    D     i_s1  i_s2  ...  |  Q    ...        i_ab = Σ weight * tr(C⁻¹ C_a C⁻¹ C_b), where s is log(sill).
+    D_1   i_11  i_12  ...  |  Q_1  ...        There is a column of Q for each set of values.
+    D_2   i_21  i_22  ...  |  Q_2  ...
 """
 
 from abc import ABC, abstractmethod
@@ -13,8 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocklik.covariance.families import Correlation
-from blocklik.numerics.compiled import kernel
+from blocklik.covariance.correlation import Covariance
+from blocklik.numerics.compiled import inlined, kernel
+from blocklik.numerics.slopes import Slopes, entries
 from blocklik.numerics.threads import run_in_ranges
 
 CHUNK = 256  # terms handled at a time, so that their scratch arrays stay in the first-level cache
@@ -22,26 +28,43 @@ _ROWS_AT_ONCE = 2**21  # coefficients held at a time
 
 
 class Sums(NamedTuple):
-    """D and Q, their derivatives, and i_ab = Σ weight * tr(C⁻¹ C_a C⁻¹ C_b), where s is log(sill)."""
+    d: np.ndarray  # D, then its derivatives
+    q: np.ndarray  # the same for Q, in a row for each set of values
+    information: np.ndarray  # the i_ab, with log(sill) first
 
-    d: float
-    d_share: float
-    d_range: float
-    q: float
-    q_share: float
-    q_range: float
-    i_sill_share: float
-    i_sill_range: float
-    i_share_share: float
-    i_share_range: float
-    i_range_range: float
+    @classmethod
+    def of(cls, table: np.ndarray, size: float) -> "Sums":
+        information = table[:, : len(table)].copy()
+        information[0, 0] = size
+        information[:, 0] = information[0]
+        return cls(table[:, 0].copy(), table[:, len(table) :].T.copy(), information)
 
 
-SUMS = len(Sums._fields)
+def new_tables(count: int, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+    return np.zeros((count, covariance.derivatives + 1, covariance.derivatives + 1 + len(values)))
 
 
-def column_sums(by_chunk: np.ndarray) -> np.ndarray:
-    return np.einsum("ij->j", by_chunk)  # several times as fast as `sum` on rows this short
+def total(tables: np.ndarray) -> np.ndarray:
+    """Of tables that leave out the i_ab above the diagonal. When they are exact, i_sa is D_a."""
+    table = np.einsum("ijk->jk", tables)  # several times as fast as `sum` on rows this short
+    _mirror(table)
+    return table
+
+
+@kernel
+def _mirror(table: np.ndarray) -> None:
+    for a in range(len(table)):
+        for b in range(a):
+            table[b, a] = table[a, b]
+
+
+@inlined
+def fill_table(table: np.ndarray, d: float, q: float, d_a: Slopes, q_a: Slopes, i_ab: Slopes) -> None:
+    table[0, 0], table[0, -1] = d, q
+    for a in range(len(entries(d_a))):
+        table[1 + a, 0], table[1 + a, -1] = entries(d_a)[a], entries(q_a)[a]
+        for b in range(a + 1):
+            table[1 + a, 1 + b] = entries(i_ab)[a * (a + 1) // 2 + b]
 
 
 class Evaluator(ABC):
@@ -51,25 +74,27 @@ class Evaluator(ABC):
     terms: int
 
     @abstractmethod
-    def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
-        """The fields of `Sums`. The i_ab steer the optimiser, and may be approximate."""
+    def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+        """The table, for `values` of the shape (count, n). The i_ab steer the optimiser, and may be approximate.
+
+        Only the evaluators that serve REML need to take more than one set of values.
+        """
 
     @abstractmethod
-    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
-        """Add W stack to `out`, both (n, count), and return D."""
+    def add_product(self, covariance: Covariance, stack: np.ndarray, out: np.ndarray) -> None:
+        """Add W stack to `out`, both (n, count)."""
 
     @abstractmethod
-    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
+    def diagonal(self, covariance: Covariance, n: int) -> np.ndarray:
         """Of W."""
 
-    def objective(self, correlation: Correlation, share: float, z: np.ndarray) -> tuple[float, float]:
+    def objective(self, covariance: Covariance, z: np.ndarray) -> np.ndarray:
         """D and Q alone."""
-        sums = Sums(*self.sums(correlation, share, z))
-        return sums.d, sums.q
+        return self.sums(covariance, z[None])[0, [0, -1]]
 
-    def information(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
-        """The five i_ab, exactly."""
-        return self.sums(correlation, share, np.zeros(n))[-5:]
+    def information(self, covariance: Covariance, n: int) -> np.ndarray:
+        """A table whose i_ab are exact."""
+        return self.sums(covariance, np.zeros((1, n)))
 
 
 class Residuals(NamedTuple):
@@ -87,27 +112,24 @@ class SmallSetEvaluator(Evaluator):
     width: int  # sites in a set
 
     @abstractmethod
-    def residuals(self, correlation: Correlation, share: float, terms: slice) -> Iterator[Residuals]: ...
+    def residuals(self, covariance: Covariance, terms: slice) -> Iterator[Residuals]: ...
 
     def batches(self) -> list[slice]:
         step = max(1, _ROWS_AT_ONCE // self.width)
         return [slice(start, min(self.terms, start + step)) for start in range(0, self.terms, step)]
 
-    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
-        d = 0.0
+    def add_product(self, covariance: Covariance, stack: np.ndarray, out: np.ndarray) -> None:
         for batch in self.batches():
-            for sites, coefficients, variances, weights in self.residuals(correlation, share, batch):
+            for sites, coefficients, variances, weights in self.residuals(covariance, batch):
                 if not (variances > 0).all():
                     out[:] = np.nan
-                    return np.nan
-                d += float((weights * np.log(variances)).sum())
+                    return
                 _add_outer_products(sites, coefficients, weights / variances, stack, out)
-        return d
 
-    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
+    def diagonal(self, covariance: Covariance, n: int) -> np.ndarray:
         out = np.zeros(n)
         for batch in self.batches():
-            for sites, coefficients, variances, weights in self.residuals(correlation, share, batch):
+            for sites, coefficients, variances, weights in self.residuals(covariance, batch):
                 out += np.bincount(sites.ravel(), (coefficients**2 * (weights / variances)[:, None]).ravel(), n)
         return out
 

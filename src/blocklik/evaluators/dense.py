@@ -5,14 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from blocklik.checks import require_memory
-from blocklik.covariance.families import Correlation, correlate
+from blocklik.covariance.correlation import Covariance, correlate, further_slopes, slope_rows, weight_of_row
 from blocklik.covariance.matrices import distances_to_later, fill_upper
-from blocklik.evaluators.base import Evaluator, Sums
+from blocklik.evaluators.base import Evaluator, new_tables, total
 from blocklik.numerics import lapack, tiled
-from blocklik.numerics.compiled import kernel, step
+from blocklik.numerics.compiled import borrowing, kernel, step
 from blocklik.numerics.threads import run_in_ranges, serial_blas, thread_count
 
 _ALTERNATIVE = "Use the method vecchia, or bcl with more blocks."
@@ -32,84 +31,66 @@ class Dense(Evaluator):
         self.size = float(sum(map(len, sets)))
         self._seconds_each = float(np.mean([5e-11 * len(rows) ** 3 + 2e-8 * len(rows) ** 2 for rows in sets]))
 
-    def sums(self, correlation: Correlation, share: float, z: np.ndarray) -> np.ndarray:
+    def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
         """The i_ab are the average information, which takes m² operations where the expected takes m³."""
-        total = self._sums(correlation, share, z, True)
-        q = Sums(*total).q
-        total[-5:] *= self.size / q if q > 0 else 0.0
-        return total
+        table = self._sums(covariance, values, True)
+        q = table[:, len(table)]
+        table[0, 1 : len(table)] = -q[1:]
+        table[:, 1 : len(table)] *= self.size / q[0] if q[0] > 0 else 0.0
+        return table
 
-    def objective(self, correlation: Correlation, share: float, z: np.ndarray) -> tuple[float, float]:
-        sums = Sums(*self._sums(correlation, share, z, False))
-        return sums.d, sums.q
+    def objective(self, covariance: Covariance, z: np.ndarray) -> np.ndarray:
+        return self._sums(covariance, z[None], False)[0, [0, -1]]
 
-    def add_product(self, correlation: Correlation, share: float, stack: np.ndarray, out: np.ndarray) -> float:
-        def solve(rows: np.ndarray, columns: np.ndarray) -> tuple[float, np.ndarray]:
-            solved = stack[rows]
-            return _sized(_solve, rows)(*correlation, share, columns, solved), solved
+    def add_product(self, covariance: Covariance, stack: np.ndarray, out: np.ndarray) -> None:
+        products = self._each_set(covariance, lambda _, rows, own: _sized(_solve, rows)(covariance, own, stack[rows]))
+        for rows, product in zip(self.sets, products, strict=True):
+            out[rows] += product
 
-        results = self._each_set(solve)
-        for rows, (_, solved) in zip(self.sets, results, strict=True):
-            out[rows] += solved
-        return sum(d for d, _ in results)
-
-    def diagonal(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
-        out = np.zeros(n)
-        for rows, columns in zip(self.sets, self.columns, strict=True):
-            matrix, _ = _factorise(*correlation, share, columns)
+    def diagonal(self, covariance: Covariance, n: int) -> np.ndarray:
+        def of_inverse(_: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            matrix = _factorise(covariance, columns)[0]
             lapack.invert(matrix)
-            out[rows] += matrix.diagonal()
-        return out
+            return matrix.diagonal().copy()
 
-    def information(self, correlation: Correlation, share: float, n: int) -> np.ndarray:
-        require_memory(
-            24 * self.largest**2 * min(self.terms, thread_count()),
-            f"The information of {self.largest:,} sites",
-            _ALTERNATIVE,
-        )
+        return np.bincount(np.concatenate(self.sets), np.concatenate(self._each_set(covariance, of_inverse)), n)
 
-        def expected(rows: np.ndarray, columns: np.ndarray) -> list[float]:
-            factor, d = _factorise(*correlation, share, columns)
-            if math.isnan(d):
-                return [math.nan] * 5
-            bands = [slice(start, start + _ROWS) for start in range(0, len(rows), _ROWS)]
-            s, r = np.empty((2, *factor.shape))
-            for band in bands:
-                rho, slope = correlation.with_slope(cdist(columns.T[band], columns.T))
-                s[band], r[band] = -rho, (1 - share) * slope
-            np.fill_diagonal(s, 0.0)
-            for change in (s, r):  # L⁻¹ C_a L'⁻¹ is symmetric, so the trace of a product is a dot product
-                tiled.solve(factor.T, change)
-                tiled.solve(factor.T, change.T)
-            return [
-                s.trace(),
-                r.trace(),
-                *(sum(np.vdot(a[k], b[k]) for k in bands) for a, b in ((s, s), (s, r), (r, r))),
-            ]
+    def information(self, covariance: Covariance, n: int) -> np.ndarray:
+        size = 8 * (1 + covariance.derivatives) * self.largest**2 * min(self.terms, thread_count())
+        require_memory(size, f"The information of {self.largest:,} sites", _ALTERNATIVE)
+        tables = new_tables(self.terms, covariance, np.zeros((1, n)))
+        self._each_set(covariance, lambda k, _, columns: _expected_information(covariance, columns, tables[k]))
+        return total(tables)
 
-        return np.sum(self._each_set(expected), axis=0)
-
-    def sweep(self, correlation: Correlation, shares: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sweep(self, covariance: Covariance, shares: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """D by share, and Q by share and column of `stack`."""
-        results = self._each_set(lambda rows, columns: _sized(_sweep, rows)(*correlation, shares, columns, stack[rows]))
+        pure = covariance.at(0.0, covariance.range)
+        results = self._each_set(pure, lambda _, rows, own: _sized(_sweep, rows)(pure, shares, own, stack[rows]))
         return sum(d for d, _ in results), sum(q for _, q in results)
 
     def sweep_cost(self, shares: int, columns: int) -> float:
         """Roughly how many calls of `sums` one `sweep` is worth."""
         return 1.5 + columns * (1.5 + shares / 50) / self.largest
 
-    def _sums(self, correlation: Correlation, share: float, z: np.ndarray, derivatives: bool) -> np.ndarray:
-        by_set = self._each_set(
-            lambda rows, columns: _sized(_sums, rows)(*correlation, share, columns, z[rows], derivatives)
+    def _sums(self, covariance: Covariance, values: np.ndarray, derivatives: bool) -> np.ndarray:
+        tables = new_tables(self.terms, covariance, values)
+        self._each_set(
+            covariance, lambda k, rows, own: _sized(_sums, rows)(covariance, own, values, rows, derivatives, tables[k])
         )
-        return np.sum(by_set, axis=0)
+        return total(tables)
 
-    def _each_set(self, work: Callable[[np.ndarray, np.ndarray], Any]) -> list[Any]:
-        """Threads take whole sets, unless the sets are so few and large that BLAS uses them better."""
+    def _each_set(self, covariance: Covariance, work: Callable[[int, np.ndarray, np.ndarray], Any]) -> list[Any]:
+        """`work` of each set's number, rows and stretched points.
+
+        Threads take whole sets, unless the sets are so few and large that BLAS uses them better.
+        """
         results: list[Any] = [None] * self.terms
+        columns = (
+            [covariance.stretched(own.T).T.copy() for own in self.columns] if len(covariance.lags) else self.columns
+        )
 
         def run(start: int, stop: int) -> None:
-            results[start:stop] = map(work, self.sets[start:stop], self.columns[start:stop])
+            results[start:stop] = map(work, range(start, stop), self.sets[start:stop], columns[start:stop])
 
         if self.terms < 2 * thread_count() and self.largest > 400:
             run(0, self.terms)
@@ -131,21 +112,36 @@ def _balanced(sets: list[np.ndarray]) -> list[np.ndarray]:
     return [rows for start in range(8) for rows in head[start::8]] + by_size[len(head) :]
 
 
+def _expected_information(covariance: Covariance, columns: np.ndarray, table: np.ndarray) -> None:
+    """L⁻¹ C_a L'⁻¹ is symmetric, so the trace of a product of two is their dot product."""
+    factor, d = _factorise(covariance, columns)
+    if math.isnan(d):
+        table[:] = math.nan
+        return
+    changes, starts = np.zeros((covariance.derivatives, *factor.shape)), range(0, len(factor), _ROWS)
+    for start in starts:
+        _fill_derivatives(covariance, columns, changes, start)
+    for a, change in enumerate(changes, 1):
+        tiled.solve(factor.T, change)
+        tiled.solve(factor.T, change.T)
+        table[a, 0] = change.trace()
+        for b, other in enumerate(changes[:a], 1):
+            table[a, b] = sum(np.vdot(change[k : k + _ROWS], other[k : k + _ROWS]) for k in starts)
+
+
 @step
-def _matrix(form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray) -> np.ndarray:
+def _matrix(covariance: Covariance, columns: np.ndarray) -> np.ndarray:
     m = columns.shape[1]
     matrix = np.empty((m, m))
     for start in range(0, m, _ROWS):
-        fill_upper(form, table, range_, share, columns, matrix, start, min(m, start + _ROWS))
+        fill_upper(covariance, columns, matrix, start, min(m, start + _ROWS))
     return matrix
 
 
 @step
-def _factorise(
-    form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray
-) -> tuple[np.ndarray, float]:
+def _factorise(covariance: Covariance, columns: np.ndarray) -> tuple[np.ndarray, float]:
     """The Cholesky factor of C, and log|C|, which is NaN if C is singular."""
-    factor, d = _matrix(form, table, range_, share, columns), 0.0
+    factor, d = _matrix(covariance, columns), 0.0
     if not lapack.cholesky(factor):
         return factor, math.nan
     for i in range(len(factor)):
@@ -155,86 +151,113 @@ def _factorise(
 
 @step
 def _dot(u: np.ndarray, v: np.ndarray) -> float:
-    total = 0.0
+    product = 0.0
     for k in range(len(u)):
-        total += u[k] * v[k]
-    return total
+        product += u[k] * v[k]
+    return product
 
 
 @kernel
 def _sums(
-    form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray, z: np.ndarray, derivatives: bool
-) -> tuple[float, ...]:
-    """With α = C⁻¹z and v_a = C_a α:  D_a = tr(C⁻¹ C_a),  Q_a = -α'v_a,  i_ab ≈ v_a' C⁻¹ v_b."""
-    m = len(z)
-    matrix, d = _factorise(form, table, range_, share, columns)
-    alpha = z.copy()
-    lapack.solve(matrix, alpha)
-    q = _dot(alpha, z)
-    if not derivatives or math.isnan(d):
-        return d, 0.0, 0.0, q, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    covariance: Covariance,
+    columns: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    derivatives: bool,
+    table: np.ndarray,
+) -> None:
+    """With α = C⁻¹z and v_a = C_a α:  D_a = tr(C⁻¹ C_a),  Q_a = -α'v_a,  i_ab ≈ v_a' C⁻¹ v_b for the first z."""
+    m, count = len(rows), covariance.derivatives
+    matrix, table[0, 0] = _factorise(covariance, columns)
+    if math.isnan(table[0, 0]):
+        return
+    z, alpha = np.empty(m), np.empty((len(values), m))
+    for field in range(len(values)):
+        for i in range(m):
+            z[i] = alpha[field, i] = values[field, rows[i]]
+        lapack.solve(matrix, alpha[field])
+        table[0, 1 + count + field] = _dot(alpha[field], z)
+    if not derivatives:
+        return
 
     lapack.invert(matrix)
-    v_share, v_range, traces = np.zeros(m), np.zeros(m), np.zeros(2)
+    v = np.zeros((count, len(values), m))
     for start in range(0, m, _ROWS):
-        _add_slopes(form, table, range_, share, columns, matrix, alpha, v_share, v_range, traces, start)
-    q_share, q_range = -_dot(alpha, v_share), -_dot(alpha, v_range)
-    p_share, p_range = lapack.symmetric_product(matrix, v_share), lapack.symmetric_product(matrix, v_range)
-    i_share, i_cross, i_range = _dot(p_share, v_share), _dot(p_share, v_range), _dot(p_range, v_range)
-    return d, traces[0], traces[1], q, q_share, q_range, -q_share, -q_range, i_share, i_cross, i_range
+        _add_slopes(covariance, columns, matrix, alpha, v, table, start)
+    for a in range(count):
+        for field in range(len(values)):
+            table[1 + a, 1 + count + field] = -_dot(alpha[field], v[a, field])
+        solved = lapack.symmetric_product(matrix, v[a, 0])
+        for b in range(a + 1):
+            table[1 + a, 1 + b] = _dot(solved, v[b, 0])
+
+
+@borrowing
+def _slopes_to_later(covariance: Covariance, columns: np.ndarray, i: int, h: np.ndarray, rows: np.ndarray) -> None:
+    correlate(covariance, h, rows[0], rows[1])
+    if covariance.derivatives > 2:
+        for axis in range(covariance.lags.shape[1]):
+            lag, later, own = rows[covariance.derivatives + axis], columns[axis, i + 1 :], columns[axis, i]
+            for k in range(len(later)):
+                lag[k] = later[k] - own
+        further_slopes(covariance, h, rows)
 
 
 @kernel
 def _add_slopes(
-    form: int,
-    table: np.ndarray,
-    range_: float,
-    share: float,
+    covariance: Covariance,
     columns: np.ndarray,
     inverse: np.ndarray,
     alpha: np.ndarray,
-    v_share: np.ndarray,
-    v_range: np.ndarray,
-    traces: np.ndarray,
+    v: np.ndarray,
+    table: np.ndarray,
     start: int,
 ) -> None:
-    m = len(alpha)
-    scratch, rho, slope = np.empty(m), np.empty(m), np.empty(m)
-    d_share = d_range = 0.0
+    """The part of each D_a and v_a that comes from some rows of C_a, above the diagonal and mirrored below it."""
+    m = len(inverse)
+    scratch, rows = np.empty(m), slope_rows(covariance, m)
     for i in range(start, min(m, start + _ROWS)):
-        correlate(form, table, range_, distances_to_later(columns, i, scratch), rho, slope)
-        precision, later = inverse[i, i + 1 :], alpha[i + 1 :]
-        later_share, later_range = v_share[i + 1 :], v_range[i + 1 :]
-        own, own_share, own_range = alpha[i], 0.0, 0.0
-        for k in range(len(later)):
-            c_share, c_range = -rho[k], (1.0 - share) * slope[k]
-            d_share += 2.0 * precision[k] * c_share
-            d_range += 2.0 * precision[k] * c_range
-            own_share += c_share * later[k]
-            own_range += c_range * later[k]
-            later_share[k] += c_share * own
-            later_range[k] += c_range * own
-        v_share[i] += own_share
-        v_range[i] += own_range
-    traces[0] += d_share
-    traces[1] += d_range
+        _slopes_to_later(covariance, columns, i, distances_to_later(columns, i, scratch), rows)
+        precision = inverse[i, i + 1 :]
+        for a in range(covariance.derivatives):
+            row, weight, trace = rows[a], weight_of_row(covariance.share, a), 0.0
+            for field in range(len(alpha)):
+                later, later_v = alpha[field, i + 1 :], v[a, field, i + 1 :]
+                own, own_v, trace = weight * alpha[field, i], 0.0, 0.0
+                for k in range(len(later)):
+                    trace += precision[k] * row[k]
+                    own_v += row[k] * later[k]
+                    later_v[k] += row[k] * own
+                v[a, field, i] += weight * own_v
+            table[1 + a, 0] += 2.0 * weight * trace
 
 
 @kernel
-def _solve(form: int, table: np.ndarray, range_: float, share: float, columns: np.ndarray, stack: np.ndarray) -> float:
-    factor, d = _factorise(form, table, range_, share, columns)
+def _fill_derivatives(covariance: Covariance, columns: np.ndarray, changes: np.ndarray, start: int) -> None:
+    m = columns.shape[1]
+    scratch, rows = np.empty(m), slope_rows(covariance, m)
+    for i in range(start, min(m, start + _ROWS)):
+        _slopes_to_later(covariance, columns, i, distances_to_later(columns, i, scratch), rows)
+        for a in range(len(changes)):
+            for j in range(i + 1, m):
+                changes[a, i, j] = changes[a, j, i] = weight_of_row(covariance.share, a) * rows[a, j - i - 1]
+
+
+@kernel
+def _solve(covariance: Covariance, columns: np.ndarray, stack: np.ndarray) -> np.ndarray:
+    factor, d = _factorise(covariance, columns)
     if math.isnan(d):
         stack[:] = math.nan
     lapack.solve_stack(factor, stack)
-    return d
+    return stack
 
 
 @kernel
 def _sweep(
-    form: int, table: np.ndarray, range_: float, shares: np.ndarray, columns: np.ndarray, stack: np.ndarray
+    covariance: Covariance, shares: np.ndarray, columns: np.ndarray, stack: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One reduction R = U T U' serves every share: (1 - ω) T + ω I is tridiagonal, and factorises in m steps."""
-    diagonal, subdiagonal = lapack.tridiagonalise(_matrix(form, table, range_, 0.0, columns), stack)
+    diagonal, subdiagonal = lapack.tridiagonalise(_matrix(covariance, columns), stack)
     return _sweep_shares(diagonal, subdiagonal, shares, stack)
 
 

@@ -1,4 +1,7 @@
-"""2 x 2 matrices as tuples (m11, m12, m21, m22), which stay in registers and vectorise across terms."""
+"""2 x 2 matrices as tuples (m11, m12, m21, m22), which stay in registers and vectorise across terms.
+
+The entries of a derivative are `Slopes`.
+"""
 
 from blocklik.numerics.compiled import inlined
 

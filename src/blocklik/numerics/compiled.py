@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -16,10 +17,17 @@ from blocklik.errors import warn
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: they signal failure.
 _FAST = {"contract", "reassoc", "nsz"}
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Left unset, reference counting (_nrt) would be inherited from whichever caller is compiled first.
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True}
 
 helper = numba.njit(fastmath=_FAST, **_INTERNAL)
 """A function that kernels call."""
+
+borrowing = numba.njit(fastmath=_FAST, **_INTERNAL | {"_nrt": False})
+"""A helper that makes no array, and so need not count references, for which threads would contend.
+
+It must call nothing that returns an array, which would then never be freed.
+"""
 
 inlined = numba.njit(fastmath=_FAST, forceinline=True, **_INTERNAL)
 """A function called inside a loop that must vectorise."""
@@ -58,6 +66,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         numba.config.CACHE_DIR = users_folder
 
 
+def kernel_by_count(function: Callable[..., Any]) -> Callable[[int], Callable[..., Any]]:
+    """A kernel for each length of a tuple among its arguments. Each has cache files, and so a name, of its own."""
+
+    @cache
+    def for_count(count: int) -> Callable[..., Any]:
+        copy = FunctionType(function.__code__, function.__globals__)
+        copy.__qualname__ = f"{function.__name__}_of_{count}"
+        return kernel(copy)
+
+    return for_count
+
+
 @cache
 def cache_folder() -> Path | None:
     """The first writable place for compiled code, with a subfolder for this source and this CPU."""
@@ -82,7 +102,7 @@ def _cache_key() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {llvm.get_host_cpu_features().flatten()}".encode())
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"blocklik.numerics.compiled" in source:
+        if b"blocklik.numerics.compiled" in source or path.parent.name == "numerics":
             digest.update(source)
     return f"{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
 

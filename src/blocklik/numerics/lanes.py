@@ -27,11 +27,23 @@ _lanes = _LanesType()
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 def _define(operation: Any, instruction: str) -> None:
-    type_callable(operation)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
-    lower_builtin(operation, _LanesType, _LanesType)(
-        lambda context, builder, signature, operands: getattr(builder, instruction)(*operands, flags=["contract"])
-    )
+    """Between two Lanes, or Lanes and a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return getattr(builder, instruction)(*(_spread(builder, each) for each in operands), flags=["contract"])
+
+    kinds = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+    type_callable(operation)(lambda _: lambda a, b: _lanes if (a, b) in kinds else None)
+    for pair in kinds:
+        lower_builtin(operation, *pair)(generate)
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -63,12 +75,7 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
     """One float in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _lanes(types.float64), generate
+    return _lanes(types.float64), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
 
 
 @intrinsic

@@ -50,6 +50,9 @@ def stop_if_interrupted() -> None:
 
 def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: float) -> None:
     """Call `work(start, stop)` on ranges that cover 0..count. `seconds_each` is a rough cost of one item."""
+    if count * seconds_each < _TASK_SECONDS:
+        work(0, count)
+        return
     shortest, longest = (max(1, int(seconds / seconds_each)) for seconds in (_TASK_SECONDS, _LONGEST_SECONDS))
     threads = max(1, min(thread_count(), count // shortest))
 
@@ -73,7 +76,10 @@ def run_claiming(work: Callable[[np.ndarray], object], count: int, seconds_each:
 
     An evaluation lasts milliseconds, so it cannot afford to pass the interpreter lock around between ranges.
     """
-    threads = max(1, min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS)))
+    if count * seconds_each < _TASK_SECONDS:
+        work(np.array([0, count, count + 1, 1], np.int64))
+        return
+    threads = min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS))
     longest = threads * max(1, int(_LONGEST_SECONDS / seconds_each))
     for start in range(0, count, longest):
         queue = np.array([start, min(count, start + longest), max(1, _CLAIM_SECONDS / seconds_each), threads], np.int64)

@@ -1,4 +1,4 @@
-"""exp and log in plain arithmetic, to within two units in the last place.
+"""exp and log in plain arithmetic, to within three units in the last place.
 
 A call to libm stops LLVM from vectorising the loop around it. These are polynomials and bit
 operations, so the loop handles four or eight terms at a time.
@@ -9,15 +9,24 @@ from typing import Any
 
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
 from blocklik.numerics.compiled import inlined_in_order
 
 _LN2_HIGH = 0.6931471803691238  # 32 significant bits, so that its small multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in a float's low bits
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def _shortened(series: list[float], low: float, high: float, length: int) -> tuple[float, ...]:
+    """A Taylor series cut to `length` terms, highest first. What is cut is folded in, as fitted on the interval."""
+    tail = Polynomial([0.0] * length + series[length:]).convert([low, high], Chebyshev).truncate(length)
+    return tuple((Polynomial(series[:length]) + tail.convert(kind=Polynomial)).coef.tolist()[::-1])
+
+
+_EXP_SERIES = _shortened([1 / math.factorial(k) for k in range(16)], -0.347, 0.347, 12)
+_ATANH_SERIES = _shortened([2 / k for k in range(1, 26, 2)], 0.0, 0.0295, 8)
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -11,6 +11,7 @@ ESTIMATES = {
     "pcl": (0.001479, 0.000191, 0.1994, 0.0266, 2113, 164.19, 0.03077),
 }
 
+EFFICIENCY_ROWS = ("variance", "range", "nugget")
 EFFICIENCY_COLUMNS = tuple((method, cutoff) for cutoff in (0.05, 0.1, 0.15) for method in ("bicl", "pcl"))
 EFFICIENCIES = {
     ("exponential", 0.1, "variance"): (0.8671, 0.7910, 0.9515, 0.9202, 0.9302, 0.8568),

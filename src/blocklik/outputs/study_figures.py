@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull, QhullError
 
-from blocklik.covariance.names import FAMILY_TITLES, PARAMETERS, SYMBOLS
-from blocklik.outputs.efficiency import ROW_NAMES
+from blocklik.covariance.families import FAMILIES
+from blocklik.covariance.model import ALWAYS, PARAMETERS
+from blocklik.outputs.efficiency_tables import ROW_NAMES
 from blocklik.outputs.style import COLOURS, MARKERS, METHOD_NAMES, line_style, new_figure, plain_log_axis
 
 _METHOD_COLOURS = dict(zip(METHOD_NAMES, COLOURS, strict=False))
@@ -35,7 +36,7 @@ def draw_efficiency(table: pd.DataFrame, main_cutoff: float) -> Figure:
                     )
             axes.grid(axis="y", color="0.9")
     for top, bottom, family in zip(grid[0], grid[-1], families, strict=True):
-        top.set_title(FAMILY_TITLES[family])
+        top.set_title(FAMILIES[family].title)
         bottom.set(xlabel="Range", xticks=table["range"].unique())
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3)
     return figure
@@ -48,7 +49,7 @@ def draw_boxplots(runs: list[tuple[dict[str, Any], pd.DataFrame]], truth: dict[s
     figure = new_figure(max(8.5, 1.6 * boxes), 0.6 + 2.6 * len(families))
     for row, family in zip(figure.subplots(len(families), 3, squeeze=False), families, strict=True):
         own = [(run, fits) for run, fits in runs if run["family"] == family]
-        for axes, name in zip(row, PARAMETERS, strict=True):
+        for axes, name in zip(row, ALWAYS, strict=True):
             samples = [fits[name].dropna().to_numpy() for _, fits in own]
             low, high = np.quantile(np.concatenate(samples), [0.25, 0.75])
             ceiling = high + 10 * (high - low) if high > low else np.inf
@@ -60,7 +61,7 @@ def draw_boxplots(runs: list[tuple[dict[str, Any], pd.DataFrame]], truth: dict[s
                     axes.set_ylim(min(map(min, samples)) - 0.3 * (high - low), ceiling)
                     axes.text(k + 1.08, ceiling, f"↑{beyond}", va="top")
             axes.axhline({**truth, "range": own[0][0]["range"]}[name], color="black", linestyle=":")
-            axes.set(title=f"{FAMILY_TITLES[family]}: {SYMBOLS[name]}", xlabel=xlabel)
+            axes.set(title=f"{FAMILIES[family].title}: {PARAMETERS[name].symbol}", xlabel=xlabel)
     return figure
 
 

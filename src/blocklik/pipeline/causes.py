@@ -4,12 +4,11 @@ import errno
 import os
 import signal
 import tempfile
-import traceback
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, TooLargeError
 
 REFUSED = (errno.EACCES, errno.EROFS)
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -79,8 +78,7 @@ def cause_of(error: BaseException, job: str) -> Cause | None:
     """None for what no input should lead to."""
     if isinstance(error, BlocklikError):
         # On a cluster the memory that was too little is the job's allowance, which a retry doubles.
-        raisers = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
-        return Cause(str(error), is_final="require_memory" not in raisers)
+        return Cause(str(error), is_final=not isinstance(error, TooLargeError))
     if full := lack_of_room(error):
         return full_disk(full.filename)
     if isinstance(error, MemoryError):

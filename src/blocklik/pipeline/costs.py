@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from blocklik.config.methods import design_name
+from blocklik.covariance.families import FAMILIES
 from blocklik.pipeline.paths import CHUNK, Paths
 from blocklik.pipeline.resources import MAX_THREADS, Cost
 
@@ -109,6 +110,9 @@ class Costs:
     def _design(self, name: str, evaluations: float, bytes_per_site: int) -> Cost:
         sites = self._problem()
         one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"])
+        model = self.config.requested
+        # Each further parameter adds to the evaluations and to their cost, and a corner adds starts.
+        evaluations *= max(1, len(model.estimated) / 3) ** 2 * (5 if FAMILIES[model.family].has_corner else 1)
         return Cost(evaluations * one.seconds + 2e-5 * sites["n"], one.size + bytes_per_site * sites["n"])
 
     def _algebra(self, factorisations: int, neighbours: int, targets: float = 0) -> Cost:

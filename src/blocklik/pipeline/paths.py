@@ -64,6 +64,11 @@ class Paths:
     def field_records(self) -> list[str]:
         return self.for_each_method(*(f"fields_{k}.json" for k in range(0, self.config.bootstrap.replicates, BATCH)))
 
+    def variograms(self) -> list[str]:
+        """The last is the one that the figure shows."""
+        stems = ["variogram"] if self.config.requested.ratio is None else ["variogram", "variogram_directions"]
+        return [f"{self.out}/{stem}.csv" for stem in stems]
+
     def batch_of(self, wildcards: Any) -> dict[str, str]:
         """The files that hold the fields of a chunk of refits."""
         stem = f"{self.work}/{wildcards.design}/fields_{int(wildcards.first) // BATCH * BATCH}"

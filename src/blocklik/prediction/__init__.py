@@ -1,1 +1,1 @@
-"""What follows from a fitted model: simulation, kriging, scores and the variogram to check it by."""
+"""Kriging from a fitted model, and its scores."""

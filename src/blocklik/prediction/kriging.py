@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import covariate_array, neighbour_count, same_columns, same_rows, site_array, value_array
-from blocklik.covariance.matrices import cross_covariance
-from blocklik.covariance.model import Model, check_model, standardised
+from blocklik.covariance.correlation import Covariance, standardised
+from blocklik.covariance.matrices import Factorise, cholesky_factor, cross_covariance
+from blocklik.covariance.model import Model, check_model
+from blocklik.designs.design import Design
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
 from blocklik.evaluators.conditionals import Conditionals, require_room_for
 from blocklik.numerics import tiled
-from blocklik.prediction.exact import cholesky_factor
 from blocklik.prediction.neighbourhoods import surrounding_sites
 from blocklik.prediction.scores import Prediction, Validation
 from blocklik.progress import progress
@@ -31,22 +32,7 @@ def loo(
     xy: ArrayLike, z: ArrayLike, model: Model, neighbours: int | None = None, covariates: ArrayLike | None = None
 ) -> Validation:
     """Predict each site from all the others, or from its `neighbours` nearest."""
-    check_model(model)
-    points = as_points(site_array(xy, at_least=2))
-    same_rows(xy=xy, z=z, covariates=covariates)
-    data, _ = _values_and_basis(z, covariates, len(points), model)
-    if (neighbours := neighbour_count(neighbours, len(points) - 1)) is None:
-        residuals, variances = _exact_loo(points, data, model)
-        return Validation(data[:, 0] - residuals, np.sqrt(model.sill * variances), residuals)
-
-    require_room_for(len(points), neighbours)
-    rows = np.column_stack([nearest_others(points, neighbours), np.arange(len(points), dtype=np.int32)])
-    kriged, variances = _local_kriging(points, rows, data, model)
-    mean, variances = kriged[:, 0], variances.clip(0)
-    if covariates is not None:
-        shifts, uncertainties = _mean_without_each(points, data, data[:, 1:] - kriged[:, 1:], model)
-        mean, variances = mean + shifts, variances + uncertainties
-    return Validation(mean, np.sqrt(model.sill * variances), data[:, 0] - mean)
+    return Kriging(xy, z, model, covariates).leave_one_out(neighbours)
 
 
 def predict(
@@ -59,46 +45,82 @@ def predict(
     new_covariates: ArrayLike | None = None,
 ) -> Prediction:
     """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it."""
-    check_model(model)
-    same_rows(xy=xy, z=z, covariates=covariates)
-    same_rows(new_xy=new_xy, new_covariates=new_covariates)
     same_columns("xy", xy, new_xy)
     same_columns("covariates", covariates, new_covariates)
-    sites, new_sites = site_array(xy), site_array(new_xy, "new_xy")
-    if sites.shape[1] != new_sites.shape[1]:
-        raise BlocklikError(f"xy has {sites.shape[1]} columns and new_xy has {new_sites.shape[1]}.")
-    if (covariates is None) != (new_covariates is None):
-        raise BlocklikError("Give both covariates and new_covariates, or neither.")
-    points, targets = as_points(sites), as_points(new_sites)
-    data, to_basis = _values_and_basis(z, covariates, len(points), model)
-    new_basis = np.empty((len(targets), 0))
-    if new_covariates is not None:
-        columns = covariate_array(new_covariates, len(targets), "new_covariates")
-        if columns.shape[1] != len(to_basis):
-            raise BlocklikError(f"covariates has {len(to_basis)} columns and new_covariates has {columns.shape[1]}.")
-        new_basis = columns @ to_basis
-
-    if (neighbours := neighbour_count(neighbours, len(points))) is None:
-        kriged, variances, gram = _exact_kriging(points, targets, data, model)
-    else:
-        require_room_for(len(targets), neighbours)
-        own = np.arange(len(points), len(points) + len(targets), dtype=np.int32)
-        rows = np.column_stack([surrounding_sites(points, targets, neighbours), own])
-        kriged, variances = _local_kriging(np.vstack([points, targets]), rows, data, model)
-        gram = _sparse_gram(points, data, model)
-    return _with_mean(kriged, variances, new_basis, gram, model)
+    return Kriging(xy, z, model, covariates).predict(new_xy, new_covariates, neighbours)
 
 
-def _values_and_basis(
-    z: ArrayLike, covariates: ArrayLike | None, n: int, model: Model
-) -> tuple[np.ndarray, np.ndarray]:
-    """The columns [z, B], which are all kriged alike, and the map from covariates to B."""
-    basis, to_basis = (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
-    values = value_array(z, n)
-    constant, residuals = split_constant(basis, values)
-    if constant > max(5 * math.sqrt(model.sill), residuals.std()):
-        warn(FORGOTTEN_MEAN)
-    return np.column_stack([values, basis]), to_basis
+class Kriging:
+    """The values z and an orthonormal basis B of the covariates are kriged alike, as the columns of `data`."""
+
+    def __init__(
+        self,
+        xy: ArrayLike,
+        z: ArrayLike,
+        model: Model,
+        covariates: ArrayLike | None,
+        factorise: Factorise = cholesky_factor,
+    ) -> None:
+        same_rows(xy=xy, z=z, covariates=covariates)
+        n, self.coordinates = (sites := site_array(xy)).shape
+        check_model(model, self.coordinates)
+        self.points, self.model, self.factorise = as_points(sites), model, factorise
+        self.to_basis: np.ndarray
+        basis, self.to_basis = (
+            (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
+        )
+        self.data = np.column_stack([value_array(z, n), basis])
+        constant, residuals = split_constant(basis, self.data[:, 0])
+        if constant > max(5 * math.sqrt(model.sill), residuals.std()):
+            warn(FORGOTTEN_MEAN)
+
+    def leave_one_out(self, neighbours: int | None) -> Validation:
+        points, data, model = self.points, self.data, self.model
+        if len(points) < 2:
+            raise BlocklikError("Too few sites: xy has 1, and this needs at least 2.")
+        if (neighbours := neighbour_count(neighbours, len(points) - 1)) is None:
+            residuals, variances = _exact_loo(self.factorise(points, model), data)
+            return Validation(data[:, 0] - residuals, np.sqrt(model.sill * variances), residuals)
+
+        require_room_for(len(points), neighbours)
+        near = nearest_others(standardised(model).stretched(points), neighbours)
+        kriged, variances = _local_kriging(
+            points, np.column_stack([near, np.arange(len(points), dtype=np.int32)]), data, model
+        )
+        mean, variances = kriged[:, 0], variances.clip(0)
+        if len(self.to_basis):
+            shifts, uncertainties = _mean_without_each(points, data, data[:, 1:] - kriged[:, 1:], model)
+            mean, variances = mean + shifts, variances + uncertainties
+        return Validation(mean, np.sqrt(model.sill * variances), data[:, 0] - mean)
+
+    def predict(self, new_xy: ArrayLike, new_covariates: ArrayLike | None, neighbours: int | None) -> Prediction:
+        points, data, model = self.points, self.data, self.model
+        same_rows(new_xy=new_xy, new_covariates=new_covariates)
+        new_sites = site_array(new_xy, "new_xy")
+        if new_sites.shape[1] != self.coordinates:
+            raise BlocklikError(f"xy has {self.coordinates} columns and new_xy has {new_sites.shape[1]}.")
+        if bool(len(self.to_basis)) == (new_covariates is None):
+            raise BlocklikError("Give both covariates and new_covariates, or neither.")
+        targets, new_basis = as_points(new_sites), np.empty((len(new_sites), 0))
+        if new_covariates is not None:
+            columns = covariate_array(new_covariates, len(targets), "new_covariates")
+            if columns.shape[1] != len(self.to_basis):
+                raise BlocklikError(
+                    f"covariates has {len(self.to_basis)} columns and new_covariates has {columns.shape[1]}."
+                )
+            new_basis = columns @ self.to_basis
+
+        if (neighbours := neighbour_count(neighbours, len(points))) is None:
+            kriged, variances, gram = _exact_kriging(self.factorise(points, model), points, targets, data, model)
+        else:
+            require_room_for(len(targets), neighbours)
+            both = np.vstack([points, targets])
+            stretched = standardised(model).stretched(both)
+            near = surrounding_sites(stretched[: len(points)], stretched[len(points) :], neighbours)
+            rows = np.column_stack([near, np.arange(len(points), len(both), dtype=np.int32)])
+            kriged, variances = _local_kriging(both, rows, data, model)
+            gram = _sparse_gram(points, data, model)
+        return _with_mean(kriged, variances, new_basis, gram, model)
 
 
 def _with_mean(
@@ -111,10 +133,9 @@ def _with_mean(
     return Prediction(kriged[:, 0] + weights @ gram[:, 0], np.sqrt(model.sill * variances))
 
 
-def _exact_loo(points: np.ndarray, data: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
+def _exact_loo(factor: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean."""
-    inverse = cholesky_factor(points, model)
-    tiled.invert_factor(inverse)
+    tiled.invert_factor(inverse := factor)
     whitened = inverse @ data
     mean_space = np.linalg.qr(whitened[:, 1:])[0]
     residual = whitened[:, 0] - mean_space @ (mean_space.T @ whitened[:, 0])
@@ -134,8 +155,8 @@ def _mean_without_each(
     Leaving out site i takes w w' / W_ii from Vecchia's precision W, where w is its column i. That is an update
     of rank one to B'WB, which Sherman and Morrison's formula inverts.
     """
-    design = vecchia(points, _MEAN_NEIGHBOURS)
-    weighted, diagonal = design.product(*standardised(model), data), design.diagonal(*standardised(model))
+    design, covariance = _sparse_precision(points, model)
+    weighted, diagonal = design.product(covariance, data), design.diagonal(covariance)
     if not np.isfinite(weighted).all():
         raise NotPositiveDefiniteError.of(model)
     inverse = np.linalg.inv(data[:, 1:].T @ weighted[:, 1:])
@@ -157,16 +178,15 @@ def _describe_lone(lone: np.ndarray) -> str:
 
 
 def _exact_kriging(
-    points: np.ndarray, targets: np.ndarray, data: np.ndarray, model: Model
+    factor: np.ndarray, points: np.ndarray, targets: np.ndarray, data: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    factor = cholesky_factor(points, model)
     whitened = data.copy()
     tiled.solve(factor, whitened)
     kriged, variances = np.empty((len(targets), data.shape[1])), np.empty(len(targets))
     step = max(64, 2**23 // len(points))
     for start in progress(range(0, len(targets), step), "Kriging", "batches"):
         batch = slice(start, start + step)
-        cross = cross_covariance(targets[batch], points, *standardised(model)).T
+        cross = cross_covariance(targets[batch], points, standardised(model)).T
         tiled.solve(factor, cross)
         kriged[batch], variances[batch] = cross.T @ whitened, 1 - np.einsum("ij,ij->j", cross, cross)
     return kriged, variances, whitened[:, 1:].T @ whitened
@@ -178,7 +198,7 @@ def _local_kriging(
     conditionals = Conditionals(points, rows)
     kriged, variances = np.empty((len(rows), data.shape[1])), np.empty(len(rows))
     for batch in progress(conditionals.batches(), "Kriging", "batches"):
-        (terms,) = conditionals.residuals(*standardised(model), batch)
+        (terms,) = conditionals.residuals(standardised(model), batch)
         kriged[batch] = -np.einsum("ik,ikc->ic", terms.coefficients[:, :-1], data[terms.sites[:, :-1]])
         variances[batch] = terms.variances
     if not (np.isfinite(kriged).all() and (variances > -1e-10).all()):
@@ -186,10 +206,17 @@ def _local_kriging(
     return kriged, variances
 
 
+def _sparse_precision(points: np.ndarray, model: Model) -> tuple[Design, Covariance]:
+    """Vecchia's design on the stretched points, and the isotropic covariance that they have."""
+    covariance = standardised(model)
+    return vecchia(covariance.stretched(points), _MEAN_NEIGHBOURS), covariance.isotropic()
+
+
 def _sparse_gram(points: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:
     if data.shape[1] == 1:
         return np.empty((0, 1))
-    gram = vecchia(points, _MEAN_NEIGHBOURS).product(*standardised(model), data[:, 1:]).T @ data
+    design, covariance = _sparse_precision(points, model)
+    gram = design.product(covariance, data[:, 1:]).T @ data
     if not np.isfinite(gram).all():
         raise NotPositiveDefiniteError.of(model)
     return gram

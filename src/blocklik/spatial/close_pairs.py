@@ -16,7 +16,7 @@ _BYTES_PER_PAIR = 56  # at the peak, while the list grows and its distances are 
 
 def close_pairs(points: np.ndarray, cutoff: float, copies: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Each pair strictly closer than `cutoff`, once, and its distance. The caller will hold `copies` such lists."""
-    tree = _scipy_tree(points)
+    tree, count = _scipy_tree(points), 0.0
     if copies * len(points) ** 2 > 1e7:
         sample = _sample(tree.data)
         count = copies * len(points) * (cKDTree(sample).count_neighbors(tree, cutoff) / len(sample) - 1) / 2
@@ -27,7 +27,7 @@ def close_pairs(points: np.ndarray, cutoff: float, copies: int = 1) -> tuple[np.
                 f"{cutoff_for(points, 20):.3g}."
             )
     search = partial(tree.query_pairs, cutoff, output_type="ndarray")
-    pairs = (interruptibly(search) if len(points) > 3000 else search()).astype(np.int32)
+    pairs = (interruptibly(search) if count > copies * 1e7 else search()).astype(np.int32)
     h = distances(points, pairs)
     within = h < cutoff - tie_margin(min(cutoff, 1e300), rounding_of(points))
     return (pairs, h) if within.all() else (pairs[within], h[within])
@@ -48,7 +48,7 @@ def cutoff_for(points: np.ndarray, neighbours: int) -> float:
 
 
 def _scipy_tree(points: np.ndarray) -> cKDTree:
-    return cKDTree(points if points[:, 2].any() else points[:, :2], balanced_tree=False)
+    return cKDTree(points if points[:, 2:].any() else points[:, :2], balanced_tree=False)
 
 
 def _sample(points: np.ndarray) -> np.ndarray:

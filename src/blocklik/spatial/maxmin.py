@@ -41,12 +41,12 @@ def _extend(tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarr
                 order[step] += 1
         chosen = order[step]
         squares[chosen] = -1.0
-        x, y, z = points[chosen, 0], points[chosen, 1], points[chosen, 2]
+        query = points[chosen, 0], points[chosen, 1], points[chosen, 2], points[chosen]
 
         visited[0], count, k = 1, 1, 0
         while k < count and 2 * visited[k] < len(spans):
             for child in range(2 * visited[k], 2 * visited[k] + 2):
-                if squared_gap(boxes, child, x, y, z) <= widest[child]:
+                if squared_gap(boxes, child, query) <= widest[child]:
                     visited[count] = child
                     count += 1
             k += 1
@@ -57,6 +57,6 @@ def _extend(tree: Tree, squares: np.ndarray, widest: np.ndarray, order: np.ndarr
                 continue
             largest = -1.0
             for site in range(spans[node, 0], spans[node, 1]):
-                squares[site] = min(squares[site], squared_distance(points, site, x, y, z))
+                squares[site] = min(squares[site], squared_distance(points, site, query))
                 largest = max(largest, squares[site])
             widest[node] = largest

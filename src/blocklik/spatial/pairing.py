@@ -26,7 +26,7 @@ def random_pairings(points: np.ndarray, configurations: int, seed: int) -> list[
     def pair(start: int, stop: int) -> None:
         for number in range(start, stop):
             low, high = full.boxes[1]
-            anchors = stream(seed, "pairing", number).uniform(low, high, (len(points) // 2, 3))
+            anchors = stream(seed, "pairing", number).uniform(low, high, (len(points) // 2, len(low)))
             tree = full._replace(ranks=full.ranks.copy(), boxes=full.boxes.copy(), earliest=full.earliest.copy())
             is_free, free_in = np.ones(len(points), bool), sizes.astype(np.int8)  # read for leaves only
             places = []

@@ -10,8 +10,8 @@ from blocklik.numerics.threads import run_in_ranges
 
 
 def as_points(sites: np.ndarray) -> np.ndarray:
-    """Pad to three coordinates, so that one loop serves the line, the plane and the sphere."""
-    points = np.zeros((len(sites), 3))
+    """Pad to at least three coordinates, so that one loop serves the line, the plane and the sphere."""
+    points = np.zeros((len(sites), max(3, sites.shape[1])))
     points[:, : sites.shape[1]] = sites
     return points
 
@@ -48,11 +48,24 @@ def distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return h
 
 
+@kernel
+def appearances(pairs: np.ndarray, n: int) -> np.ndarray:
+    """How often each of n rows stands first in `pairs`, and how often second. NumPy would copy the pairs to count."""
+    counts = np.zeros((2, n), np.int64)
+    for k in range(len(pairs)):
+        counts[0, np.uint32(pairs[k, 0])] += 1
+        counts[1, np.uint32(pairs[k, 1])] += 1
+    return counts
+
+
 @inlined
 def distance(points: np.ndarray, first: int, second: int) -> float:
     i, j = np.uint32(first), np.uint32(second)  # unsigned, to skip the test for negative indices
     dx, dy, dz = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2]
-    return math.sqrt(dx * dx + dy * dy + dz * dz)
+    square = dx * dx + dy * dy + dz * dz
+    for axis in range(3, points.shape[1]):
+        square += (points[i, axis] - points[j, axis]) ** 2
+    return math.sqrt(square)
 
 
 @kernel

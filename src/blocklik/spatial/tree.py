@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocklik.numerics.compiled import helper, inlined, kernel
+from blocklik.numerics.compiled import borrowing, helper, inlined, kernel
 from blocklik.numerics.threads import run_in_ranges
 from blocklik.spatial.points import rounding_of, tie_margin
 
 _LEAF_SIZE = 16
 REMOVED = 2**62
 _MAX_DEPTH = 64
+_ONE = np.uint64(1)
+Query = tuple[float, float, float, np.ndarray]  # a point, with its first three coordinates where registers hold them
 
 
 class Tree(NamedTuple):
@@ -38,13 +40,13 @@ def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
         np.arange(n),
         np.zeros(n, np.int64),
         np.zeros((nodes, 2), np.int64),
-        np.empty((nodes, 2, 3)),
+        np.empty((nodes, 2, points.shape[1])),
         np.empty(nodes, np.int64),
         rounding_of(points),
     )
-    tree.spans[1, 1] = n
+    tree.spans[1, 1], axes = n, points.shape[1] if points[:, 2:].any() else 2
     for level in range(nodes.bit_length() - 2):
-        _split(tree, 1 << level)
+        _split(tree, 1 << level, axes)
     if ranks is not None:
         tree.ranks[:] = ranks[tree.rows]
     _fit_all(tree)
@@ -70,17 +72,27 @@ def nearest_others(points: np.ndarray, count: int) -> np.ndarray:
 
 
 @inlined
-def squared_distance(points: np.ndarray, k: int, x: float, y: float, z: float) -> float:
-    return (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 + (points[k, 2] - z) ** 2
+def squared_distance(points: np.ndarray, k: int, query: Query) -> float:
+    x, y, z, whole = query
+    square = (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 + (points[k, 2] - z) ** 2
+    for axis in range(3, len(whole)):
+        square += (points[k, axis] - whole[axis]) ** 2
+    return square
 
 
 @inlined
-def squared_gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> float:
+def _gap(boxes: np.ndarray, node: int, axis: int, place: float) -> float:
+    return max(boxes[node, 0, axis] - place, place - boxes[node, 1, axis], 0.0)
+
+
+@inlined
+def squared_gap(boxes: np.ndarray, node: int, query: Query) -> float:
     """From a point to a node's box, shaved so that rounding never hides a site on its face."""
-    dx = max(boxes[node, 0, 0] - x, x - boxes[node, 1, 0], 0.0)
-    dy = max(boxes[node, 0, 1] - y, y - boxes[node, 1, 1], 0.0)
-    dz = max(boxes[node, 0, 2] - z, z - boxes[node, 1, 2], 0.0)
-    return (dx * dx + dy * dy + dz * dz) * (1 - 1e-15)
+    x, y, z, whole = query
+    square = _gap(boxes, node, 0, x) ** 2 + _gap(boxes, node, 1, y) ** 2 + _gap(boxes, node, 2, z) ** 2
+    for axis in range(3, len(whole)):
+        square += _gap(boxes, node, axis, whole[axis]) ** 2
+    return square * (1 - 1e-15)
 
 
 @inlined
@@ -91,60 +103,65 @@ def squared_margin(square: float, rounding: float) -> float:
 
 
 @helper
-def search_scratch(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Squared distances of the sites found, and a stack of nodes with the squared gap to each."""
-    return np.empty(count), np.empty(_MAX_DEPTH, np.int64), np.empty(_MAX_DEPTH)
+def search_scratch(count: int) -> tuple[np.ndarray, ...]:
+    """Squared distances and places of the sites found, and a stack of nodes with the squared gap to each."""
+    return np.empty(count + 1), np.empty(count + 1, np.int64), np.empty(_MAX_DEPTH, np.int64), np.empty(_MAX_DEPTH)
 
 
-@helper
-def search(tree: Tree, query: np.ndarray, limit: int, found: np.ndarray, scratch: tuple[np.ndarray, ...]) -> None:
+@borrowing
+def search(tree: Tree, point: np.ndarray, limit: int, found: np.ndarray, scratch: tuple[np.ndarray, ...]) -> None:
     """Fill `found` with the places in the tree of the nearest sites."""
     points, rows, ranks, spans, boxes, earliest, rounding = tree
-    squares, stack, gaps = scratch
-    x, y, z = query[0], query[1], query[2]
-    last = len(found) - 1
-    for k in range(len(found)):
-        squares[k], found[k] = np.inf, 0
-    stack[0], gaps[0], depth, reach = 1, 0.0, 1, np.inf
+    squares, places, stack, gaps = scratch
+    query, last = (point[0], point[1], point[2], point), len(found) - 1
+    for rank in range(len(found)):
+        squares[rank], places[rank] = np.inf, 0
+    stack[0], gaps[0], depth = 1, 0.0, 1
+    reach = slack = np.inf  # the farthest that a site can be and still tie, and by how much that is past the last
     while depth:
         depth -= 1
         node = stack[depth]
         if gaps[depth] > reach or earliest[node] >= limit:
             continue
         if 2 * node < len(spans):
-            left, right = squared_gap(boxes, 2 * node, x, y, z), squared_gap(boxes, 2 * node + 1, x, y, z)
+            left, right = squared_gap(boxes, 2 * node, query), squared_gap(boxes, 2 * node + 1, query)
             nearer = 2 * node + (right < left)
             stack[depth], gaps[depth] = nearer ^ 1, max(left, right)
             stack[depth + 1], gaps[depth + 1] = nearer, min(left, right)
             depth += 2
             continue
         for site in range(spans[node, 0], spans[node, 1]):
-            square = squared_distance(points, site, x, y, z)
+            square = squared_distance(points, site, query)
             if square > reach or ranks[site] >= limit:
                 continue
-            k, margin = last + 1, squared_margin(square, rounding)
+            # Unsigned, to skip the test for negative indices. The place after the last takes what drops out.
+            k, margin = np.uint64(last + 1), squared_margin(square, rounding)
             low, high = square - margin, square + margin
-            while k and (high < squares[k - 1] or (low <= squares[k - 1] and rows[site] < rows[found[k - 1]])):
-                k -= 1
-                if k < last:
-                    squares[k + 1], found[k + 1] = squares[k], found[k]
-            if k <= last:
-                squares[k], found[k] = square, site
-                reach = squares[last] + squared_margin(squares[last], rounding)
+            while k and high < squares[k - _ONE]:
+                squares[k], places[k], k = squares[k - _ONE], places[k - _ONE], k - _ONE
+            while k and low <= squares[k - _ONE] and rows[site] < rows[places[k - _ONE]]:
+                squares[k], places[k], k = squares[k - _ONE], places[k - _ONE], k - _ONE
+            if k <= np.uint64(last):
+                squares[k], places[k] = square, site
+                if slack == np.inf and squares[last] < np.inf:
+                    slack = squared_margin(squares[last], rounding)
+                reach = squares[last] + slack
+    for rank in range(len(found)):
+        found[rank] = places[rank]
 
 
-@helper
+@borrowing
 def fit_node(tree: Tree, node: int) -> None:
     """Shrink a node's box around the sites that it still holds."""
     points, _, ranks, spans, boxes, earliest, _ = tree
     if 2 * node < len(spans):
         earliest[node] = min(earliest[2 * node], earliest[2 * node + 1])
-        for axis in range(3):
+        for axis in range(points.shape[1]):
             boxes[node, 0, axis] = min(boxes[2 * node, 0, axis], boxes[2 * node + 1, 0, axis])
             boxes[node, 1, axis] = max(boxes[2 * node, 1, axis], boxes[2 * node + 1, 1, axis])
         return
     earliest[node] = REMOVED
-    for axis in range(3):
+    for axis in range(points.shape[1]):
         low, high = np.inf, -np.inf
         for site in range(spans[node, 0], spans[node, 1]):
             if ranks[site] != REMOVED:
@@ -153,7 +170,7 @@ def fit_node(tree: Tree, node: int) -> None:
         boxes[node, 0, axis], boxes[node, 1, axis] = low, high
 
 
-@helper
+@borrowing
 def refit_from(tree: Tree, node: int) -> None:
     """Refit a node and those above it, after the ranks of some of its sites were set to REMOVED."""
     while node:
@@ -162,13 +179,13 @@ def refit_from(tree: Tree, node: int) -> None:
 
 
 @kernel
-def _split(tree: Tree, first: int) -> None:
+def _split(tree: Tree, first: int, axes: int) -> None:
     """Halve each node of one level at the median of its longest axis, found by Hoare's selection."""
     points, rows, _, spans, _, _, rounding = tree
     for node in range(first, 2 * first):
         start, stop = spans[node, 0], spans[node, 1]
         axis, longest = 0, -1.0
-        for candidate in range(3):
+        for candidate in range(axes):
             low, high = np.inf, -np.inf
             for site in range(start, stop):
                 low, high = min(low, points[site, candidate]), max(high, points[site, candidate])
@@ -184,7 +201,7 @@ def _split(tree: Tree, first: int) -> None:
                 while points[j, axis] > pivot + margin:
                     j -= 1
                 if i <= j:
-                    for column in range(3):
+                    for column in range(points.shape[1]):
                         points[i, column], points[j, column] = points[j, column], points[i, column]
                     rows[i], rows[j] = rows[j], rows[i]
                     i, j = i + 1, j - 1

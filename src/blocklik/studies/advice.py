@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from blocklik.covariance.model import Model, standardised
+from blocklik.covariance.model import Model
+from blocklik.covariance.space import Space
 from blocklik.designs.blockwise import full
-from blocklik.designs.methods import build_design
+from blocklik.designs.builders import build_design
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, BlocklikWarning, warn
 from blocklik.estimation.fit import fit
@@ -19,7 +20,7 @@ from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
 from blocklik.progress import progress
 from blocklik.spatial.close_pairs import cutoff_for
 from blocklik.spatial.points import as_points, rounding_of, tie_margin
-from blocklik.studies.efficiency import MEASURES, relative_efficiency
+from blocklik.studies.efficiency import relative_efficiency
 from blocklik.studies.timing import best_time
 
 EVALUATIONS_PER_FIT = 6
@@ -61,10 +62,9 @@ def central_sites(xy: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(h <= edge + tie_margin(edge, rounding_of(xy)))
 
 
-def pilot_model(
-    xy: np.ndarray, z: np.ndarray, covariates: np.ndarray | None, family: str, smoothness: float | None
-) -> Model:
-    return fit(vecchia(xy, _PILOT_NEIGHBOURS), z, family, covariates, smoothness).model
+def pilot_model(xy: np.ndarray, z: np.ndarray, covariates: np.ndarray | None, **options: Any) -> Model:
+    """`options` are those of `fit`."""
+    return fit(vecchia(xy, _PILOT_NEIGHBOURS), z, covariates=covariates, **options).model
 
 
 def reference_name(n: int) -> str:
@@ -81,7 +81,8 @@ def compare_designs(
     exact = len(xy) <= EXACT_UP_TO
     fields = None if exact else list(unit_fields(as_points(xy), model, replicates, seed))
     reference = sandwich(full(xy) if exact else vecchia(xy, _REFERENCE_NEIGHBOURS), model, None, fields)
-    z = np.linspace(-1.0, 1.0, len(xy))  # any values cost the same
+    z = np.linspace(-1.0, 1.0, len(xy))[None]  # any values cost the same
+    evaluated = (space := Space(model)).covariance(space.point(model.parameters))
     rows = []
     for rung in progress(ladder.rungs(xy, share_of_sites), "Trying designs", "designs"):
         settings = rung | ({"seed": seed} if rung["method"] in ("bicl", "bcl") else {})
@@ -97,13 +98,16 @@ def compare_designs(
         except BlocklikError as error:
             warn(f"The advice leaves out {rung}. {error}")
             continue
-        evaluating = best_time(partial(design.sums, *standardised(model), z), 3)
+        evaluating = best_time(partial(design.sums, evaluated, z), 3)
         efficiencies = relative_efficiency(reference.covariance, covariance)
         rows.append(
             {
                 **dict.fromkeys(("method", "cutoff", "blocks", "neighbours", "configurations")),
                 **rung,
-                **{f"{name}_efficiency": value for name, value in zip(MEASURES, efficiencies, strict=True)},
+                **{
+                    f"{name}_efficiency": value
+                    for name, value in zip((*model.estimated, "global"), efficiencies, strict=True)
+                },
                 "seconds": (building + EVALUATIONS_PER_FIT * evaluating) / share_of_sites,
             }
         )

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from blocklik.covariance.names import PARAMETERS
-
-MEASURES = (*PARAMETERS, "global")
+from blocklik.covariance.model import ALWAYS
 
 
 def relative_efficiency(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """From two (..., 3, 3) mean squared error matrices: the three ratios of RMSEs, then (|G_ML| / |G|)^(1/6)."""
+    """From two (..., p, p) mean squared error matrices: the p ratios of RMSEs, then (|G_ML| / |G|)^(1 / 2p)."""
     scale = np.sqrt(np.einsum("...ii->...i", reference))
     outer = scale[..., :, None] * scale[..., None, :]
     reference, other = reference / outer, other / outer
-    overall = (np.linalg.det(reference) / np.linalg.det(other)) ** (1 / 6)
+    overall = (np.linalg.det(reference) / np.linalg.det(other)) ** (0.5 / scale.shape[-1])
     return np.concatenate([np.einsum("...ii->...i", other) ** -0.5, overall[..., None]], axis=-1)
 
 
@@ -30,17 +28,15 @@ def with_standard_errors(reference_errors: np.ndarray, errors: np.ndarray) -> tu
         )
 
 
-def efficiency_table(
-    runs: Iterable[tuple[Mapping[str, Any], pd.DataFrame]], nugget: float, variance: float
-) -> pd.DataFrame:
-    """A row per run and measure. Each scenario's first run is the reference.
+def efficiency_table(runs: Iterable[tuple[Mapping[str, Any], pd.DataFrame]], **truth: float) -> pd.DataFrame:
+    """A row per run and measure. Each scenario's first run is the reference. `truth` holds what no run varies.
 
     Nothing is trimmed: estimates on a bound and unconverged ones count as they are, and are tallied.
     """
     references: dict[tuple[str, float], np.ndarray] = {}
     rows = []
     for run, fits in runs:
-        errors = fits[list(PARAMETERS)].to_numpy() - [nugget, variance, run["range"]]
+        errors = fits[list(ALWAYS)].to_numpy() - [{**truth, **run}[name] for name in ALWAYS]
         reference = references.setdefault((run["family"], run["range"]), errors)
         if reference is errors:
             continue
@@ -55,6 +51,8 @@ def efficiency_table(
             "largest_range": fits["range"].max(),
         }
         names = {key: run.get(key) for key in ("family", "range", "label", "method", "cutoff")}
-        for measure, value, se in zip(MEASURES, *with_standard_errors(reference[fitted], errors[fitted]), strict=True):
+        for measure, value, se in zip(
+            (*ALWAYS, "global"), *with_standard_errors(reference[fitted], errors[fitted]), strict=True
+        ):
             rows.append({**names, "parameter": measure, "efficiency": value, "efficiency_se": se, **tallies})
     return pd.DataFrame(rows).astype(dict.fromkeys(("neighbours", "blocks", "configurations"), "Int64"))

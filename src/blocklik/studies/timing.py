@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from blocklik.covariance.matrices import cholesky_factor
 from blocklik.covariance.model import Model
 from blocklik.designs.biconditional import biconditional
 from blocklik.designs.blockwise import blockwise
 from blocklik.estimation.fit import loglik
-from blocklik.prediction.exact import cholesky_factor
 from blocklik.progress import progress
 from blocklik.randomness import stream
 from blocklik.spatial.points import as_points
-from blocklik.studies.sites import sites_of_size
+from blocklik.studies.jittered import sites_of_size
 
 
 def best_time(work: Callable[[], object], repeats: int) -> float:

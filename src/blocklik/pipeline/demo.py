@@ -8,8 +8,8 @@ import cftime
 import netCDF4
 import numpy as np
 
-from blocklik.data.land import is_land
 from blocklik.errors import BlocklikError
+from blocklik.pipeline.land import is_land
 
 PRODUCT = "Simulated Sea Surface Temperature"
 YEAR = 2012

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from blocklik.covariance.model import Model
 from blocklik.outputs.estimates import Record, number
 from blocklik.outputs.markup import Table
 from blocklik.outputs.style import MARKERS, METHOD_NAMES, line_style, new_figure, plain_log_axis
@@ -13,14 +14,14 @@ _SETTINGS = ("cutoff", "blocks", "neighbours", "configurations")
 
 
 def advice_text(table: pd.DataFrame, basis: Record) -> str:
-    model = basis["model"]
-    fitted = ", ".join(f"{name} {number(model[name])}" for name in ("nugget", "variance", "range"))
+    model = Model(**basis["model"])
+    fitted = ", ".join(f"{name} {number(value)}" for name, value in model.parameters.items())
     rows = [
         [METHOD_NAMES[row["method"]], _settings(row), f"{row['global_efficiency']:.3f}", number(row["seconds"], 2)]
         for row in table.to_dict("records")
     ]
     notes = [
-        f"This assumes that the fitted model is true ({model['family']}: {fitted}), and that the sample is large.",
+        f"This assumes that the fitted model is true ({model.family}: {fitted}), and that the sample is large.",
         "Seconds are those of one fit on this machine, design included.",
         *basis["notes"],
     ]

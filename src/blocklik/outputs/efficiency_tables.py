@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from blocklik.covariance.names import FAMILY_TITLES, SYMBOLS
+from blocklik.covariance.families import FAMILIES
+from blocklik.covariance.model import PARAMETERS
 from blocklik.outputs import published
 from blocklik.outputs.markup import Table
 
-ROW_NAMES = {name: SYMBOLS[name] for name in ("variance", "range", "nugget")} | {"global": "Global"}
+ROW_NAMES = {name: PARAMETERS[name].symbol for name in published.EFFICIENCY_ROWS} | {"global": "Global"}
 
 
 def with_published(table: pd.DataFrame) -> pd.DataFrame:
@@ -24,7 +25,7 @@ def efficiency_tables(table: pd.DataFrame) -> list[Table]:
     """The paper's table for each family, then the same for large blocks and Vecchia."""
     small = table["method"].isin(["bicl", "pcl"])
     return [
-        _table(cells, f"{FAMILY_TITLES[family]}: {what} relative to the full likelihood")
+        _table(cells, f"{FAMILIES[family].title}: {what} relative to the full likelihood")
         for what, part in (("bi-CL and PCL", table[small]), ("larger sets", table[~small]))
         for family, cells in part.groupby("family", sort=False)
     ]

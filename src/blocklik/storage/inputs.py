@@ -1,11 +1,14 @@
-"""Observations on disk: the arrays in netCDF, and what describes them in JSON."""
+"""Observations and prepared sites on disk: the arrays in netCDF, and what describes them in JSON."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from blocklik.analysis.storage import File, read_arrays, read_json, write_arrays, write_json
+from blocklik.analysis.frame import Frame
+from blocklik.analysis.sites import Sites
 from blocklik.data.observations import Observations, Raster
+from blocklik.storage.files import File, read_arrays, read_json, write_arrays, write_json
 
 _DESCRIPTION = ("geographic", "quantity", "units", "title", "details")
 
@@ -33,3 +36,27 @@ def load_observations(arrays: File, description: File) -> Observations:
         raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool)) if "present" in stored else None,
         **{key: described[key] for key in _DESCRIPTION},
     )
+
+
+def save_sites(sites: Sites, arrays: File, record: File, **more: Any) -> None:
+    stored = {"xy": (("site", "axis"), sites.xy), "z": (("site",), sites.z)}
+    if sites.covariates is not None:
+        stored["covariates"] = (("site", "term"), sites.covariates)
+    write_arrays(arrays, **stored)
+    write_json(
+        record,
+        {"n": len(sites.z), "frame": asdict(sites.frame), **more, "neighbours_within": _neighbours_within(sites.xy)},
+    )
+
+
+def load_sites(arrays: File, record: File) -> Sites:
+    stored = read_arrays(arrays)
+    return Sites(stored["xy"], stored["z"], stored.get("covariates"), Frame(**read_json(record)["frame"]))
+
+
+def _neighbours_within(xy: np.ndarray) -> list[list[float]]:
+    """Pairs of a radius and the typical number of sites within it, from which a scheduler can size jobs."""
+    counts = np.unique(np.geomspace(1, len(xy), 40).astype(int))
+    probes = xy[np.linspace(0, len(xy) - 1, 21).astype(int)]
+    squares = [np.sort(((xy - probe) ** 2).sum(axis=1))[counts - 1] for probe in probes]
+    return np.column_stack([np.sqrt(np.median(squares, axis=0)), counts]).tolist()

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import require_memory, site_array, whole_number
-from blocklik.covariance.model import Model, check_model, standardised
+from blocklik.covariance.correlation import standardised
+from blocklik.covariance.matrices import Factorise, cholesky_factor, lower_covariance
+from blocklik.covariance.model import Model, check_model
 from blocklik.designs.vecchia import ordered_neighbours
 from blocklik.errors import NotPositiveDefiniteError, warn
 from blocklik.evaluators.conditionals import Conditionals
 from blocklik.numerics import tiled
 from blocklik.numerics.compiled import kernel
-from blocklik.prediction.exact import cholesky_factor, lower_covariance
 from blocklik.progress import progress
 from blocklik.randomness import stream
 from blocklik.spatial.points import as_points
@@ -26,27 +27,30 @@ def simulate(
     Exact, or with `neighbours` each site drawn given that many predecessors in max-min order.
     Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
     """
-    check_model(model)
+    sites = site_array(xy)
+    check_model(model, sites.shape[1])
     first = whole_number("first", first, 0, math.inf)
     numbers = range(first, first + whole_number("replicates", replicates, 0))
-    return Simulator(as_points(site_array(xy)), model, neighbours).draw(seed, "replicate", numbers)
+    return Simulator(as_points(sites), model, neighbours).draw(seed, "replicate", numbers)
 
 
 class Simulator:
     """Factorises once, for any number of draws."""
 
-    def __init__(self, points: np.ndarray, model: Model, neighbours: int | None) -> None:
+    def __init__(
+        self, points: np.ndarray, model: Model, neighbours: int | None, factorise: Factorise = cholesky_factor
+    ) -> None:
         self.n, self.scale = len(points), math.sqrt(model.sill)
         self.head, self.later = np.arange(self.n), []
         if neighbours is not None:
-            self.head, rows, ranks = ordered_neighbours(points, neighbours)
+            self.head, rows, ranks = ordered_neighbours(standardised(model).stretched(points), neighbours)
             sequence = Conditionals(points, rows[np.argsort(ranks[rows[:, -1]])])
             for batch in progress(sequence.batches(), "Conditioning sites", "batches"):
-                self.later += list(sequence.residuals(*standardised(model), batch))
+                self.later += list(sequence.residuals(standardised(model), batch))
             if not all((terms.variances > -1e-10).all() for terms in self.later):
                 raise NotPositiveDefiniteError.of(model)
         try:
-            self.factor = cholesky_factor(points[self.head], model)
+            self.factor = factorise(points[self.head], model)
             return
         except NotPositiveDefiniteError:
             pass  # handled below, once the failed factor has been freed
@@ -79,7 +83,7 @@ class Simulator:
 
 def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """A singular matrix still has an exact square root, and so can be simulated without jitter."""
-    factor = lower_covariance(points, model)
+    factor = lower_covariance(points, standardised(model))
     order, rank = tiled.pivoted_cholesky(factor)
     warn(
         f"The covariance matrix is singular to working precision (rank {rank:,} of {len(points):,}), "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from blocklik.checks import positive_number, same_rows, site_array, value_array, whole_number
 from blocklik.covariance.matrices import distances_to_later
 from blocklik.errors import BlocklikError
-from blocklik.numerics.compiled import kernel
+from blocklik.numerics.compiled import inlined, kernel
 from blocklik.numerics.threads import run_in_ranges
 from blocklik.progress import progress
 from blocklik.randomness import stream
@@ -30,15 +30,21 @@ def semivariogram(
     max_distance: float | None = None,
     sample: int | None = None,
     seed: int = 0,
+    directions: int | None = None,
 ) -> "pd.DataFrame":
     """Matheron's estimator in equal bins up to `max_distance`, by default a third of the sites' extent.
 
     A row per bin that holds a pair: mean `distance`, `semivariance` and number of `pairs`.
     It uses all pairs, or all pairs among a random `sample` of that many sites.
+
+    `directions` sorts the pairs into that many evenly spaced directions, each pair into the nearest, and adds the
+    column `direction`, in degrees. On two coordinates it is the azimuth, clockwise from +y. On three it is the angle
+    from the third axis, so that for chordal sites 90 is east-west and lower angles are nearer north-south.
     """
     import pandas as pd
 
-    points = as_points(site_array(xy, at_least=2))
+    points = as_points(sites := site_array(xy, at_least=2))
+    angles = np.zeros(1) if directions is None else direction_centres(directions, sites.shape[1])
     same_rows(xy=xy, z=z)
     values = value_array(z, len(points))
     if max_distance is None and diameter(points) == 0:
@@ -48,13 +54,15 @@ def semivariogram(
         chosen = stream(seed, "variogram").choice(len(points), sample, replace=False)
         points, values = points[chosen], values[chosen]
 
-    sums = np.zeros((_STRIPES, whole_number("bins", bins, at_most=10**6), 3))
+    sums = np.zeros((_STRIPES, len(angles), whole_number("bins", bins, at_most=10**6 // len(angles)), 3))
     order = np.argsort(points[:, 0], kind="stable")
     arguments = (
         points[order].T.copy(),
         values[order],
         reach,
         tie_margin(min(reach, diameter(points)), rounding_of(points)),
+        np.column_stack([np.sin(np.radians(angles)), np.cos(np.radians(angles))]),
+        sites.shape[1] == 3,
         sums,
     )
     rows = _STRIPES * max(1, _PAIRS_AT_ONCE // (_STRIPES * len(points)))
@@ -64,8 +72,29 @@ def semivariogram(
             partial(_accumulate, *arguments, first, last), _STRIPES, 2e-9 * (last - first) * len(points) / _STRIPES
         )
     totals = sums.sum(axis=0)
-    pairs, lags, squares = totals[totals[:, 0] > 0].T
-    return pd.DataFrame({"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)})
+    pairs, lags, squares = totals[held := totals[..., 0] > 0].T
+    table = pd.DataFrame({"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)})
+    return table if directions is None else table.assign(direction=angles[held.nonzero()[0]])
+
+
+def direction_centres(count: int, coordinates: int) -> np.ndarray:
+    count = whole_number("directions", count, 2, 180)
+    if coordinates == 1:
+        raise BlocklikError("Sites on a line have one direction. Leave `directions` out.")
+    return np.arange(count) * (180 / count) if coordinates == 2 else np.linspace(0, 90, count)
+
+
+@inlined
+def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_solid: bool, margin: float) -> int:
+    across, along = columns[0, j] - columns[0, i], columns[1, j] - columns[1, i]
+    if is_solid:
+        across, along = math.sqrt(across**2 + along**2), abs(columns[2, j] - columns[2, i])
+    nearest, longest = 0, -math.inf
+    for axis in range(len(axes)):
+        length = abs(across * axes[axis, 0] + along * axes[axis, 1])
+        if length > longest + margin:
+            nearest, longest = axis, length
+    return nearest
 
 
 @kernel
@@ -74,6 +103,8 @@ def _accumulate(
     z: np.ndarray,
     reach: float,
     margin: float,
+    axes: np.ndarray,
+    is_solid: bool,
     sums: np.ndarray,
     first: int,
     last: int,
@@ -84,15 +115,16 @@ def _accumulate(
 
     A distance within `margin` of the edge between two bins is on it, and belongs to the farther.
     """
-    scratch, bins = np.empty(len(z)), sums.shape[1]
+    scratch, bins = np.empty(len(z)), sums.shape[2]
     for stripe in range(start, stop):
         for i in range(first + stripe, last, len(sums)):
             h = distances_to_later(columns, i, scratch)
             for k in range(len(h)):
                 if h[k] + margin < reach:
                     b = min(int((h[k] + margin) * (bins / reach)), bins - 1)
-                    sums[stripe, b, 0] += 1.0
-                    sums[stripe, b, 1] += h[k]
-                    sums[stripe, b, 2] += (z[i] - z[i + 1 + k]) ** 2
+                    way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid, margin) if len(axes) > 1 else 0
+                    sums[stripe, way, b, 0] += 1.0
+                    sums[stripe, way, b, 1] += h[k]
+                    sums[stripe, way, b, 2] += (z[i] - z[i + 1 + k]) ** 2
                 elif columns[0, i + 1 + k] - columns[0, i] >= reach:
                     break

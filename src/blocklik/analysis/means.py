@@ -1,0 +1,9 @@
+"""The terms that each `model.mean` puts before the covariates. The config imports this."""
+
+# A trend has a term for each axis that the sites have.
+MEAN_TERMS = {
+    "centred": [],
+    "zero": [],
+    "constant": ["constant"],
+    "linear": ["constant", "trend_x", "trend_y", "trend_z"],
+}

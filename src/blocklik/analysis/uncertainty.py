@@ -1,0 +1,42 @@
+"""Standard errors and intervals, as the tables take them."""
+
+from typing import Any
+
+import pandas as pd
+
+from blocklik.covariance.model import Model
+from blocklik.estimation.intervals import intervals
+from blocklik.estimation.result import unusual_bounds
+
+
+def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[str, Any]]) -> dict[str, Any]:
+    """The spread of the converged refits, with a count of the others."""
+    good = refits[refits["converged"]]
+    bounds = [names.split() for names in good["at_bound"].dropna().astype(str) if names]
+    wild = [unusual for names in bounds if (unusual := unusual_bounds(names))]
+    notes = [note for simulation in simulations for note in simulation["notes"]]
+    if failed := len(refits) - len(good):
+        notes.append(f"{failed} of {len(refits)} bootstrap fits failed, and are not in the standard errors.")
+    if wild:
+        names = " or ".join(sorted({name for each in wild for name in each}))
+        notes.append(
+            f"{len(wild)} of {len(refits)} bootstrap fits have the {names} on a bound, "
+            "which distorts the standard errors."
+        )
+    return {
+        **describe_errors(intervals(model, refits), good.filter(like="coefficient_").std(ddof=1).dropna().tolist()),
+        "replicates": len(refits),
+        "failed": failed,
+        "at_bound": len(bounds),
+        "form": simulations[0]["form"],
+        "notes": notes,
+    }
+
+
+def describe_errors(table: pd.DataFrame, coefficient_se: list[float]) -> dict[str, Any]:
+    """`table` is from `intervals`."""
+    known = table.dropna()
+    return {
+        "se": known["se"].to_dict() | {f"coefficient_{k}": se for k, se in enumerate(coefficient_se)},
+        "intervals": {name: [row["lower"], row["upper"]] for name, row in known.iterrows()},
+    }

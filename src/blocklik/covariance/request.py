@@ -1,0 +1,50 @@
+"""From what a user asks of a fit to the parameters that it has. The config and `fit` share these checks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from blocklik.covariance.families import family_named
+from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, anisotropy_parameters
+from blocklik.errors import BlocklikError
+
+
+def requested_model(
+    coordinates: int,
+    family: str,
+    smoothness: float | None = None,
+    anisotropy: bool = False,
+    fixed: Mapping[str, float] | None = None,
+) -> Model:
+    """A model with the given parameters at their values, and named in `fixed`. The others are at their starts."""
+    if not isinstance(fixed, Mapping | None):
+        raise BlocklikError(f"fixed must give a value for each name, as in {{'nugget': 0}}, not {fixed!r}.")
+    if anisotropy not in (True, False):
+        raise BlocklikError(f"anisotropy must be true or false, not {anisotropy!r}. Values go in `fixed`.")
+    given = dict(fixed or {})
+    if smoothness is not None and given.setdefault("smoothness", smoothness) is not smoothness:
+        raise BlocklikError("The smoothness is given twice, by itself and in `fixed`. Give it once.")
+    for name, value in given.items():
+        if name not in PARAMETERS:
+            raise BlocklikError(f"fixed names {name!r}, which is no parameter. Choose from {', '.join(PARAMETERS)}.")
+        if value is None:
+            raise BlocklikError(f"fixed gives {name} no value. Leave it out to have it estimated.")
+    if given.get("variance") == 0:
+        raise BlocklikError("With the variance fixed at 0 there is no spatial covariance to estimate.")
+
+    names = [*ALWAYS, *family_named(family).shapes]
+    if directional := [name for name in given if PARAMETERS[name].acts_on == "lags"] or anisotropy:
+        names += anisotropy_parameters(coordinates)
+    if directional and "angle" in given and "angle" not in names:
+        raise BlocklikError("On three coordinates, as with chordal sites, anisotropy has a ratio and no angle.")
+    if given.get("ratio") == 1 and "angle" in names and "angle" not in given:
+        raise BlocklikError("At a ratio of 1 the angle means nothing. For an isotropic model, ask for no anisotropy.")
+    return Model(family, **{name: PARAMETERS[name].start for name in names} | given, fixed=tuple(given))
+
+
+def options_of(model: Model) -> dict[str, Any]:
+    """The arguments with which `fit` estimates what this model has, and holds what it holds."""
+    return {
+        "family": model.family,
+        "anisotropy": any(PARAMETERS[name].acts_on == "lags" for name in model.parameters),
+        "fixed": {name: model.parameters[name] for name in model.held},
+    }

@@ -1,0 +1,37 @@
+"""What a fit returns, and what it says of itself."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocklik.covariance.model import PARAMETERS, Model
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    loglik: float
+    converged: bool
+    at_bound: tuple[str, ...]  # names of the parameters that ended on a bound
+    evaluations: int
+    coefficients: np.ndarray | None = None  # of the covariates, if any were given
+    _cause: str = field(default="this is the best point found", repr=False)  # what to say if it did not converge
+    undetermined: tuple[str, ...] = ()  # names of the parameters along which the objective is flat
+
+    @property
+    def message(self) -> str:
+        """What a reader should know of this fit; empty for a plain interior maximum."""
+        parts = [] if self.converged else [f"The fit did not converge: {self._cause}."]
+        parts += [PARAMETERS[name].at_bound or f"The {name} is on a bound." for name in self.at_bound]
+        if self.undetermined:
+            parts.append(
+                f"The objective is flat, so these estimates and their standard errors are arbitrary: "
+                f"{', '.join(self.undetermined)}. The design's sets hold too few distinct lags, or the values too "
+                "little correlation. Use a larger cutoff or more neighbours, average repeated readings, "
+                "or fix a parameter."
+            )
+        return " ".join(parts)
+
+
+def unusual_bounds(at_bound: tuple[str, ...] | list[str]) -> list[str]:
+    return [name for name in at_bound if not PARAMETERS[name].bound_is_routine]
