@@ -1,6 +1,5 @@
 """`make accuracy`: how close the approximations come. For some parts only: python -m benchmarks.accuracy modis"""
 
-import json
 import sys
 import warnings
 from itertools import product
@@ -8,25 +7,28 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import cKDTree
 
 import blocklik as bl
 from benchmarks import field
-from benchmarks.harness import ROOT, THREADS, report, workflow
+from benchmarks.harness import ROOT, THREADS, report
+from benchmarks.held_out import modis, sic97
+from benchmarks.uncertainty import coverage, further_errors
 from blocklik.config.study import Simulation
-from blocklik.covariance.names import FAMILY_TITLES, PARAMETERS, SYMBOLS
-from blocklik.designs.methods import build_design
+from blocklik.covariance.families import FAMILIES
+from blocklik.covariance.model import ALWAYS, PARAMETERS
+from blocklik.designs.builders import build_design
 from blocklik.outputs import published
-from blocklik.outputs.efficiency import with_published
+from blocklik.outputs.efficiency_tables import with_published
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.studies.advice import Ladder, compare_designs
 from blocklik.studies.efficiency import with_standard_errors
-from blocklik.studies.sites import jittered_grid
+from blocklik.studies.jittered import jittered_grid
 
 SEED = 2012
 STUDY = Simulation()
 SCENARIOS = [bl.Model(family, 0.1, 1, range_) for family, range_ in product(STUDY.families, STUDY.ranges)]
+SYMBOLS = [PARAMETERS[name].symbol for name in ALWAYS]
 SMALL_BLOCKS = {"bicl": "bi-CL", "pcl": "PCL"}
 
 
@@ -35,7 +37,7 @@ def study_sites(seed: int) -> np.ndarray:
 
 
 def estimates(design: bl.Design, fields: np.ndarray, model: bl.Model) -> np.ndarray:
-    return bl.fit_many(design, fields, model.family)[list(PARAMETERS)].to_numpy()
+    return bl.fit_many(design, fields, model.family)[list(ALWAYS)].to_numpy()
 
 
 def godambe(_: Path) -> list[Table]:
@@ -56,9 +58,9 @@ def godambe(_: Path) -> list[Table]:
                 ratios.append([*(list(bl.godambe(design, model).se.values()) / fits.std(axis=0, ddof=1)), bool(caught)])
         *by_parameter, warned = np.transpose(ratios)
         spans = [f"{each.min():.2f} to {each.max():.2f}" for each in by_parameter]
-        rows.append([FAMILY_TITLES[model.family], f"{model.range:g}", *spans, f"{warned.sum():.0f} of {len(designs)}"])
+        rows.append([FAMILIES[model.family].title, f"{model.range:g}", *spans, f"{warned.sum():.0f} of {len(designs)}"])
     caption = f"Godambe standard error over the spread of 2,000 fits at 500 sites, across {', '.join(designs)}"
-    return [Table(caption, ["Family", "Range", *SYMBOLS.values(), "Warned of a bound"], rows)]
+    return [Table(caption, ["Family", "Range", *SYMBOLS, "Warned of a bound"], rows)]
 
 
 def forms(_: Path) -> list[Table]:
@@ -77,7 +79,7 @@ def forms(_: Path) -> list[Table]:
         rows.append(
             [label, f"{local / exact - 1:+.3%}", *(f"{ratio:.2f} ({ratio * error:.2f})" for ratio, error in ratios)]
         )
-    header = ["Fit", "Leave-one-out RMSE", *(f"Bootstrap SE of {symbol}" for symbol in SYMBOLS.values())]
+    header = ["Fit", "Leave-one-out RMSE", *(f"Bootstrap SE of {symbol}" for symbol in SYMBOLS)]
     note = f"The SE columns are ratios, from {count} replicates each way, with Monte Carlo standard errors in brackets."
     return [Table(f"Forms with 60 neighbours against exact ones, on {field.TITLE}", header, rows, [note])]
 
@@ -94,63 +96,7 @@ def published_errors(_: Path) -> list[Table]:
             [label, *(f"{number(se, 3)} ({se / theirs:.2f})" for se, theirs in zip(ours, figures[1::2], strict=True))]
         )
     caption = f"Standard errors from {count} replicates of each published fit, at the sites of {field.TITLE}"
-    return [Table(caption, ["Method", *SYMBOLS.values()], rows, ["In brackets, ours over the paper's."])]
-
-
-def modis(scratch: Path) -> list[Table]:
-    """The model is chosen by filling gaps in the training data: their own gaps, mirrored from east to west."""
-    train, test = (field.DATA / f"modis.{part}.csv.gz" for part in ("train", "test"))
-    if not train.exists():
-        return [Table("MODIS", ["Skipped"], [[f"{train.name} is not in BLOCKLIK_TEST_DATA"]])]
-    lon, lat, z = pd.read_csv(train).to_numpy().T
-    tree = cKDTree(np.column_stack([lon, lat]))
-    cell = np.median(tree.query(tree.data, [2])[0])
-    hidden = tree.query(np.column_stack([lon.min() + lon.max() - lon, lat]))[0] > cell / 2
-    xy = bl.sinusoidal(lon, lat, (lon.min() + lon.max()) / 2)
-    design, trend = bl.vecchia(xy[~hidden], 30), np.column_stack([np.ones(len(z)), xy])
-    families = [
-        ("matern", 0.3),
-        ("exponential", None),
-        ("matern", 0.75),
-        ("matern", 1.0),
-        ("matern32", None),
-        ("cauchy", None),
-    ]
-    scores = {}
-    for (family, smoothness), (mean, x) in product(families, {"constant": trend[:, :1], "linear": trend}.items()):
-        model = bl.fit(design, z[~hidden], family, x[~hidden], smoothness).model
-        filled = bl.predict(xy[~hidden], z[~hidden], model, xy[hidden], 120, x[~hidden], x[hidden])
-        scores[family, smoothness, mean] = filled.validate(z[hidden]).rmse
-    best = dict(zip(("family", "smoothness", "mean"), min(scores, key=scores.__getitem__), strict=True))
-
-    columns = {"lon": "lon", "lat": "lat", "value": "temperature"}
-    config = {
-        "table": {"source": str(train), **columns},
-        "model": best,
-        "methods": [{"method": "vecchia", "neighbours": 30}],
-        "bootstrap": {"replicates": 0},
-        "prediction": {"sites": {"source": str(test), **columns}},
-    }
-    finished = workflow(scratch / "modis", config, "predict")
-    tested = json.loads((scratch / "modis/results/analysis/prediction/sites.json").read_bytes())["scores"]
-    rows = [
-        [
-            FAMILY_TITLES[family] + (f" ({nu:g})" if nu else ""),
-            *(number(scores[family, nu, mean]) for mean in ("constant", "linear")),
-        ]
-        for family, nu in families
-    ]
-    chosen = ", ".join(str(value) for value in best.values() if value)
-    return [
-        Table(
-            f"MODIS: RMSE at {hidden.sum():,} hidden training sites", ["Family", "Constant mean", "Linear trend"], rows
-        ),
-        Table(
-            f"MODIS: the test sites, with the chosen model ({chosen})",
-            ["RMSE", "MAE", "CRPS", "95% coverage", "Seconds of `predict`"],
-            [[*map(number, tested.values()), number(finished.seconds, 2)]],
-        ),
-    ]
+    return [Table(caption, ["Method", *SYMBOLS], rows, ["In brackets, ours over the paper's."])]
 
 
 def global_efficiencies(seed: int) -> pd.DataFrame:
@@ -173,7 +119,7 @@ def seeds(_: Path) -> list[Table]:
     table = with_published(pd.concat(map(global_efficiencies, range(1, 11)), ignore_index=True))
     rows = []
     for (family, range_), scenario in table.groupby(["family", "range"], sort=False):
-        rows.append([FAMILY_TITLES[family], f"{range_:g}"])
+        rows.append([FAMILIES[family].title, f"{range_:g}"])
         for _, cells in scenario.groupby("method"):
             rows[-1] += [
                 f"{cells['efficiency'].mean():.3f} ({cells['efficiency'].std():.3f})",
@@ -190,7 +136,7 @@ def advice(_: Path) -> list[Table]:
     simulated, rows = study.set_index(["family", "range", "method"])["efficiency"], []
     for model in SCENARIOS:
         table = compare_designs(study_sites(SEED), model, Ladder([0.1], [], []), 0, SEED).set_index("method")
-        rows.append([FAMILY_TITLES[model.family], f"{model.range:g}"])
+        rows.append([FAMILIES[model.family].title, f"{model.range:g}"])
         for method in SMALL_BLOCKS:
             advised = table["global_efficiency"][method]
             rows[-1] += [f"{advised:.3f}", f"{advised - simulated[model.family, model.range, method]:+.3f}"]
@@ -200,4 +146,10 @@ def advice(_: Path) -> list[Table]:
 
 if __name__ == "__main__":
     bl.set_threads(THREADS)
-    report("accuracy", {part.__name__: part for part in (godambe, forms, published_errors, modis, advice, seeds)})
+    report(
+        "accuracy",
+        {
+            part.__name__: part
+            for part in (godambe, further_errors, coverage, forms, published_errors, modis, sic97, advice, seeds)
+        },
+    )

@@ -45,7 +45,7 @@ def sites_and_values() -> tuple[np.ndarray, np.ndarray]:
 
 def _simulated() -> Path:
     import blocklik as bl
-    from blocklik.data.demo import ocean_cells
+    from blocklik.pipeline.demo import ocean_cells
 
     path = OUT / "simulated.csv"
     if not path.exists():

@@ -29,8 +29,12 @@ class Finished(NamedTuple):
     peak_gb: float  # of the largest single process, children included
 
 
+def environment_for(threads: int, **more: str) -> dict[str, str]:
+    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads)), "TQDM_DISABLE": "1", **more}
+
+
 def run(command: list[Any], folder: Path = ROOT, threads: int = THREADS, **environment: str) -> Finished:
-    environment = {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, str(threads)), "TQDM_DISABLE": "1", **environment}
+    environment = environment_for(threads, **environment)
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=output, stderr=subprocess.STDOUT)

@@ -11,9 +11,9 @@ import blocklik as bl
 from benchmarks.field import DESIGNS, sites_and_values
 from benchmarks.harness import timed
 from benchmarks.host import stolen_share
-from blocklik.covariance.model import standardised
-from blocklik.designs.methods import build_design
-from blocklik.studies.sites import jittered_grid
+from blocklik.covariance.correlation import standardised
+from blocklik.designs.builders import build_design
+from blocklik.studies.jittered import jittered_grid
 
 _FITTED = bl.Model("matern32", 1e-4, 0.2, 2700)
 SCATTERED_DESIGNS = {
@@ -42,6 +42,26 @@ def field_fit(label: str) -> dict[str, Any]:
     return _design_and_fit(*sites_and_values(), DESIGNS[label], repeats=9)
 
 
+def wider_fits() -> dict[str, Any]:
+    xy, z = sites_and_values()
+    mean = {"covariates": np.ones(len(z))}
+    models: dict[str, dict[str, Any]] = {
+        "Matérn (1.5), no mean": {"family": "matern32"},
+        "With a constant mean": {"family": "matern32", **mean},
+        "The mean, by REML": {"family": "matern32", "reml": True, **mean},
+        "The mean and the smoothness": {"family": "matern", **mean},
+        "The mean and anisotropy": {"family": "matern32", "anisotropy": True, **mean},
+        "The mean, smoothness and anisotropy": {"family": "matern", "anisotropy": True, **mean},
+    }
+    results = {}
+    for name, options in models.items():
+        times, (fit, *_) = zip(
+            *(timed(lambda o=options: bl.fit(bl.vecchia(xy), z, **o)) for _ in range(5)), strict=True
+        )
+        results[name] = (median(times), fit.evaluations)
+    return results
+
+
 def write_scattered(n: int, path: str) -> dict[str, Any]:
     """Uniform sites in random order, one to a unit of area, so that every size has the same local structure."""
     xy = np.random.default_rng(0).uniform(0, math.sqrt(n), (n, 2))
@@ -60,14 +80,14 @@ def evaluation(label: str) -> dict[str, Any]:
     design = build_design(xy, DESIGNS[label])
     tabulated = bl.Model("matern", 1e-4, 0.2, 2700, smoothness=1.2)
     cases = {"one": (1, _FITTED), "two": (2, _FITTED), "matern": (2, tabulated)}
-    design.sums(*standardised(_FITTED), z)  # loads the compiled code
+    design.sums(standardised(_FITTED), z[None])  # loads the compiled code
 
     times: dict[str, list[float]] = {name: [] for name in cases}
     stolen = stolen_share()
     while sum(map(sum, times.values())) < 4 or len(times["one"]) < 15:
         for name, (threads, model) in cases.items():  # taking turns spreads the machine's drift evenly
             bl.set_threads(threads)
-            times[name] += [timed(partial(design.sums, *standardised(model), z))[0] for _ in range(5)]
+            times[name] += [timed(partial(design.sums, standardised(model), z[None]))[0] for _ in range(5)]
     return {name: median(each) for name, each in times.items()} | {"stolen": stolen()}
 
 

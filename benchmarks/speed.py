@@ -1,21 +1,25 @@
 """`make bench`. For some parts only: python -m benchmarks.speed fits evaluators"""
 
+import json
 import re
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks import field, ours, rivals
-from benchmarks.harness import OUT, alone, report, run, workflow
+from benchmarks.harness import OUT, ROOT, THREADS, alone, environment_for, report, run, workflow
 from benchmarks.host import cores_awake
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis, save
 
+FIRST_RELEASE = "1ef3ccc"
 SPEEDUPS = {"PCL": 100, "bi-CL": 25, "BCL": 10, "Vecchia": 10}
 SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
 
@@ -118,6 +122,49 @@ def replicates(_: Path) -> list[Table]:
     return [Table("1,000 replicates of the full likelihood at 500 sites", header, [[*row, f"{times['gap']:.0e}"]])]
 
 
+def release(scratch: Path) -> list[Table]:
+    """The two versions take turns, which spreads the machine's drift evenly. It needs the git history."""
+    run(["git", "archive", "--output", scratch / "release.tar", FIRST_RELEASE, "src"])
+    run(["tar", "xf", "release.tar"], scratch)
+    np.save(scratch / "field.npy", np.column_stack(field.sites_and_values()))
+    command = [sys.executable, ROOT / "benchmarks/paper_model.py", scratch / "field.npy"]
+    options: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    old, new = (
+        subprocess.Popen(command, env=environment_for(THREADS, PYTHONPATH=str(root / "src")), **options)
+        for root in (scratch, ROOT)
+    )
+
+    def ask(version: Any, task: str) -> list[float]:
+        print(task, file=version.stdin)
+        return json.loads(version.stdout.readline())
+
+    rows = []
+    with old, new:
+        for task, _ in zip(*(json.loads(version.stdout.readline()) for version in (old, new)), strict=True):
+            change, turns = abs(ask(new, task)[1] / ask(old, task)[1] - 1), []
+            while len(turns) < 8 or np.sum(turns) < 8:
+                first, second, third, fourth = (ask(version, task)[0] for version in (old, new, new, old))
+                turns.append((first + fourth, second + third))
+            before, now = np.transpose(turns) / 2
+            quartiles = np.quantile(now / before, [0.25, 0.5, 0.75])
+            spread = f"{quartiles[0]:.2f} to {quartiles[2]:.2f}"
+            rows.append([task, number(np.median(now), 3), *at_most(quartiles[1], 1.05), spread, f"{change:.0e}"])
+    header = ["Work", "Seconds", "Over 0.1.0's", "Target", "Quartiles", "Relative change of φ"]
+    return [Table(f"The paper's model against release 0.1.0, on {field.TITLE}", header, rows)]
+
+
+def wider(_: Path) -> list[Table]:
+    times = alone(ours.wider_fits)
+    plain = next(iter(times.values()))[0]
+    del times["peak_gb"]
+    rows = [
+        [name, number(seconds, 3), number(seconds / plain, 2), str(count)] for name, (seconds, count) in times.items()
+    ]
+    return [
+        Table(f"Vecchia fits to {field.TITLE}, design included", ["Model", "Seconds", "Ratio", "Evaluations"], rows)
+    ]
+
+
 def scaling(scratch: Path) -> list[Table]:
     path, results = str(scratch / "field.npy"), []
     for n in SIZES:
@@ -150,4 +197,10 @@ def scaling(scratch: Path) -> list[Table]:
 
 
 if __name__ == "__main__":
-    report("speed", {part.__name__: part for part in (fits, analysis, evaluators, replicates, advice, start, scaling)})
+    report(
+        "speed",
+        {
+            part.__name__: part
+            for part in (fits, wider, release, analysis, evaluators, replicates, advice, start, scaling)
+        },
+    )
