@@ -9,5 +9,8 @@ with job(snakemake) as notes:
     observations = load_observations(snakemake.input.observations, snakemake.input.description)
     frame = choose_frame(observations, **snakemake.params.frame)
     sites, terms = prepare_sites(observations, frame)
-    extent = np.ptp(observations.coordinates, axis=0).tolist()
-    save_sites(sites, snakemake.output.sites, snakemake.output.frame, mean_terms=terms, extent=extent, notes=notes)
+    sizes = {
+        "extent": np.ptp(observations.coordinates, axis=0).tolist(),
+        "distortion": frame.distortion(observations.coordinates),
+    }
+    save_sites(sites, snakemake.output.sites, snakemake.output.frame, mean_terms=terms, **sizes, notes=notes)

@@ -113,11 +113,12 @@ def test_turning_the_sites_turns_the_angle_and_nothing_else(turn):
     assert bl.godambe(bl.full(XY), fit.model).se["angle"] < 15
 
 
-def test_the_optimiser_passes_through_isotropy_in_few_steps():
+def test_the_optimiser_passes_through_isotropy_in_few_steps(monkeypatch):
     xy = field(900)[0]
     table = bl.fit_many(bl.vecchia(xy, 10), fields := bl.simulate(xy, MODEL, 20), "matern32", anisotropy=True)
     assert table["converged"].all() and (table["at_bound"] == "").all() and table["ratio"].between(0.7, 1).all()
     assert len(set(table["angle"] // 45)) == 4
+    monkeypatch.setattr("blocklik.estimation.start.Search.other_starts", lambda *_: [])
     assert bl.fit(bl.vecchia(xy, 10), fields[0], "matern", anisotropy=True).evaluations <= 12
     with pytest.warns(bl.BlocklikWarning, match="ratio is within two standard errors of its bound, 1"):
         assert bl.godambe(bl.full(XY), replace(MODEL, ratio=1, angle=0)).se["angle"] == pytest.approx(180 / 12**0.5)
@@ -126,9 +127,32 @@ def test_the_optimiser_passes_through_isotropy_in_few_steps():
 def test_a_bound_of_the_smoothness_or_the_ratio_is_reported():
     smooth = bl.simulate(XY, bl.Model("gaussian", 0.01, 1, 0.4), seed=1)[0]
     with pytest.warns(bl.BlocklikWarning, match="smoothness ran to a bound"):
-        assert bl.fit(bl.full(XY), smooth, "matern").model.smoothness == pytest.approx(20)
+        model = bl.fit(bl.full(XY), smooth, "matern").model
+    assert model.smoothness == pytest.approx(20)
+    with pytest.warns(bl.BlocklikWarning, match="smoothness is within two standard errors of its bound, 20"):
+        bl.godambe(bl.full(XY), model)
     with pytest.warns(bl.BlocklikWarning, match="ratio is on a bound"):
         assert bl.fit(bl.full(XY), Z, "exponential", fixed={"angle": 125}).model.ratio == 1
+
+
+@pytest.mark.parametrize(
+    ("xy", "truth", "seed"),
+    [
+        (np.indices((30, 30)).reshape(2, -1).T, bl.Model("gaussian", 0.05, 1, 10, ratio=0.1, angle=20), 0),
+        (np.indices((10, 90)).reshape(2, -1).T * [3, 1 / 3], bl.Model("matern32", 0.05, 1, 10, ratio=0.2, angle=35), 1),
+        (field(400, dimensions=3)[0] * [3e5, 3e5, 100], bl.Model("exponential", 0.05, 1, 1e5, ratio=3e-4), 0),
+    ],
+    ids=["grid", "survey lines", "depth in metres"],
+)
+def test_strong_anisotropy_is_found_among_sites_that_line_up(xy, truth, seed):
+    built, z = bl.vecchia(xy), bl.simulate(xy, truth, seed=seed)[0]
+    fit = bl.fit(built, z, truth.family, anisotropy=True)
+    assert fit.loglik > bl.loglik(built, z, truth) and not fit.message
+
+
+def test_a_pair_midway_between_two_directions_goes_to_the_later():
+    table = bl.semivariogram(np.indices((12, 12)).reshape(2, -1).T, Z[:144], 1, 1.5, directions=2)
+    assert list(table["pairs"]) == [11 * 12 + 11 * 11] * 2
 
 
 def test_anisotropy_that_the_sites_cannot_show_is_reported():

@@ -46,7 +46,7 @@ def configured(overlay):
         ("model: {fixed: {nugget: no}}", "model.fixed has a yes or no"),
         ("model: {fixed: {range: -1}}", "range must be finite and not negative"),
         ("{model: {fixed: {angle: 30}}, projection: {method: chordal}}", "a ratio and no angle"),
-        ("{model: {fixed: {nugget: 0, variance: 1, range: 9}}, godambe: {enabled: true}}", "fixes every parameter"),
+        ("model: {fixed: {nugget: 0, variance: 1, range: 9}}", "fixes every parameter"),
         ("model: {covariates: [depth, constant]}", "the covariate 'constant'"),
         ("model: {covariates: [depth, depth_se]}", "the covariate 'depth_se'"),
         ("grid: {time: 2012-13}", "grid.time"),

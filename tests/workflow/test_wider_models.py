@@ -83,3 +83,21 @@ def test_a_parameter_added_in_one_folder_reaches_the_fits_errors_tables_and_figu
         row["tail_lower"] < 1 < row["tail_upper"] and row["tail_se"] > 0 and row["tail_godambe_se"] > 0
     )  # Cauchy's is 1
     assert "κ is the tail" in project.text("estimates.md") and project.table("bootstrap.csv")["tail"].notna().all()
+
+
+def test_shear_and_a_forgotten_mean_reach_the_table_once(tmp_path):
+    table = {"source": "sites.csv", "x": None, "y": None, "lon": "lon", "lat": "lat"}
+    changes = {
+        "bootstrap": {"replicates": 0},
+        "godambe": {"enabled": False},
+        "model": {"anisotropy": True, "mean": "zero"},
+    }
+    project = Project(tmp_path, CONFIG, table=table, projection={"central_meridian": 0}, **changes)
+    pd.DataFrame({"lon": 15 * XY[:, 0], "lat": 45 + 10 * XY[:, 1], "z": 3 + NOISE}).to_csv(
+        tmp_path / "sites.csv", index=False
+    )
+    project.run("tables")
+    # At 7.5°E and 50°N the shear is 0.100, which stretches one diagonal by 5% and squeezes the other.
+    assert project.json()["distortion"] == pytest.approx(1.05, abs=0.01)
+    text = project.text("estimates.txt")
+    assert "isotropic field a ratio of about 0.9" in text and text.count("far to one side of 0") == 1

@@ -23,6 +23,11 @@ class Frame:
             return project_sinusoidal(lon, lat, self.central_meridian or 0.0)
         return chordal(lon, lat) if self.projection == "chordal" else coordinates
 
+    def distortion(self, coordinates: np.ndarray) -> float:
+        """The factor by which the projection stretches or squeezes a typical site's surroundings. It warns of much."""
+        meridian = self.central_meridian
+        return 1.0 if meridian is None else report_distortion(coordinates[:, 0], coordinates[:, 1], meridian)
+
     def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> list[tuple[str, np.ndarray]]:
         """The named columns of X; none if the mean is taken as zero."""
         own = zip(MEAN_TERMS[self.mean_model], [np.ones(len(xy)), *xy.T], strict=False)
@@ -46,6 +51,4 @@ def choose_frame(
         west, east = edges or longitude_span(lon)
         is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
         central_meridian = 0.0 if is_global else default_meridian(west, east)
-    if central_meridian is not None:
-        report_distortion(observations.coordinates[:, 0], observations.coordinates[:, 1], central_meridian)
     return Frame(projection, central_meridian, mean_model, float(values.mean()) if mean_model == "centred" else 0.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from blocklik.analysis.frame import Frame
 from blocklik.data.observations import Observations
-from blocklik.errors import BlocklikError
-from blocklik.estimation.mean import first_dependent
+from blocklik.errors import BlocklikError, warn
+from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ def prepare_sites(observations: Observations, frame: Frame) -> tuple[Sites, list
     columns, matrix = dict(frame.mean_columns(xy, observations.covariates)), None
     if columns:
         _check_mean(list(columns), matrix := np.column_stack(list(columns.values())), list(observations.covariates))
+    elif frame.mean_model == "zero" and abs(observations.values.mean()) > 2 * observations.values.std():
+        warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
     return Sites(xy, observations.values - frame.mean, matrix, frame), list(columns)
 
 

@@ -24,7 +24,7 @@ def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[
             "which distorts the standard errors."
         )
     return {
-        **describe_errors(intervals(model, refits), good.filter(like="coefficient_").std(ddof=1).dropna().tolist()),
+        **describe_errors(intervals(model, good), good.filter(like="coefficient_").std(ddof=1).dropna().tolist()),
         "replicates": len(refits),
         "failed": failed,
         "at_bound": len(bounds),

@@ -201,8 +201,11 @@ class Config(Section):
             raise ValueError(f"has a model that cannot be fitted. {str(error).removesuffix('.')}") from None
         if self.model.reml and (composite := [each.label for each in self.methods if not each.is_joint_density]):
             raise ValueError(f"has model.reml, which cannot be used with {composite[0]}: {NO_REML}")
-        if not model.estimated and self.godambe.enabled:
-            raise ValueError("fixes every parameter of the model, so godambe has no standard errors to give")
+        if not model.estimated and (self.godambe.enabled or self.bootstrap.replicates):
+            raise ValueError(
+                "fixes every parameter of the model, which leaves no standard errors to find: "
+                "set bootstrap.replicates to 0, and godambe.enabled to false"
+            )
 
     def _check_prediction(self, prediction: Prediction, labels: list[str]) -> None:
         if prediction.label not in (None, *labels):

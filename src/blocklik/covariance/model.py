@@ -64,10 +64,10 @@ class Model:
         "lags",
         "log",
         default=None,
-        meaning="the range along the third axis, for chordal sites north-south, over the range φ across it",
-        sought=(1e-3, 1e3),
-        at_bound="The ratio is on a bound. At 1, the range is no longer along the given axis than across it. "
-        "At another, the data do not determine the range in one direction.",
+        meaning="the range along the Earth's axis over the range φ across it. That is north-south over east-west "
+        "at the equator, and the contrast fades towards the poles",
+        sought=(1e-6, 1e6),
+        at_bound="The ratio is on a bound: the data do not determine the range along the third axis, or across it.",
     )
     angle: float | None = _declare(
         "α",
@@ -75,7 +75,7 @@ class Model:
         "circular",
         "°",
         default=None,
-        meaning="the azimuth of the major axis, clockwise from north or +y",
+        meaning="the azimuth of the major axis, clockwise from +y",
         valid=(-math.inf, math.inf),
         start=0.0,
     )
@@ -133,7 +133,10 @@ class Model:
         h = np.abs(distances)
         if direction is not None and self.ratio is not None:
             turn = np.radians(finite_array("direction", direction) - (90 if self.angle is None else self.angle))
-            h = h * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
+            try:
+                h = h * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
+            except ValueError:
+                raise BlocklikError(f"distances has the shape {np.shape(h)}, and direction {turn.shape}.") from None
         return self.sill - self.variance * standardised(self).correlation(h)
 
 
@@ -149,8 +152,10 @@ def declared(name: str, names: Collection[str]) -> Parameter:
             parameter,
             meaning="the minor range over the major range φ",
             valid=(0.0, 1.0),
-            sought=(parameter.sought[0], 1.0),
+            sought=(1e-3, 1.0),
             edge=1.0,
+            at_bound="The ratio is on a bound. If it is 1, the major axis is not at the angle that you fixed: turn "
+            "that by 90°, or free it. If it is near 0.001, the data do not determine the range in one direction.",
         )
     return parameter
 

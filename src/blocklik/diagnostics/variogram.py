@@ -56,12 +56,13 @@ def semivariogram(
 
     sums = np.zeros((_STRIPES, len(angles), whole_number("bins", bins, at_most=10**6 // len(angles)), 3))
     order = np.argsort(points[:, 0], kind="stable")
+    turned = np.radians(angles) - 1e-6  # so that a pair midway between two directions goes to the later
     arguments = (
         points[order].T.copy(),
         values[order],
         reach,
         tie_margin(min(reach, diameter(points)), rounding_of(points)),
-        np.column_stack([np.sin(np.radians(angles)), np.cos(np.radians(angles))]),
+        np.column_stack([np.sin(turned), np.cos(turned)]),
         sites.shape[1] == 3,
         sums,
     )
@@ -85,14 +86,14 @@ def direction_centres(count: int, coordinates: int) -> np.ndarray:
 
 
 @inlined
-def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_solid: bool, margin: float) -> int:
+def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_solid: bool) -> int:
     across, along = columns[0, j] - columns[0, i], columns[1, j] - columns[1, i]
     if is_solid:
         across, along = math.sqrt(across**2 + along**2), abs(columns[2, j] - columns[2, i])
     nearest, longest = 0, -math.inf
     for axis in range(len(axes)):
         length = abs(across * axes[axis, 0] + along * axes[axis, 1])
-        if length > longest + margin:
+        if length > longest:
             nearest, longest = axis, length
     return nearest
 
@@ -122,7 +123,7 @@ def _accumulate(
             for k in range(len(h)):
                 if h[k] + margin < reach:
                     b = min(int((h[k] + margin) * (bins / reach)), bins - 1)
-                    way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid, margin) if len(axes) > 1 else 0
+                    way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid) if len(axes) > 1 else 0
                     sums[stripe, way, b, 0] += 1.0
                     sums[stripe, way, b, 1] += h[k]
                     sums[stripe, way, b, 2] += (z[i] - z[i + 1 + k]) ** 2

@@ -19,12 +19,11 @@ from blocklik.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_co
 from blocklik.estimation.objective import Objective
 from blocklik.estimation.optimiser import Local, maximise
 from blocklik.estimation.result import Fit, unusual_bounds
-from blocklik.estimation.start import Search
+from blocklik.estimation.start import SMALL_SITES, Search
 from blocklik.estimation.steps import coordinate_variances
 from blocklik.progress import progress
 
 _CHEAP_SITES = 300  # up to here, every fit tries other starts
-_SMALL_SITES = 2000  # and up to here, those with heavy tails or a nugget of 0, which is common on large, smooth fields
 _FLAT_VARIANCE = 100.0  # of a coordinate such as log(range): a standard error of 10
 
 
@@ -101,7 +100,7 @@ class Fitter:
         """Few sites or outliers can make a short range with no nugget and a long one with much both plausible."""
         if self.design.n <= _CHEAP_SITES or unusual_bounds(result.at_bound):
             return True
-        if self.design.n > _SMALL_SITES:
+        if self.design.n > SMALL_SITES:  # a nugget of 0 is common on large, smooth fields
             return False
         squares = np.square(z - z.sum() / len(z))
         return bool(result.at_bound) or len(z) * (squares @ squares) > 5 * squares.sum() ** 2  # the kurtosis
@@ -141,7 +140,7 @@ class Fitter:
         height, best = climb(
             next((each for each in search.ever_safer(start) if not math.isnan(evaluate(each).value)), start)
         )
-        for other in search.other_starts(best.model, sill, self.may_have_other_maxima(best, objective.z)):
+        for other in search.other_starts(best.model, objective.z, sill, self.may_have_other_maxima(best, objective.z)):
             rough, _ = maximise(evaluate, other, search.lower, search.upper, tolerance=0.01)
             if evaluate(rough).value > height + 1e-8:
                 height, best = climb(rough)

@@ -76,8 +76,11 @@ def godambe(
     fields = unit_fields(design.points, model, replicates, seed) if replicates else None
     result = sandwich(design, model, covariates, fields)
     for name, error in result.se.items():
-        edge = declared(name, model.parameters).edge
-        if edge is not None and abs(model.parameters[name] - edge) < 2 * error:
+        parameter, value = declared(name, model.parameters), model.parameters[name]
+        gaps = {} if parameter.edge is None else {parameter.edge: abs(value - parameter.edge)}
+        if parameter.acts_on == "formula" and parameter.scale == "log":
+            gaps = {bound: value * abs(math.log(value / bound)) for bound in parameter.sought}
+        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * error:
             warn(
                 f"The {name} is within two standard errors of its bound, {edge:g}, where Godambe standard errors "
                 "are unreliable. Prefer the bootstrap's."

@@ -2,14 +2,14 @@
 
 import math
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blocklik.checks import real_number
-from blocklik.covariance.model import Model, declared
+from blocklik.covariance.model import PARAMETERS, Model, declared, reported
 from blocklik.covariance.parameter import PERIOD, Parameter, wrapped
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
     """A row for each estimated parameter of a fitted `model`: `estimate`, `se`, `lower` and `upper`.
 
     `source` is what `godambe` returned for the model, or what `fit_many` returned for fields simulated from it.
-    Of the latter, the converged rows count. Each interval is normal on its parameter's own scale, and within its
+    Of the latter, the converged rows count. Each interval is on its parameter's own scale, and within its
     bounds. An angle's runs clockwise from `lower` to `upper`, so `lower` is the larger if it passes through north.
     """
     import pandas as pd
@@ -30,12 +30,7 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
         raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
     if not 0 < (level := real_number("level", level)) < 1:
         raise BlocklikError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
-    is_table = isinstance(source, pd.DataFrame)
-    has = list(source) if is_table else getattr(source, "names", ())  # type: ignore[arg-type]
-    if absent := [name for name in (*model.estimated, *["converged"] * is_table) if name not in has]:
-        raise BlocklikError(
-            f"source has no {absent[0]!r}. Pass the result of `godambe`, or of `fit_many` with the options of the fit."
-        )
+    _check_source(model, source)
     rows = {}
     for name in model.estimated:
         parameter, estimate = declared(name, model.parameters), model.parameters[name]
@@ -43,8 +38,37 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
             se, error = _from_refits(parameter, estimate, source.loc[source["converged"], name].to_numpy(float))
         else:
             se = error = source.se[name]
-        rows[name] = (estimate, se, *_limits(parameter, estimate, NormalDist().inv_cdf((1 + level) / 2) * error))
+        lower, upper = _limits(parameter, estimate, NormalDist().inv_cdf((1 + level) / 2) * error)
+        if parameter.edge == 1 and "angle" in model.estimated:
+            # Chance can stretch an isotropic field in any direction, so reaching isotropy takes two degrees of freedom.
+            upper = _limits(parameter, estimate, math.sqrt(-2 * math.log(1 - level)) * error)[1]
+        rows[name] = (estimate, se, lower, upper)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "lower", "upper"])
+
+
+def _check_source(model: Model, source: Any) -> None:
+    is_table = hasattr(source, "columns")
+    has = [
+        name
+        for name in (source.columns if is_table else getattr(source, "names", ()))
+        if name in (*PARAMETERS, "converged")
+    ]
+    wanted = [*reported(model), "converged"] if is_table else model.estimated
+    fix = "Pass the result of `godambe` for this model, or of `fit_many` with the options of its fit."
+    if absent := [name for name in (*model.estimated, *["converged"] * is_table) if name not in has]:
+        raise BlocklikError(f"source has no {absent[0]!r}. {fix}")
+    if extra := [name for name in has if name not in wanted]:
+        raise BlocklikError(f"source has estimates of the {extra[0]}, and this model does not. {fix}")
+    if not is_table:
+        return
+    good = source[source["converged"]]
+    if len(good) < max(2, len(source)):
+        warn(f"{len(good):,} of {len(source):,} refits converged, and only those count. Intervals need at least 2.")
+    for name in model.estimated:
+        if len(good) > 1 and good[name].nunique() == 1:
+            warn(
+                f"Every refit has the {name} {good[name].iloc[0]:g}, fixed or on a bound, so its interval has no width."
+            )
 
 
 def _from_refits(parameter: Parameter, estimate: float, refits: np.ndarray) -> tuple[float, float]:
@@ -60,9 +84,13 @@ def _limits(parameter: Parameter, estimate: float, reach: float) -> tuple[float,
     if math.isnan(reach):
         return math.nan, math.nan
     if parameter.scale == "circular":
-        return (0.0, PERIOD) if 2 * reach >= PERIOD else (wrapped(estimate - reach), wrapped(estimate + reach))
+        # The directions from isotropy that meet a disc around the estimate, in the plane of ratio and angle.
+        if (sine := 2 * math.radians(reach)) >= 1:
+            return 0.0, PERIOD
+        return wrapped(estimate - (turn := math.degrees(math.asin(sine)) / 2)), wrapped(estimate + turn)
     lower, upper = estimate - reach, estimate + reach
     if parameter.scale == "log" and estimate > 0:
         factor = math.exp(min(reach / estimate, 100))
         lower, upper = estimate / factor, estimate * factor
-    return max(lower, parameter.valid[0]), min(upper, parameter.valid[1])
+    low, high = parameter.sought if parameter.acts_on == "formula" else parameter.valid
+    return max(lower, min(low, estimate)), min(upper, max(high, estimate))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blocklik.covariance.model import PARAMETERS, Model
+from blocklik.covariance.model import PARAMETERS, Model, declared
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,9 @@ class Fit:
     def message(self) -> str:
         """What a reader should know of this fit; empty for a plain interior maximum."""
         parts = [] if self.converged else [f"The fit did not converge: {self._cause}."]
-        parts += [PARAMETERS[name].at_bound or f"The {name} is on a bound." for name in self.at_bound]
+        parts += [
+            declared(name, self.model.parameters).at_bound or f"The {name} is on a bound." for name in self.at_bound
+        ]
         if self.undetermined:
             parts.append(
                 f"The objective is flat, so these estimates and their standard errors are arbitrary: "

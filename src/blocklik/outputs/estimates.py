@@ -150,7 +150,9 @@ def with_error(value: float, se: float | None) -> str:
 
 
 def _interval(lower: float | None, upper: float | None) -> str:
-    return "n/a" if lower is None else f"{number(lower, 3)} to {number(upper, 3)}"
+    if lower is None or upper is None:
+        return "n/a"
+    return f"{number(lower, 3)} to {number(upper, 3)}" + ", through 0" * (lower > upper)
 
 
 def _notes(results: list[MethodResults], data: Record) -> list[str]:
@@ -163,4 +165,18 @@ def _notes(results: list[MethodResults], data: Record) -> list[str]:
     model = first.model
     further = [declared(name, model.parameters) for name in shown(model) if name not in ALWAYS]
     notes += [" ".join(f"{each.symbol} is {each.meaning}." for each in further)] * bool(further)
-    return notes + data["notes"] + [f"{each.label}: {note}" for each in results for note in each.notes]
+    if model.ratio is not None and (distortion := data.get("distortion", 1.0)) > 1.03:
+        notes.append(
+            f"The sinusoidal projection shears these sites, which by itself gives an isotropic field a ratio of about "
+            f"{distortion**-2:.2f} around a typical site. To tell the field's own anisotropy, use the chordal "
+            "projection, or a central meridian through a small region."
+        )
+    labels: dict[str, list[str]] = {}
+    for each in results:
+        for note in each.notes:
+            labels.setdefault(note, []).append(each.label)
+    return (
+        notes
+        + data["notes"]
+        + [f"{', '.join(own)}: {note}" for note, own in labels.items() if note not in data["notes"]]
+    )

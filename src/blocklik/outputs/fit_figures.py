@@ -1,5 +1,7 @@
 """Figures that show how well the fitted models do."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -37,7 +39,9 @@ def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record,
     sampled = sample["form"].iloc[0]
     labels = ["Sample" if sampled == "exact" else f"Sample ({sampled})", *models, *["Truth"] * bool(data["truth"])]
     # Set afterwards, because a legend drops labels that start with an underscore.
-    for text, label in zip(axes.legend(lines, [" "] * len(lines), loc="lower right").get_texts(), labels, strict=True):
+    place: Any = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
+    legend = (axes if len(panels) == 1 else figure).legend(lines, [" "] * len(lines), **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
     return figure
 
@@ -47,13 +51,13 @@ def _sector(direction: float, is_planar: bool) -> tuple[np.ndarray, str]:
     steps = np.linspace(-0.9, 0.9, 10)
     if is_planar:
         return direction + steps * 90 / DIRECTIONS, f"Azimuth {direction:g}° ± {90 / DIRECTIONS:g}°"
-    side = " (north-south)" if direction == 0 else " (east-west)" if direction == 90 else ""
-    return direction + steps * 45 / (DIRECTIONS - 1), f"{direction:g}° from the Earth's axis{side}"
+    side = "east-west" if direction == 90 else f"north-south near latitude {direction:g}°"
+    return direction + steps * 45 / (DIRECTIONS - 1), f"{direction:g}° from the Earth's axis:\n{side}"
 
 
 def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model], data: Record, title: str) -> Figure:
     first = next(iter(models.values()))
-    names = first.estimated or tuple(first.parameters)[:1]
+    names = first.estimated
     figure = new_figure(
         max(6, 3 * min(len(names), 4)), 0.7 + 1.7 * len(models), f"{title}: bootstrap estimates, and the fit (line)"
     )

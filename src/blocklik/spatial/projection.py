@@ -34,17 +34,20 @@ def project_sinusoidal(lon: np.ndarray, lat: np.ndarray, central_meridian: float
     return np.column_stack(project(lon, lat))
 
 
-def report_distortion(lon: np.ndarray, lat: np.ndarray, central_meridian: float) -> None:
-    """Compare projected distances with true ones, from each of a sample of sites to its nearest in that sample."""
+def report_distortion(lon: np.ndarray, lat: np.ndarray, central_meridian: float) -> float:
+    """Compare projected distances with true ones, from each of a sample of sites to its nearest in that sample.
+
+    Returns a typical site's worst stretch or squeeze, and warns if that is much.
+    """
     from scipy.spatial import cKDTree
 
     if len(lon) < 2:
-        return
+        return 1.0
     sample = stream(0, "distortion").permutation(len(lon))[:2000]
     lon, lat = lon[sample], lat[sample]
     chords, near = cKDTree(on_sphere := chordal(lon, lat)).query(on_sphere, min(len(lon), 9))
     if not (apart := chords > 1e-6).any():
-        return
+        return 1.0
     true = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1, chords / (2 * EARTH_RADIUS_KM)))
 
     def distortion(meridian: float) -> tuple[np.ndarray, float, bool]:
@@ -66,6 +69,7 @@ def report_distortion(lon: np.ndarray, lat: np.ndarray, central_meridian: float)
             "their true distances, which biases the fit. Use `chordal` (projection.method in the workflow)"
             + (f", or a central_meridian of {middle} for these sites and any new ones." if centring_mends else ".")
         )
+    return typical
 
 
 def chordal(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:

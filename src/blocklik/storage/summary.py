@@ -22,6 +22,7 @@ def summarise(
         "geographic": description["geographic"],
         "projection": frame["projection"],
         "central_meridian": frame["central_meridian"],
+        "distortion": sites.get("distortion", 1.0),
         "mean_terms": sites["mean_terms"],
         "simulated": truth is not None,
         "truth": truth,
