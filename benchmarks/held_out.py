@@ -1,6 +1,5 @@
-"""Prediction of held-out data, by a model that is chosen from the training data alone."""
+"""Prediction of held-out data, beside the scores on the training data by which a model would be chosen."""
 
-import json
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from scipy.spatial import cKDTree
 
 import blocklik as bl
 from benchmarks.field import DATA
-from benchmarks.harness import workflow
 from blocklik.covariance.families import FAMILIES
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
@@ -18,8 +16,8 @@ from blocklik.outputs.markup import Table
 SCORES = ["RMSE", "MAE", "CRPS", "95% coverage"]
 
 
-def modis(scratch: Path) -> list[Table]:
-    """The model is chosen by filling gaps in the training data: their own gaps, mirrored from east to west."""
+def modis(_: Path) -> list[Table]:
+    """Every candidate is shown, by how well it fills the training data's own gaps, mirrored from east to west."""
     train, test = (DATA / f"modis.{part}.csv.gz" for part in ("train", "test"))
     if not train.exists():
         return [Table("MODIS", ["Skipped"], [[f"{train.name} is not in BLOCKLIK_TEST_DATA"]])]
@@ -28,36 +26,26 @@ def modis(scratch: Path) -> list[Table]:
     cell = np.median(tree.query(tree.data, [2])[0])
     hidden = tree.query(np.column_stack([lon.min() + lon.max() - lon, lat]))[0] > cell / 2
     xy = bl.sinusoidal(lon, lat, (lon.min() + lon.max()) / 2)
-    design, trend = bl.vecchia(xy[~hidden], 30), np.column_stack([np.ones(len(z)), xy])
-    families, means = ["exponential", "matern32", "matern", "cauchy"], {"constant": trend[:, :1], "linear": trend}
-    scores = {}
-    for family, anisotropy, (mean, x) in product(families, (False, True), means.items()):
-        model = bl.fit(design, z[~hidden], family, x[~hidden], anisotropy=anisotropy).model
-        filled = bl.predict(xy[~hidden], z[~hidden], model, xy[hidden], 120, x[~hidden], x[hidden])
-        scores[family, anisotropy, mean] = filled.validate(z[hidden]).rmse
-    best = dict(zip(("family", "anisotropy", "mean"), min(scores, key=scores.__getitem__), strict=True))
-
-    columns = {"lon": "lon", "lat": "lat", "value": "temperature"}
-    config = {
-        "table": {"source": str(train), **columns},
-        "model": best,
-        "methods": [{"method": "vecchia", "neighbours": 30}],
-        "bootstrap": {"replicates": 0},
-        "prediction": {"sites": {"source": str(test), **columns}},
-    }
-    finished = workflow(scratch / "modis", config, "predict")
-    tested = json.loads((scratch / "modis/results/analysis/prediction/sites.json").read_bytes())
-    rows = [[FAMILIES[own].title, *(number(rmse) for key, rmse in scores.items() if key[0] == own)] for own in families]
-    header = ["Family", "Constant mean", "Linear trend", "Anisotropic, constant", "Anisotropic, linear"]
-    return [
-        Table(f"MODIS: RMSE at {hidden.sum():,} hidden training sites", header, rows),
-        Table(
-            f"MODIS: the test sites, with the chosen model and a {best['mean']} mean",
-            [*SCORES, "Seconds of `predict`"],
-            [[*map(number, tested["scores"].values()), number(finished.seconds, 2)]],
-            [str(bl.Model(**tested["model"]))],
-        ),
-    ]
+    trend, kept = np.column_stack([np.ones(len(z)), xy]), ~hidden
+    new_lon, new_lat, new_z = pd.read_csv(test).to_numpy().T
+    new_xy = bl.sinusoidal(new_lon, new_lat, (lon.min() + lon.max()) / 2)
+    new_trend = np.column_stack([np.ones(len(new_z)), new_xy])
+    whole, part, rows = bl.vecchia(xy, 30), bl.vecchia(xy[kept], 30), []
+    for family, anisotropy, terms in product(("exponential", "matern32", "matern", "cauchy"), (False, True), (1, 3)):
+        x, new_x = trend[:, :terms], new_trend[:, :terms]
+        model = bl.fit(part, z[kept], family, x[kept], anisotropy=anisotropy).model
+        gaps = bl.predict(xy[kept], z[kept], model, xy[hidden], 120, x[kept], x[hidden]).validate(z[hidden]).rmse
+        fit = bl.fit(whole, z, family, x, anisotropy=anisotropy)
+        aic, left_out = 2 * (len(fit.model.estimated) + terms - fit.loglik), bl.loo(xy, z, fit.model, 60, x).rmse
+        tested = bl.predict(xy, z, fit.model, new_xy, 120, x, new_x).validate(new_z)
+        name = FAMILIES[family].title + ", anisotropic" * anisotropy + ", trend" * (terms > 1)
+        rows.append(
+            (gaps, [name, number(gaps), number(left_out), f"{aic:,.0f}", *map(number, tested.scores().values())])
+        )
+    caption = (
+        f"MODIS: three scores on the training data, the first at {hidden.sum():,} hidden sites, then those of the test"
+    )
+    return [Table(caption, ["Model", "Gaps", "Leave-one-out", "AIC", *SCORES], [row for _, row in sorted(rows)])]
 
 
 def sic97(_: Path) -> list[Table]:

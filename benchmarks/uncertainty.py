@@ -18,26 +18,26 @@ ON_SPHERE = bl.Model("matern32", 0.1, 1, 1200, ratio=0.6)
 
 
 def further_errors(_: Path) -> list[Table]:
-    square, rows, count = sites_of_size(1000, SEED), [], 500
+    square, rows, count = sites_of_size(1000, SEED), [], 400
     for place, xy, model, cutoff in (
-        ("plane", square, PLANAR, 0.1),
-        ("sphere", bl.chordal(*(60 * square - 30).T), ON_SPHERE, 600),
+        ("plane, 1,000", square, PLANAR, 0.1),
+        ("plane, 4,000", 2 * sites_of_size(4000, SEED), PLANAR, 0.1),
+        ("sphere, 1,000", bl.chordal(*(60 * square - 30).T), ON_SPHERE, 600),
     ):
         fields = bl.simulate(xy, model, count, SEED)
         designs = {
             "PCL": bl.pairwise(xy, cutoff),
             "bi-CL": bl.biconditional(xy, cutoff, seed=SEED),
-            "BCL": bl.blockwise(xy, 25, 2, seed=SEED),
+            "BCL": bl.blockwise(xy, len(xy) // 40, 2, seed=SEED),
             "Vecchia": bl.vecchia(xy, 20),
-            "ML": bl.full(xy),
-        }
+        } | ({"ML": bl.full(xy)} if len(xy) <= 1000 else {})
         for label, design in designs.items():
             fits = bl.fit_many(design, fields, **options_of(model))
             ratios = bl.intervals(model, bl.godambe(design, model))["se"] / bl.intervals(model, fits)["se"]
             cells = [f"{ratios[name]:.2f}" if name in ratios else "" for name in PARAMETERS]
             rows.append([f"{label}, {place}", *cells, str(((fits["at_bound"] != "") | ~fits["converged"]).sum())])
-    header = ["Design", *(each.symbol for each in PARAMETERS.values()), "On a bound or failed"]
-    return [Table(f"Godambe standard error over the spread of {count} fits at 1,000 sites", header, rows)]
+    header = ["Design, place and sites", *(each.symbol for each in PARAMETERS.values()), "On a bound or failed"]
+    return [Table(f"Godambe standard error over the spread of {count} fits", header, rows)]
 
 
 def coverage(_: Path) -> list[Table]:
@@ -45,6 +45,7 @@ def coverage(_: Path) -> list[Table]:
     for label, xy, design, truth, count, refits in (
         ("The paper's model", few, bl.biconditional(few, 0.1, seed=SEED), bl.Model("matern32", 0.1, 1, 0.15), 500, 100),
         ("Smoothness and anisotropy", more, bl.vecchia(more, 10), PLANAR, 200, 40),
+        ("Near isotropy", few, bl.vecchia(few, 10), bl.Model("matern32", 0.1, 1, 0.15, ratio=0.9, angle=30), 200, 40),
     ):
         covered: dict[str, list[list[bool]]] = {"Godambe": [], "bootstrap": []}
         for k, z in enumerate(progress(bl.simulate(xy, truth, count, SEED), label, "fields")):
