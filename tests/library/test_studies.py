@@ -5,7 +5,7 @@ import pytest
 import blocklik as bl
 from blocklik.outputs.efficiency_tables import with_published
 from blocklik.studies.advice import Ladder, compare_designs
-from blocklik.studies.efficiency import efficiency_table, with_standard_errors
+from blocklik.studies.efficiency import efficiency_table, relative_efficiency, with_standard_errors
 from blocklik.studies.jittered import jittered_grid
 
 XY = jittered_grid(500, 0.03, 0.01, seed=0)
@@ -30,6 +30,10 @@ def test_efficiency_is_the_ratio_of_root_mean_squared_errors_about_the_truth():
     table = with_published(efficiency_table([(run, each) for each in fits], nugget=0.1, variance=1))
     np.testing.assert_allclose(table["efficiency"], [1, 0.5, 0.25, 0.5])
     assert list(table["published"]) == [0.7032, 0.8937, 0.6427, 0.7645]
+
+
+def test_global_efficiency_is_a_geometric_mean_over_any_number_of_parameters():
+    np.testing.assert_allclose(relative_efficiency(np.eye(5), 4 * np.eye(5)), [0.5] * 6)
 
 
 def test_monte_carlo_standard_errors_match_the_spread_of_repeated_studies():

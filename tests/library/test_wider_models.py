@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from samples import ANISOTROPIC, DESIGN_KINDS, MODEL, design, field
+from samples import ANISOTROPIC, MODEL, design, field
 from scipy.optimize import minimize
 
 import blocklik as bl
@@ -17,6 +17,7 @@ from blocklik.spatial.maxmin import maxmin_order
 from blocklik.spatial.tree import nearest_others
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(leaves out|two standard errors)")
+KINDS = ["pcl", "bicl", "bcl", "ml", "vecchia"]  # designs by nearest neighbours have the same evaluators
 MODELS = {
     **{family: replace(MODEL, family=family) for family in oracle.CORRELATIONS},
     "smoothness given": bl.Model("matern", 0.1, 1, 0.3, 0.9),
@@ -33,7 +34,7 @@ def sample(model, n=60):
     return field(n, model=model, dimensions=3 if model.ratio and model.angle is None else 2)
 
 
-@pytest.mark.parametrize("kind", DESIGN_KINDS)
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", MODELS)
 def test_the_objective_its_derivatives_and_the_sandwich(kind, name):
     model = MODELS[name]
@@ -52,11 +53,10 @@ def test_the_objective_its_derivatives_and_the_sandwich(kind, name):
         differences = [(objective(point + step).value - objective(point - step).value) / 2e-5 for step in steps]
         np.testing.assert_allclose(objective(point).gradient[space.is_free], differences, rtol=1e-5, atol=2e-8)
 
-    if "nearest" not in kind:  # which share their evaluators with the others
-        result, (covariance, penalty) = bl.godambe(built, model), oracle.sandwich(sets, xy, model)
-        scale = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-        np.testing.assert_allclose(result.covariance / scale, covariance / scale, atol=1e-4)
-        assert (result.names, result.penalty) == (model.estimated, pytest.approx(penalty, rel=1e-4))
+    result, (covariance, penalty) = bl.godambe(built, model), oracle.sandwich(sets, xy, model)
+    scale = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    np.testing.assert_allclose(result.covariance / scale, covariance / scale, atol=1e-4)
+    assert (result.names, result.penalty) == (model.estimated, pytest.approx(penalty, rel=1e-4))
 
 
 def assert_is_the_maximum(fit, objective):
@@ -75,7 +75,7 @@ def assert_is_the_maximum(fit, objective):
     assert min(map(loss, [*steps, *-steps])) >= -fit.loglik - 1e-9
 
 
-@pytest.mark.parametrize("kind", ["pcl", "bicl", "bcl", "ml", "vecchia"])
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", list(MODELS)[3:])
 def test_the_fit_is_a_maximum_and_holds_what_is_fixed(kind, name):
     model = MODELS[name]
@@ -147,7 +147,7 @@ def test_a_bound_of_the_smoothness_or_the_ratio_is_reported():
 def test_strong_anisotropy_is_found_among_sites_that_line_up(xy, truth, seed):
     built, z = bl.vecchia(xy), bl.simulate(xy, truth, seed=seed)[0]
     fit = bl.fit(built, z, truth.family, anisotropy=True)
-    assert fit.loglik > bl.loglik(built, z, truth) and not fit.message
+    assert fit.loglik > bl.loglik(built, z, truth) and set(fit.at_bound) <= {"nugget"}
 
 
 def test_a_pair_midway_between_two_directions_goes_to_the_later():

@@ -72,7 +72,9 @@ def test_a_parameter_added_in_one_folder_reaches_the_fits_errors_tables_and_figu
         path.write_text(path.read_text(encoding="utf-8").replace(before, line + before), encoding="utf-8")
         assert line.strip() in guide
 
-    project = Project(tmp_path / "run", CONFIG, model={"family": "rational"})
+    project = Project(
+        tmp_path / "run", CONFIG, model={"family": "rational"}, methods=[{"method": "pcl", "cutoff": 0.3}]
+    )
     project.environment["PYTHONPATH"] = str(tmp_path / "src")
     ROWS.assign(z=bl.simulate(XY, bl.Model("cauchy", 0.02, 1, 0.5))[0]).to_csv(
         project.folder / "sites.csv", index=False
@@ -93,7 +95,7 @@ def test_shear_and_a_forgotten_mean_reach_the_table_once(tmp_path):
         "model": {"anisotropy": True, "mean": "zero"},
     }
     project = Project(tmp_path, CONFIG, table=table, projection={"central_meridian": 0}, **changes)
-    pd.DataFrame({"lon": 15 * XY[:, 0], "lat": 45 + 10 * XY[:, 1], "z": 3 + NOISE}).to_csv(
+    pd.DataFrame({"lon": 15 * XY[:, 0], "lat": 45 + 10 * XY[:, 1], "z": 15 + NOISE}).to_csv(
         tmp_path / "sites.csv", index=False
     )
     project.run("tables")
