@@ -160,7 +160,8 @@ def test_anisotropy_that_the_sites_cannot_show_is_reported():
         bl.fit(bl.vecchia(np.column_stack([XY, np.zeros(200)])), Z, "exponential", anisotropy=True)
 
 
-def test_the_spherical_familys_highest_peak_is_found():
+def test_the_spherical_familys_highest_peak_is_found(monkeypatch):
+    monkeypatch.setattr("blocklik.estimation.fit._CHEAP_SITES", 0)  # so that only its own starts are tried
     truth = bl.Model("spherical", 0.1, 1, 0.4)
     for z in bl.simulate(XY[:100], truth, 6):
         fit = bl.fit(built := bl.full(XY[:100]), z, "spherical")
