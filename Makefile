@@ -36,7 +36,7 @@ examples: install
 	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-slurm: .venv/.dev
 	tests/deployment/with-slurm $(BIN)/pytest tests/deployment/check_slurm.py

@@ -19,6 +19,11 @@ def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="add exact leave-one-out on the real fields: minutes")
 
 
+def pytest_collection_modifyitems(items):
+    """The long workflow runs go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("workflow", "releases"))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of providers' files, which are not ours to redistribute."""
