@@ -177,10 +177,14 @@ def anisotropy_parameters(coordinates: int) -> tuple[str, ...]:
     return ("ratio", "angle") if coordinates == 2 else ("ratio",)
 
 
-def check_model(model: object, coordinates: int) -> None:
-    """That it is a model, and one for sites with that many coordinates."""
+def check_is_model(model: object) -> None:
     if not isinstance(model, Model):
         raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
+
+
+def check_model(model: Model, coordinates: int) -> None:
+    """That it is a model, and one for sites with that many coordinates."""
+    check_is_model(model)
     given = tuple(name for name in model.parameters if PARAMETERS[name].acts_on == "lags")
     if given and given != (needed := anisotropy_parameters(coordinates)):
         raise BlocklikError(

@@ -32,9 +32,9 @@ def requested_model(
         raise BlocklikError("With the variance fixed at 0 there is no spatial covariance to estimate.")
 
     names = [*ALWAYS, *family_named(family).shapes]
-    if directional := [name for name in given if PARAMETERS[name].acts_on == "lags"] or anisotropy:
+    if anisotropy or any(PARAMETERS[name].acts_on == "lags" for name in given):
         names += anisotropy_parameters(coordinates)
-    if directional and "angle" in given and "angle" not in names:
+    if "angle" in given and "angle" not in names:
         raise BlocklikError("On three coordinates, as with chordal sites, anisotropy has a ratio and no angle.")
     if given.get("ratio") == 1 and "angle" in names and "angle" not in given:
         raise BlocklikError("At a ratio of 1 the angle means nothing. For an isotropic model, ask for no anisotropy.")

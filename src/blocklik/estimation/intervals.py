@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blocklik.checks import real_number
-from blocklik.covariance.model import PARAMETERS, Model, declared, reported
+from blocklik.covariance.model import PARAMETERS, Model, check_is_model, declared, reported
 from blocklik.covariance.parameter import PERIOD, Parameter, wrapped
 from blocklik.errors import BlocklikError, warn
 
@@ -26,8 +26,7 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
     """
     import pandas as pd
 
-    if not isinstance(model, Model):
-        raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
+    check_is_model(model)
     if not 0 < (level := real_number("level", level)) < 1:
         raise BlocklikError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
     _check_source(model, source)
