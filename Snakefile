@@ -5,6 +5,7 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
+include: "workflow/rules/sites.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/prediction.smk"

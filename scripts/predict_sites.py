@@ -5,7 +5,7 @@ from _job import job
 from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.analysis.targets import predict_at
 from blocklik.covariance.model import Model
-from blocklik.data.table import read_table
+from blocklik.data.table.columns import read_table
 from blocklik.prediction.scores import Prediction
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json

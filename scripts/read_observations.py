@@ -2,17 +2,17 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.data.locations import describe
+from blocklik.data.download.locations import describe
 from blocklik.storage.inputs import save_observations
 
 with job(snakemake) as notes:
     files, params = dict(snakemake.input.items()), snakemake.params
     if params.table:
-        from blocklik.data.table import read_table
+        from blocklik.data.table.columns import read_table
 
         observations = read_table(files["source"], **params.table)
     else:
-        from blocklik.data.grid import read_grid
+        from blocklik.data.grid.cells import read_grid
 
         climatology = files.get("climatology", params.grid["climatology"])
         observations = read_grid(files["source"], **params.grid | {"climatology": climatology})

@@ -20,7 +20,7 @@ SCHEMA = Config.model_json_schema()
 # The page and heading under which each section of the config has its table of keys.
 KEY_TABLES = {
     ("config.md", "Keys"): (),
-    ("own-data.md", "A netCDF field"): ("grid",),
+    ("grids.md", "A netCDF field"): ("grid",),
     ("own-data.md", "A table of sites"): ("table",),
     ("simulation-study.md", "Settings"): ("simulation",),
 }

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.download import download
+from blocklik.data.download.fetch import download
 from blocklik.data.signatures import is_truncated_netcdf
 from blocklik.errors import BlocklikError
 
@@ -95,7 +95,7 @@ def pauses(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     waited = []
-    monkeypatch.setattr("blocklik.data.download.time.sleep", waited.append)
+    monkeypatch.setattr("blocklik.data.download.fetch.time.sleep", waited.append)
     return waited
 
 

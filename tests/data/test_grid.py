@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.grid import read_grid
+from blocklik.data.grid.cells import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
 from blocklik.pipeline.demo import ocean_cells, write_demo
 
@@ -126,18 +126,18 @@ def test_sites_do_not_depend_on_the_layout(write, layout, region):
 @pytest.mark.parametrize("lon", [LON, LON - 180])
 def test_across_the_date_line(write, lon, east):
     field = read(write(lon=lon), region={"west": 155, "east": east, "south": 5, "north": 5})
-    assert field.raster.lon.tolist() == [155, 165, 175, 185, 195, 205]
+    assert field.raster.x.tolist() == [155, 165, 175, 185, 195, 205]
     assert_pattern(field, 2)
 
 
 def test_a_regional_file_across_the_date_line_stays_in_one_piece(write):
-    assert read(write(lon=np.array([-175.0, -165, 165, 175]))).raster.lon.tolist() == [165, 175, 185, 195]
+    assert read(write(lon=np.array([-175.0, -165, 165, 175]))).raster.x.tolist() == [165, 175, 185, 195]
 
 
 def test_edges_include_float32_coordinates(write):
     path = write(lon=350 + np.arange(9) / 10, lat=50 + np.arange(9) / 10)
     field = read(path, region={"west": -9.9, "east": -9.7, "south": 50.1, "north": 50.2})
-    assert (field.raster.lon.tolist(), field.raster.lat.tolist()) == ([-9.9, -9.8, -9.7], [50.1, 50.2])
+    assert (field.raster.x.tolist(), field.raster.y.tolist()) == ([-9.9, -9.8, -9.7], [50.1, 50.2])
 
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day", "julian", "all_leap"])

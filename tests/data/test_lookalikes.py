@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.grid import read_grid
-from blocklik.data.table import read_table
+from blocklik.data.grid.cells import read_grid
+from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikWarning
 
 ROWS = "1,2,3\n4,80,7\n9,-80,1\n"

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blocklik.config.loading import read_config, validate
-from blocklik.data.grid import read_grid
-from blocklik.data.table import read_table
+from blocklik.data.grid.cells import read_grid
+from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")

@@ -7,7 +7,7 @@ import warnings
 import openpyxl
 import pytest
 
-from blocklik.data.table import read_table
+from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError
 
 

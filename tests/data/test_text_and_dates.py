@@ -2,7 +2,7 @@ import datetime
 
 import pytest
 
-from blocklik.data.dates import When, parse_time
+from blocklik.data.grid.dates import When, parse_time
 from blocklik.data.text import decode
 from blocklik.errors import BlocklikError, BlocklikWarning
 

@@ -8,7 +8,7 @@ import pytest
 from samples import DESIGN_KINDS, MODEL, design, field, parameters
 
 import blocklik as bl
-from blocklik.data.table import read_table
+from blocklik.data.table.columns import read_table
 from blocklik.pipeline.demo import ocean_cells
 
 pytestmark = pytest.mark.filterwarnings("error")

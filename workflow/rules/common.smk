@@ -5,7 +5,7 @@ from pathlib import Path
 
 from blocklik.analysis.forms import neighbours_above, sample_above
 from blocklik.config.paper import is_paper_study, paper_climatology
-from blocklik.data.locations import stamp
+from blocklik.data.download.locations import stamp
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import watch_for_failures

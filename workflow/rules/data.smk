@@ -1,4 +1,4 @@
-# From the sources to projected sites and centred values.
+# From the sources to the observations.
 
 DATA_FILES = {key.partition(".")[2]: path for key, path in FILES.items() if not key.startswith("prediction")}
 
@@ -44,7 +44,6 @@ if CONFIG.is_demo:
 
 
 BASELINE_YEARS = None if "climatology" in DATA_FILES or CONFIG.table else CONFIG.grid.climatology
-REGION = CONFIG.grid and CONFIG.grid.region
 
 
 rule read_observations:
@@ -62,7 +61,7 @@ rule read_observations:
         mem_mb=memory_for(COSTS.reading),
         runtime=runtime_for(COSTS.reading),
     params:
-        table=CONFIG.table and CONFIG.table.reading() | {"covariates": CONFIG.model.covariates},
+        table=CONFIG.table and CONFIG.table.reading() | CONFIG.model.columns(),
         grid=CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
         stamps=[stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
         code=code_of("read_observations"),
@@ -70,35 +69,7 @@ rule read_observations:
         "../../scripts/read_observations.py"
 
 
-rule project_sites:
-    """Project the coordinates, and centre the values or lay out their mean."""
-    input:
-        **OBSERVATIONS,
-    output:
-        sites=SITES,
-        frame=FRAME,
-    log:
-        f"{LOGS}/project_sites.log",
-    group:
-        "prepare"
-    resources:
-        mem_mb=memory_for(COSTS.reading),
-        runtime=runtime_for(COSTS.reading),
-    params:
-        frame=CONFIG.projection.model_dump()
-        | {"mean_model": CONFIG.model.mean, "edges": REGION and [REGION.west, REGION.east]},
-        code=code_of("project_sites"),
-    script:
-        "../../scripts/project_sites.py"
-
-
 rule download:
     """Fetch the config's URLs."""
     input:
         literally(list(FILES.values())),
-
-
-rule prepare:
-    """Read, project and centre the data."""
-    input:
-        rules.project_sites.output,

@@ -26,7 +26,7 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             runtime=runtime_for(COSTS.kriging),
         params:
             **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
-            table=CONFIG.prediction.sites.reading() | {"covariates": CONFIG.model.covariates},
+            table=CONFIG.prediction.sites.reading() | CONFIG.model.columns(),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
             factors=FACTORS,
             code=code_of("predict_sites"),

@@ -47,7 +47,7 @@ def choose_frame(
     if projection != "sinusoidal":
         central_meridian = None
     elif central_meridian is None:
-        lon = observations.coordinates[:, 0] if observations.raster is None else observations.raster.lon
+        lon = observations.coordinates[:, 0] if observations.raster is None else observations.raster.x
         west, east = edges or longitude_span(lon)
         is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
         central_meridian = 0.0 if is_global else default_meridian(west, east)

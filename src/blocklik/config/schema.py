@@ -7,10 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from blocklik.analysis.means import MEAN_TERMS
-from blocklik.config.data import DEMO, Grid, PredictionGrid, Projection, SiteTable, Table
+from blocklik.config.grid import Grid
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
+from blocklik.config.places import DEMO, Projection
+from blocklik.config.prediction import Prediction
 from blocklik.config.section import NULLS, Count, Distinct, NotEmpty, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
+from blocklik.config.table import Table
 from blocklik.covariance.families import FAMILIES
 from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.covariance.request import requested_model
@@ -29,6 +32,10 @@ class ModelSection(Section):
     def options(self) -> dict[str, Any]:
         """The arguments of `fit`."""
         return self.model_dump(exclude={"mean", "covariates"})
+
+    def columns(self) -> dict[str, list[str]]:
+        """What a table must supply, as arguments of `read_table`."""
+        return {"covariates": self.covariates}
 
     @field_validator("fixed", mode="before")
     @classmethod
@@ -91,18 +98,6 @@ class Variogram(Section):
 class Plot(Section):
     title: str | None = None
     dpi: Annotated[int, Field(ge=30, le=1200)] = 200
-
-
-class Prediction(Section):
-    label: Text | None = None  # the first of `methods`
-    sites: SiteTable | None = None
-    grid: PredictionGrid | None = None
-
-    @model_validator(mode="after")
-    def _somewhere(self) -> Self:
-        if self.sites is None and self.grid is None:
-            raise ValueError("needs sites, grid or both")
-        return self
 
 
 class Advice(Section):

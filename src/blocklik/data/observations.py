@@ -1,17 +1,29 @@
 """What every reader returns."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class Raster:
-    """The cells of a gridded field inside the region. Cells that hold no site are land, or missing."""
+    """The cells of a gridded field inside the region. Cells that hold no site are land, or missing.
 
-    lon: np.ndarray  # ascending, in the same frame as the observations' longitudes
-    lat: np.ndarray  # ascending
-    present: np.ndarray  # bool (lat, lon); the observations are its true cells, in row-major order
+    `x` and `y` are in the frame of the observations' coordinates. They are ascending axes or, on a curvilinear or
+    rotated grid, arrays of the shape of `present`.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    present: np.ndarray  # bool (y, x); the observations are its true cells, in row-major order
+
+    def centres(self) -> np.ndarray:
+        """The coordinates of every cell, as (y, x, 2)."""
+        return np.stack(np.meshgrid(self.x, self.y) if self.x.ndim == 1 else (self.x, self.y), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,10 @@ class Observations:
     quantity: str  # what the values are, in the file's own words, e.g. "sst anomaly"
     units: str = ""
     title: str = ""  # product and period, e.g. "COBE-SST2 Sea Surface Temperature, March 2009"
-    covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or for classes an array of str
     raster: Raster | None = None
     details: dict[str, str | int | float | bool | None] = field(default_factory=dict)  # for summary.json
-    lines: np.ndarray | None = None  # of a table, as its editor numbers them
+    lines: np.ndarray | None = None  # of a table in a file, as its editor numbers them
+    index: "pd.Index | None" = None  # each site's label in a data frame, or its coordinates in a data array
+    crs: str = ""  # as WKT, where the source states one
+    distance_units: str = ""  # of planar coordinates, where the source states them

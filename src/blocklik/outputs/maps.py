@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from blocklik.data.observations import Observations, Raster
+from blocklik.data.observations import Observations
 from blocklik.outputs.estimates import Record, with_units
+from blocklik.outputs.rasters import LAND, draw_cells
 from blocklik.outputs.style import new_figure
 from blocklik.spatial.projection import longitude_span
-
-_LAND = "#8c8c8c"
 
 
 def draw_maps(
@@ -34,7 +33,7 @@ def draw_maps(
     figure.colorbar(image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend)
     if places.raster is not None and not places.raster.present.all():
         corner = panels[(rows - 1) * columns]
-        legend = corner.legend(handles=[Patch(color=_LAND, label="Land, or no data")], loc="upper left")
+        legend = corner.legend(handles=[Patch(color=LAND, label="Land, or no data")], loc="upper left")
         legend.set_bbox_to_anchor((0, 0), offset_copy(corner.transAxes, figure, x=-8, y=-16, units="points"))
     return figure
 
@@ -66,7 +65,7 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
     raster = places.raster
     image: Any
     if raster is not None and min(raster.present.shape) > 1:
-        image = _draw_cells(axes, raster, values, scale)
+        image = draw_cells(axes, raster, values, scale)
     else:
         if places.geographic:
             west = longitude_span(x)[0] - 1e-6
@@ -82,14 +81,6 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
     else:
         axes.set(aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units))
     return image
-
-
-def _draw_cells(axes: Axes, raster: Raster, values: np.ndarray, scale: dict[str, Any]) -> Any:
-    cells = np.full(raster.present.shape, np.nan)
-    cells[raster.present] = values
-    land = np.where(raster.present, np.nan, 0.0)
-    axes.pcolormesh(raster.lon, raster.lat, land, cmap=ListedColormap([_LAND]), rasterized=True)
-    return axes.pcolormesh(raster.lon, raster.lat, cells, rasterized=True, **scale)
 
 
 def _degrees(angle: float, sides: str) -> str:

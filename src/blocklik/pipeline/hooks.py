@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from blocklik.config.paper import paper_climatology
-from blocklik.data.locations import record_placed
+from blocklik.data.download.locations import record_placed
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.settings import config_text, logger
 from blocklik.pipeline.stopping import stop

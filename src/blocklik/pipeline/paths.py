@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from blocklik.config.data import DEMO
 from blocklik.config.methods import design_name
+from blocklik.config.places import DEMO
 from blocklik.config.schema import Config
-from blocklik.data.locations import is_url, local_path
+from blocklik.data.download.locations import is_url, local_path
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.settings import named_sources
 

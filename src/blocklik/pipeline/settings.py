@@ -10,7 +10,7 @@ import yaml
 
 from blocklik.config.loading import merged, read_config, validate
 from blocklik.config.schema import Config
-from blocklik.data.locations import is_url, public_url
+from blocklik.data.download.locations import is_url, public_url
 
 logger = logging.getLogger("snakemake.logging")
 

@@ -11,17 +11,25 @@ from blocklik.data.observations import Observations, Raster
 from blocklik.storage.files import File, read_arrays, read_json, write_arrays, write_json
 
 _DESCRIPTION = ("geographic", "quantity", "units", "title", "details")
+_IF_STATED = ("crs", "distance_units")
 
 
 def save_observations(observations: Observations, arrays: File, description: File, **more: Any) -> None:
     stored = {"coordinates": (("site", "axis"), observations.coordinates), "values": (("site",), observations.values)}
-    for k, column in enumerate(observations.covariates.values()):
+    levels = {}
+    for k, (name, column) in enumerate(observations.covariates.items()):
+        if column.dtype.kind != "f":
+            labels, column = np.unique(column, return_inverse=True)
+            levels[name] = labels.tolist()
         stored[f"covariate_{k}"] = (("site",), column)
+    if observations.lines is not None:
+        stored["line"] = (("site",), observations.lines)
     if raster := observations.raster:
-        stored["lon"], stored["lat"] = (("lon",), raster.lon), (("lat",), raster.lat)
+        for name, axis in (("lon", raster.x), ("lat", raster.y)):
+            stored[name] = ((name,) if axis.ndim == 1 else ("lat", "lon"), axis)
         stored["present"] = (("lat", "lon"), raster.present.astype(np.int8))
     write_arrays(arrays, **stored)
-    described = {key: getattr(observations, key) for key in _DESCRIPTION}
+    described = {key: getattr(observations, key) for key in (*_DESCRIPTION, *_IF_STATED)} | {"levels": levels}
     write_json(
         description, {"n": len(observations.values), **described, "covariates": list(observations.covariates), **more}
     )
@@ -29,12 +37,16 @@ def save_observations(observations: Observations, arrays: File, description: Fil
 
 def load_observations(arrays: File, description: File) -> Observations:
     stored, described = read_arrays(arrays), read_json(description)
+    covariates = {name: stored[f"covariate_{k}"] for k, name in enumerate(described["covariates"])}
+    classes = {name: np.array(labels)[covariates[name]] for name, labels in described.get("levels", {}).items()}
     return Observations(
         coordinates=stored["coordinates"],
         values=stored["values"],
-        covariates={name: stored[f"covariate_{k}"] for k, name in enumerate(described["covariates"])},
+        covariates=covariates | classes,
+        lines=stored.get("line"),
         raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool)) if "present" in stored else None,
         **{key: described[key] for key in _DESCRIPTION},
+        **{key: described.get(key, "") for key in _IF_STATED},
     )
 
 

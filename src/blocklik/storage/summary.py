@@ -12,14 +12,16 @@ def summarise(
 ) -> dict[str, Any]:
     """`units` are those that the config gives a table, and `truth` the model behind a simulated field."""
     frame = sites["frame"]
+    planar_units = units.get("distance_units") or description.get("distance_units", "")
     return {
         "title": description["title"],
         "n": sites["n"],
         "mean": frame["mean"],
         "quantity": description["quantity"],
         "units": units.get("units") or description["units"],
-        "distance_units": "km" if description["geographic"] else units.get("distance_units", ""),
+        "distance_units": "km" if description["geographic"] else planar_units,
         "geographic": description["geographic"],
+        "crs": description.get("crs", ""),
         "projection": frame["projection"],
         "central_meridian": frame["central_meridian"],
         "distortion": sites.get("distortion", 1.0),

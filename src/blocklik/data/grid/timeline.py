@@ -11,8 +11,8 @@ from typing import Any
 import cftime
 import numpy as np
 
-from blocklik.data.dates import When
-from blocklik.data.netcdf import text_attribute
+from blocklik.data.grid.dates import When
+from blocklik.data.grid.netcdf import text_attribute
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from blocklik.data.header import Cells
+from blocklik.data.table.header import Cells
 from blocklik.errors import BlocklikError, warn
 
 MISSING_WORDS = frozenset({

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.header import Cells, units_in
-from blocklik.data.numerals import NUMERALS, UNGROUPED, parse_columns, tidy
 from blocklik.data.observations import Observations
-from blocklik.data.table_file import read_cells
-from blocklik.data.table_rows import check_no_totals, data_rows
+from blocklik.data.table.formats import read_cells
+from blocklik.data.table.header import Cells, units_in
+from blocklik.data.table.numerals import NUMERALS, UNGROUPED, parse_columns, tidy
+from blocklik.data.table.rows import check_no_totals, data_rows
 from blocklik.data.units import tidy_units
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn

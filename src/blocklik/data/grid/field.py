@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from blocklik.data.axes import find_axes
 from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.netcdf import as_typed, text_attribute, unpack
-from blocklik.data.region import Window
-from blocklik.data.timeline import read_timeline
+from blocklik.data.grid.axes import find_axes
+from blocklik.data.grid.netcdf import as_typed, text_attribute, unpack
+from blocklik.data.grid.region import Window
+from blocklik.data.grid.timeline import read_timeline
 from blocklik.data.units import tidy_units
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from blocklik.data.dates import MONTH_NAMES, When
-from blocklik.data.timeline import Timeline
+from blocklik.data.grid.dates import MONTH_NAMES, When
+from blocklik.data.grid.timeline import Timeline
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
 

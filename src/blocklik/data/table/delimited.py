@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from blocklik.data.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns
+from blocklik.data.table.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns
 from blocklik.errors import BlocklikError
 
 DELIMITERS = (",", ";", "\t", "|", " ")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blocklik.data.header import Cells
-from blocklik.data.numerals import MISSING_WORDS, is_numeral, tidy
+from blocklik.data.table.header import Cells
+from blocklik.data.table.numerals import MISSING_WORDS, is_numeral, tidy
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from blocklik.data.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns, plain
+from blocklik.data.table.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns, plain
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError
 

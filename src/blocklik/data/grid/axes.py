@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from blocklik.data.netcdf import text_attribute
+from blocklik.data.grid.netcdf import text_attribute
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError
 

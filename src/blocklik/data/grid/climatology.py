@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from blocklik.data.axes import find_variable, list_fields
-from blocklik.data.dates import MONTH_NAMES, When
-from blocklik.data.field import Field
-from blocklik.data.netcdf import open_netcdf, text_attribute
-from blocklik.data.periods import Period, check_steps
-from blocklik.data.region import Region, Window, select, spacing
+from blocklik.data.grid.axes import find_variable, list_fields
+from blocklik.data.grid.dates import MONTH_NAMES, When
+from blocklik.data.grid.field import Field
+from blocklik.data.grid.netcdf import open_netcdf, text_attribute
+from blocklik.data.grid.periods import Period, check_steps
+from blocklik.data.grid.region import Region, Window, select, spacing
 from blocklik.data.units import TO_KELVIN, convert
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from blocklik.data.axes import choose_variable
-from blocklik.data.climatology import check_same_scale, normal_from_file, normal_from_years
-from blocklik.data.dates import parse_time
-from blocklik.data.field import Field
-from blocklik.data.netcdf import open_netcdf
+from blocklik.data.grid.axes import choose_variable
+from blocklik.data.grid.climatology import check_same_scale, normal_from_file, normal_from_years
+from blocklik.data.grid.dates import parse_time
+from blocklik.data.grid.field import Field
+from blocklik.data.grid.netcdf import open_netcdf
+from blocklik.data.grid.periods import choose_period
+from blocklik.data.grid.region import Region, Window, fills_region, parse_region, select
 from blocklik.data.observations import Observations, Raster
-from blocklik.data.periods import choose_period
-from blocklik.data.region import Region, Window, fills_region, parse_region, select
 from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError, warn
 

@@ -10,9 +10,9 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from blocklik.data.delimited import read_delimited
-from blocklik.data.header import Cells
 from blocklik.data.signatures import CLASSIC, HDF5, MARKUP
+from blocklik.data.table.delimited import read_delimited
+from blocklik.data.table.header import Cells
 from blocklik.data.text import decode
 from blocklik.errors import BlocklikError, warn
 
@@ -23,7 +23,7 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 def read_cells(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None, section: str) -> Cells:
     raw = _unpacked(path)
     if raw.startswith(ZIP):
-        from blocklik.data.workbook import read_workbook  # openpyxl is slow to import
+        from blocklik.data.table.workbook import read_workbook  # openpyxl is slow to import
 
         return read_workbook(raw, wanted, sheet, str(path), section)
     if raw.startswith(OLD_EXCEL):

@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from blocklik.data.locations import public_url, record_path, write_record
+from blocklik.data.download.locations import public_url, record_path, write_record
+from blocklik.data.download.transfer import Interrupted, Refused, Transfer, Unreachable
 from blocklik.data.signatures import is_netcdf, is_truncated_netcdf, is_web_page
-from blocklik.data.transfer import Interrupted, Refused, Transfer, Unreachable
 from blocklik.errors import BlocklikError
 
 LONGEST_PAUSE = 60.0

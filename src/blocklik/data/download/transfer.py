@@ -13,7 +13,7 @@ from pathlib import Path
 import requests
 from tqdm import tqdm
 
-from blocklik.data.locations import FORMAT_VERSION, public_url, read_record, record_path, write_json
+from blocklik.data.download.locations import FORMAT_VERSION, public_url, read_record, record_path, write_json
 
 TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 CHUNK_BYTES = 1 << 16
