@@ -9,7 +9,8 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from blocklik.data.table.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns
+from blocklik.data.table.cells import Cells
+from blocklik.data.table.header import ROWS_SEARCHED, is_header, locate, missing_columns
 from blocklik.errors import BlocklikError
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -51,10 +52,9 @@ def read_delimited(text: str, wanted: Sequence[str], source: str) -> Cells:
         headings=[header[position] for position in positions],
         columns=[np.concatenate(column) for column in columns],
         lines=np.concatenate(lines),
-        filled=np.concatenate(filled),
         labels=np.concatenate(labels),
         delimiter=delimiter,
-    )
+    ).only(np.concatenate(filled) > 0)
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[list[str], int]]:

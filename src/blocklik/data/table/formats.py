@@ -7,12 +7,11 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 
 from blocklik.data.signatures import CLASSIC, HDF5, MARKUP
+from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.delimited import read_delimited
-from blocklik.data.table.header import Cells
 from blocklik.data.text import decode
 from blocklik.errors import BlocklikError, warn
 
@@ -20,7 +19,10 @@ ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def read_cells(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None, section: str) -> Cells:
+def read_cells(path: Path, request: Request) -> Cells:
+    wanted, sheet, encoding, section = request.names, request.sheet, request.encoding, request.section
+    if request.from_geometry:
+        raise request.no_coordinates(str(path))
     raw = _unpacked(path)
     if raw.startswith(ZIP):
         from blocklik.data.table.workbook import read_workbook  # openpyxl is slow to import

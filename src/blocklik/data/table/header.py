@@ -3,29 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-
-import numpy as np
 
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError
 
 ROWS_SEARCHED = 500
 BRACKETED_UNITS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The wanted columns below the header, as the file has them."""
-
-    source: str  # the file, and the sheet of a workbook
-    headings: list[str]
-    columns: list[np.ndarray]  # objects: text, or floats where a workbook stores numbers
-    lines: np.ndarray  # the line or row number of each entry
-    filled: np.ndarray  # how many cells of each whole row hold something
-    labels: np.ndarray  # the first cell of each whole row
-    delimiter: str | None = None
-    sheet: str | None = None
 
 
 def plain(name: str) -> str:
@@ -67,7 +50,7 @@ def missing_columns(rows: Iterable[Sequence[str]], wanted: Sequence[str], source
         return BlocklikError(f"{source} has no header: add a first row that names {listed(wanted)}.")
     absent = listed(repr(name) for name in wanted if not _positions(best, name))
     present = listed((cell for cell in best if cell.strip()), 30)
-    return BlocklikError(f"{source} has no column {absent}. Its columns are {present}: use those names in the config.")
+    return BlocklikError(f"{source} has no column {absent}. Its columns are {present}: use those names.")
 
 
 def _positions(row: Sequence[str], name: str) -> list[int]:

@@ -3,11 +3,11 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
-from blocklik.data.table.header import Cells
+from blocklik.data.table.cells import Cells, Request
 from blocklik.errors import BlocklikError, warn
 
 MISSING_WORDS = frozenset({
@@ -41,26 +41,47 @@ def tidy(cell: str) -> str:
     return cell.strip().removeprefix('="').strip("\"' ").lower()
 
 
-def is_numeral(cell: str | float) -> bool:
-    return not isinstance(cell, str) or any(form.fullmatch(tidy(cell)) for form in NUMERALS.values())
+def as_number(cell: str | float) -> float | None:
+    if not isinstance(cell, str):
+        return float(cell)
+    text = tidy(cell)
+    return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
 
 
-def parse_columns(
-    cells: Cells, decimal: str | None, missing: Iterable[str], degrees: int, section: str
-) -> list[np.ndarray]:
-    """Each column as floats, NaN where empty. The first `degrees` columns are longitude and latitude."""
-    words = MISSING_WORDS | {tidy(word) for word in missing}
-    texts = [_texts(column, words) for column in cells.columns]
-    shown = [_mark_shown(column, in_degrees=index < degrees) for index, column in enumerate(texts)]
-    parsed = []
-    for index, column in enumerate(cells.columns):
-        mark = decimal or shown[index] or _mark_from_context(cells, index, texts[index], set(shown) - {None}, section)
-        numbers = _parse(cells, index, texts[index], mark, section)
-        if cells.sheet is not None:
-            stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
-            numbers[stored] = column[stored]
-        parsed.append(numbers)
+def parse_columns(cells: Cells, request: Request, skip: Container[int], first_covariate: int) -> dict[int, np.ndarray]:
+    """Each column as floats, NaN where empty. One error tells of every column that cannot be read."""
+    wanted = {index: column for index, column in enumerate(cells.columns) if index not in skip}
+    words = MISSING_WORDS | request.words
+    texts = {index: _texts(column, words) for index, column in wanted.items() if column.dtype == object}
+    shown = {index: mark_shown(text, in_degrees=bool(cells.geographic) and index < 2) for index, text in texts.items()}
+    parsed, problems = {}, []
+    for index, column in wanted.items():
+        numbers, mark = column, "."
+        if index in texts:
+            try:
+                mark = request.decimal or shown[index] or _mark_from_context(cells, index, texts[index], shown, request)
+            except BlocklikError as error:
+                problems.append(str(error))
+                continue
+            numbers = _parse(texts[index], mark)
+            if cells.delimiter is None:
+                stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
+                numbers[stored] = column[stored]
+        if (bad := np.flatnonzero(np.isinf(numbers))).size:
+            more = f", nor are {len(bad) - 1:,} more below it" if len(bad) > 1 else ""
+            fix = _fix(tidy(str(column[bad[0]])), mark, request, index >= first_covariate)
+            problems.append(f"{cells.cell(index, bad[0])} is not a number{more}: {fix}.")
+        parsed[index] = numbers
+    if problems:
+        raise BlocklikError(" ".join(dict.fromkeys(problems)))
     return parsed
+
+
+def _fix(cell: str, mark: str, request: Request, is_covariate: bool) -> str:
+    if NUMERALS[OTHER_MARK[mark]].fullmatch(cell):
+        return f"the decimal mark is {mark!r} here, so use one mark throughout or set {request.key('decimal')}"
+    classes = ". If the column holds classes, list it under model.classes" if is_covariate else ""
+    return f"correct it or, if it means no value, list it under {request.key('missing')}{classes}"
 
 
 def _texts(column: np.ndarray, missing_words: frozenset[str]) -> list[str]:
@@ -71,7 +92,7 @@ def _texts(column: np.ndarray, missing_words: frozenset[str]) -> list[str]:
     return ["nan" if cell in missing_words else cell for cell in texts]
 
 
-def _mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
+def mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
     """The decimal mark, if some cell can be read in only one way. 12,345 cannot be thousands of degrees."""
     for cell in texts:
         if "." in cell or "," in cell:
@@ -83,13 +104,15 @@ def _mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
     return None
 
 
-def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: set[str | None], section: str) -> str:
+def _mark_from_context(
+    cells: Cells, index: int, texts: Sequence[str], shown: dict[int, str | None], request: Request
+) -> str:
     row = next((row for row, cell in enumerate(texts) if EITHER_WAY.fullmatch(cell)), None)
     if row is None:
         return "."
-    cell = texts[row]
+    cell, others, key = texts[row], set(shown.values()) - {None}, request.key("decimal")
     seen = "." if "." in cell else ","
-    where = f"{cell!r} in column {cells.headings[index]!r}, line {cells.lines[row]} of {cells.source}"
+    where = cells.cell(index, row)
     mixed = any(OTHER_MARK[seen] in each for each in texts)
     if not mixed and (others == {seen} or (seen == "." and cells.delimiter == "," and "," not in others)):
         return seen
@@ -100,36 +123,21 @@ def _mark_from_context(cells: Cells, index: int, texts: Sequence[str], others: s
     else:
         raise BlocklikError(
             f"{where} may be {cell.replace(seen, '.')} or {cell.replace(seen, '')}: "
-            f"set {section}.decimal to '.' or ',' to say which is the decimal mark."
+            f"set {key} to '.' or ',' to say which is the decimal mark."
         )
-    warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set {section}.decimal to confirm or change that.")
+    warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set {key} to confirm or change that.")
     return mark
 
 
-def _parse(cells: Cells, index: int, texts: list[str], mark: str, section: str) -> np.ndarray:
+def _parse(texts: list[str], mark: str) -> np.ndarray:
+    """With an infinity for each cell that is no number."""
     # Most columns need no pattern: Python's correctly rounded parser takes them as they are.
     joined = "\n".join(texts)
     if OTHER_MARK[mark] not in joined and "_" not in joined:
         with contextlib.suppress(ValueError):
             plain = texts if mark == "." else [cell.replace(",", ".") for cell in texts]
-            numbers = np.fromiter(map(float, plain), dtype=np.float64, count=len(texts))
-            if not np.isinf(numbers).any():
-                return numbers
-
-    numbers = np.full(len(texts), np.nan)
-    for row, cell in enumerate(texts):
-        if cell == "nan":
-            continue
-        if NUMERALS[mark].fullmatch(cell):
-            numbers[row] = float(cell.translate(UNGROUPED[mark]))
-        if not np.isfinite(numbers[row]):
-            fix = (
-                f"the decimal mark is {mark!r} here, so use one mark throughout or set {section}.decimal"
-                if NUMERALS[OTHER_MARK[mark]].fullmatch(cell)
-                else f"correct it or, if it means no value, list it under {section}.missing"
-            )
-            raise BlocklikError(
-                f"{cells.columns[index][row][:60]!r} in column {cells.headings[index]!r}, line "
-                f"{cells.lines[row]} of {cells.source} is not a number: {fix}."
-            )
-    return numbers
+            return np.fromiter(map(float, plain), dtype=np.float64, count=len(texts))
+    form, ungrouped = NUMERALS[mark], UNGROUPED[mark]
+    return np.array(
+        [float(cell.translate(ungrouped) if form.fullmatch(cell) or cell == "nan" else "inf") for cell in texts]
+    )

@@ -1,13 +1,12 @@
 """Tell the rows that are sites from the rest of what people keep below a header."""
 
-import dataclasses
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from blocklik.data.table.header import Cells
-from blocklik.data.table.numerals import MISSING_WORDS, is_numeral, tidy
+from blocklik.data.table.cells import Cells, Request
+from blocklik.data.table.numerals import MISSING_WORDS, as_number, tidy
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
@@ -17,51 +16,46 @@ SUMMARY_LABEL = re.compile(
 )
 
 
-def data_rows(cells: Cells, missing: Sequence[str]) -> tuple[Cells, list[str]]:
-    """The cells without blank rows, repeated headers, units, closing notes and totals; and the units."""
-    words = MISSING_WORDS | {tidy(word) for word in missing}
-
-    def entries(row: int) -> list[str]:
-        return [str(column[row]) for column in cells.columns]
+def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cells, list[str]]:
+    """The cells without repeated headers, units, closing notes and totals; and the units."""
+    words = MISSING_WORDS | request.words
 
     def is_prose(row: int) -> bool:
-        texts = entries(row)
+        texts = [str(column[row]) for column in cells.columns]
         # A coordinate that starts with a digit is a site's, however damaged; but units may read 1/m or 10^3 kg.
-        numeric = any(map(is_numeral, texts)) or any(re.match(r"\W*\d", text) for text in texts[:2])
-        return not numeric and any(tidy(text) not in words for text in texts)
+        if any(as_number(text) is not None for text in texts) or any(re.match(r"\W*\d", text) for text in texts[:2]):
+            return False
+        return any(tidy(text) not in words for text in texts[:first_covariate])
 
-    keep = cells.filled > 0
-    repeats_header = np.logical_and.reduce(
-        [column == heading for column, heading in zip(cells.columns, cells.headings, strict=True)]
-    )
-    text_rows = np.flatnonzero(repeats_header).tolist()
-    rows = np.flatnonzero(keep & ~repeats_header)
+    skipped = np.full(len(cells.lines), all(column.dtype == object for column in cells.columns))
+    for column, heading in zip(cells.columns, cells.headings, strict=True):
+        skipped[skipped] = column[skipped].astype(object) == heading
+    rows = np.flatnonzero(~skipped)
     units = [""] * len(cells.columns)
     if rows.size > 1 and is_prose(rows[0]):
-        units = [text.strip(" ()[]") for text in entries(rows[0])]
-        text_rows.append(rows[0])
+        units = [str(column[rows[0]]).strip(" ()[]") for column in cells.columns]
+        skipped[rows[0]] = True
     for row in rows[:0:-1]:
         if not (is_prose(row) or SUMMARY_LABEL.fullmatch(tidy(cells.labels[row]))):
             break
-        text_rows.append(row)
-    if text_rows:
-        lines = listed(sorted(cells.lines[text_rows]))
-        warn(f"Skipped headings, notes or totals in {cells.source} (line {lines}).")
-        keep[text_rows] = False
-    marked = keep & np.array([label.startswith("#") for label in cells.labels], dtype=bool)
-    if 0 < marked.sum() < keep.sum():
+        skipped[row] = True
+    if skipped.any():
+        warn(f"Skipped headings, notes or totals in {cells.source} ({cells.place(skipped)}).")
+    cells = cells.only(~skipped)
+    _report_doubtful_labels(cells)
+    return cells, units
+
+
+def _report_doubtful_labels(cells: Cells) -> None:
+    labels = set(cells.labels.tolist())
+    if cells.unit == "line" and 0 < sum(label.startswith("#") for label in labels) < len(labels):
+        marked = np.array([label.startswith("#") for label in cells.labels])
         warn(
-            f"Rows of {cells.source} that start with # (line {listed(cells.lines[marked])}) have every cell "
+            f"Rows of {cells.source} that start with # ({cells.place(marked)}) have every cell "
             "of a site and were read: delete them if they are comments."
         )
-    named = {label for label in set(cells.labels[keep]) if label[:1].isalpha() and SUMMARY_LABEL.fullmatch(tidy(label))}
-    if named:
+    if named := {label for label in labels if label[:1].isalpha() and SUMMARY_LABEL.fullmatch(tidy(label))}:
         warn(f"Rows of {cells.source} labelled {listed(sorted(named))} were read: delete them if they are not sites.")
-    columns = [column[keep] for column in cells.columns]
-    kept = dataclasses.replace(
-        cells, columns=columns, lines=cells.lines[keep], filled=cells.filled[keep], labels=cells.labels[keep]
-    )
-    return kept, units
 
 
 def check_no_totals(cells: Cells, columns: Sequence[np.ndarray]) -> None:
@@ -69,6 +63,7 @@ def check_no_totals(cells: Cells, columns: Sequence[np.ndarray]) -> None:
     last = np.array([column[-1] for column in columns])
     sums = np.array([np.nansum(column[:-1]) for column in columns])
     if len(cells.lines) > 3 and np.all(last != 0) and np.allclose(last, sums, rtol=1e-6, atol=0):
+        place = cells.place(-1)
         raise BlocklikError(
-            f"Line {cells.lines[-1]} of {cells.source} is the sum of the rows above, not a site: delete it."
+            f"{place[0].upper()}{place[1:]} of {cells.source} is the sum of the rows above, not a site: delete it."
         )

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from blocklik.data.table.header import ROWS_SEARCHED, Cells, is_header, locate, missing_columns, plain
+from blocklik.data.table.cells import Cells, entry
+from blocklik.data.table.header import ROWS_SEARCHED, is_header, locate, missing_columns, plain
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError
 
@@ -70,7 +71,7 @@ def _read_sheet(sheet: Any, header: list[str], header_row: int, wanted: Sequence
     positions = locate(header, wanted, source)
     entries, filled, labels = [], [], []
     for row in islice(_rows(sheet), header_row, None):
-        entries.append([_entry(row[position] if position < len(row) else None) for position in positions])
+        entries.append([entry(row[position] if position < len(row) else None) for position in positions])
         labels.append(next((str(cell) for cell in row if cell is not None), ""))
         filled.append(sum(cell not in (None, "") for cell in row))
     return Cells(
@@ -78,14 +79,6 @@ def _read_sheet(sheet: Any, header: list[str], header_row: int, wanted: Sequence
         headings=[header[position] for position in positions],
         columns=list(np.array(entries, dtype=object).reshape(-1, len(positions)).T),
         lines=header_row + 1 + np.arange(len(entries)),
-        filled=np.array(filled, dtype=int),
         labels=np.array(labels, dtype=object),
         sheet=sheet.title,
-    )
-
-
-def _entry(cell: object) -> str | float:
-    """Dates and truth values become text, so that they are refused and not read as their serial numbers."""
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return float(cell)
-    return "" if cell is None else str(cell)
+    ).only(np.array(filled, dtype=int) > 0)

@@ -1,0 +1,76 @@
+"""What is asked of a table, and what its readers hand back, whatever the format."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from blocklik.data.wording import listed
+from blocklik.errors import BlocklikError
+
+
+@dataclass(frozen=True)
+class Request:
+    names: list[str]  # the coordinates unless a geometry gives them, the value, then the covariates
+    classes: Sequence[str]
+    from_geometry: bool
+    geographic: bool | None
+    crs: str
+    sheet: str | None
+    decimal: str | None
+    encoding: str | None
+    words: frozenset[str]  # the user's own for "no value", tidied
+    section: str  # of the config, or "" where the keys are a function's arguments
+
+    def key(self, name: str) -> str:
+        return f"{self.section}.{name}" if self.section else f"`{name}`"
+
+    def no_coordinates(self, source: str) -> BlocklikError:
+        x, y, lon, lat = map(self.key, ("x", "y", "lon", "lat"))
+        return BlocklikError(f"{source} has no geometry: name its columns as {x} and {y}, or as {lon} and {lat}.")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The wanted columns below the header, as the source has them."""
+
+    source: str  # the file, and the sheet of a workbook
+    headings: list[str]
+    columns: list[np.ndarray]  # floats; or objects, which are text but for the numbers that the source stores
+    lines: np.ndarray  # the line or row number of each entry; in a data frame, its position
+    labels: np.ndarray  # the first cell of each whole row, where that is text
+    delimiter: str | None = None
+    sheet: str | None = None
+    unit: str = "line"
+    index: pd.Index | None = None  # of a whole data frame
+    classes: frozenset[int] = frozenset()  # the columns whose type says that they are
+    geographic: bool | None = None  # this and the rest are known from a geometry
+    crs: str = ""
+    distance_units: str = ""
+
+    def only(self, keep: np.ndarray) -> "Cells":
+        if keep.all():
+            return self
+        columns = [column[keep] for column in self.columns]
+        return dataclasses.replace(self, columns=columns, lines=self.lines[keep], labels=self.labels[keep])
+
+    def place(self, rows: int | np.ndarray) -> str:
+        """`line 4, 5`, or the rows' labels in a data frame."""
+        lines = np.atleast_1d(self.lines[rows])
+        names = lines[:5] if self.index is None else map(repr, self.index[lines[:5]].tolist())
+        return f"{self.unit} {listed(names)}{', ...' if len(lines) > 5 else ''}"
+
+    def cell(self, column: int, row: int) -> str:
+        entry = self.columns[column][row]
+        shown = repr(entry[:60]) if isinstance(entry, str) else f"{entry:g}"
+        return f"{shown} in column {self.headings[column]!r}, {self.place(row)} of {self.source}"
+
+
+def entry(stored: object) -> str | float:
+    """Dates and truth values become text, so that they are refused and not read as their serial numbers."""
+    if isinstance(stored, Real) and not isinstance(stored, bool | np.timedelta64):
+        return float(stored)
+    return "" if stored is None else str(stored)

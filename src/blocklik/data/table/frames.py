@@ -1,0 +1,98 @@
+"""The cells of a data frame, whose coordinates may be a geometry of points."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from blocklik.data.table.cells import Cells, Request, entry
+from blocklik.data.table.header import is_header, locate, missing_columns
+from blocklik.errors import BlocklikError, warn
+
+LENGTHS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft"}
+
+
+def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data frame") -> Cells:
+    series = [frame.iloc[:, position] for position in range(frame.shape[1])]
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    series += [frame.index.get_level_values(name).to_series() for name in dict.fromkeys(levels)]
+    header = [str(each.name) for each in series]
+    if not is_header(header, request.names):
+        raise missing_columns([header], request.names, source)
+    chosen = [series[position] for position in locate(header, request.names, source)]
+    first = 2 * request.from_geometry
+    cells = Cells(
+        source,
+        headings=[str(each.name) for each in chosen],
+        columns=[_column(each, name in request.classes) for each, name in zip(chosen, request.names, strict=True)],
+        lines=np.arange(len(frame)),
+        labels=labels_in(series[0]) if series else np.full(len(frame), "", dtype=object),
+        unit="row",
+        index=frame.index,
+        classes=frozenset(index for index, each in enumerate(chosen, first) if _typed_as_classes(each)),
+    )
+    return _with_points(cells, frame, request) if request.from_geometry else cells
+
+
+def labels_in(first: pd.Series) -> np.ndarray:
+    is_text = pd.api.types.infer_dtype(first) == "string"
+    return first.to_numpy(dtype=object, na_value="") if is_text else np.full(len(first), "", dtype=object)
+
+
+def _column(series: pd.Series, as_text: bool) -> np.ndarray:
+    if series.dtype.kind in "iuf" and not as_text:
+        return series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    convert = str if as_text else entry
+    pairs = zip(series.tolist(), series.isna().tolist(), strict=True)
+    return np.array(["" if gap else convert(stored) for stored, gap in pairs], dtype=object)
+
+
+def _typed_as_classes(series: pd.Series) -> bool:
+    """Text is, if it is whole numbers: pandas leaves measurements as text too, once one of them reads `<0.1`."""
+    kind = pd.api.types.infer_dtype(series)
+    whole = kind == "string" and series.dropna().str.fullmatch(r"\s*\d*(\.0)?\s*").all()
+    return bool(whole) or kind in ("categorical", "boolean")
+
+
+def _with_points(cells: Cells, frame: Any, request: Request) -> Cells:
+    if not getattr(frame, "active_geometry_name", None):
+        raise request.no_coordinates(cells.source)
+    shapes = frame.geometry.reset_index(drop=True)
+    parts = shapes.count_geometries().to_numpy() * ~shapes.is_empty.to_numpy()
+    other = np.flatnonzero((parts > 1) | (parts == 1) & ~shapes.geom_type.isin(["Point", "MultiPoint"]).to_numpy())
+    if other.size:
+        raise BlocklikError(
+            f"The geometry in {cells.place(other[0])} of {cells.source} is a {shapes[other[0]].geom_type}, and a site "
+            "is one point: convert the shapes to points, such as their centroids."
+        )
+    if (crs := shapes.crs) is not None:
+        if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
+            raise BlocklikError(f"The CRS of {cells.source}, {crs.name}, is not of a map: reproject the points.")
+        in_grads = crs.is_geographic and not np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180)
+        if target := request.crs or (in_grads and "EPSG:4326"):
+            shapes = _reprojected(shapes, target, cells.source)
+            crs = shapes.crs
+    x, y = shapes.bounds.to_numpy(dtype=np.float64, copy=True)[:, :2].T
+    geographic = bool(request.geographic if crs is None else crs.is_geographic)
+    if request.geographic not in (None, geographic):
+        kind = "longitude and latitude" if geographic else "planar"
+        raise BlocklikError(f"The points of {cells.source} are {kind} ({crs.name}), unlike the data: reproject them.")
+    if crs is None and request.geographic is None and not ((np.abs(x) > 360) | (np.abs(y) > 90)).any():
+        warn(f"{cells.source} states no CRS, so its points are taken as planar. If they are degrees, give it its CRS.")
+    units = "" if crs is None or geographic else crs.axis_info[0].unit_name
+    return dataclasses.replace(
+        cells,
+        headings=[*(("lon", "lat") if geographic else ("x", "y")), *cells.headings],
+        columns=[x, y, *cells.columns],
+        geographic=geographic,
+        crs="" if crs is None else crs.to_wkt(),
+        distance_units="" if units == "unknown" else LENGTHS.get(units.lower(), units),
+    )
+
+
+def _reprojected(shapes: Any, crs: str, source: str) -> Any:
+    try:
+        return shapes.to_crs(crs)
+    except RuntimeError as error:  # pyproj's
+        raise BlocklikError(f"The points of {source} cannot be put in the CRS of the data: {error}") from None
