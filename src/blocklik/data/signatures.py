@@ -4,16 +4,68 @@ The netCDF library reads the lost end of a truncated netCDF-3 file as zeros, wit
 header can tell that it is short.
 """
 
+import importlib
 import math
 import os
 import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
+
+from blocklik.errors import BlocklikError
 
 CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5 = b"\x89HDF\r\n\x1a\n"
 TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|title|meta|script|h1)", re.I)
+
+
+class Format(NamedTuple):
+    name: str
+    is_grid: bool  # or else a table
+
+
+NETCDF, ZARR = Format("netCDF", True), Format("Zarr", True)
+GEOTIFF, ESRI_ASCII, GRIB = Format("GeoTIFF", True), Format("ESRI ASCII", True), Format("GRIB", True)
+PARQUET, GEOPACKAGE = Format("Parquet", False), Format("GeoPackage", False)
+SHAPEFILE, GEOJSON = Format("shapefile", False), Format("GeoJSON", False)
+_BEGINNINGS = {
+    NETCDF: rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n",
+    GEOTIFF: rb"II[*+]\x00|MM\x00[*+]",
+    ESRI_ASCII: rb"(?i)\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)[ \t]+\d+\s",
+    PARQUET: rb"PAR1[\x00-\x08\x15-\x19]",
+    GEOPACKAGE: rb"SQLite format 3\x00",
+    SHAPEFILE: rb"\x00\x00\x27\x0a.{24}\xe8\x03\x00\x00",
+    GEOJSON: rb'(\xef\xbb\xbf)?[\s\x1e]*\{.*("type"\s*:\s*"Feature|"features"\s*:\s*\[)',
+    GRIB: rb".{0,200}GRIB...[\x01\x02]",  # a bulletin's heading may come first
+}
+
+
+def format_of(beginning: bytes) -> Format | None:
+    """None for all else, such as delimited text, workbooks and compressed files."""
+    return next((kind for kind, start in _BEGINNINGS.items() if re.match(start, beginning[:4096], re.DOTALL)), None)
+
+
+def file_format(path: Path) -> Format | None:
+    """As `format_of`, for a file or a folder."""
+    if path.is_dir():
+        return ZARR if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")) else None
+    with path.open("rb") as file:
+        return format_of(file.read(4096)) or (NETCDF if _find_superblock(file) else None)
+
+
+def is_grid(path: Path) -> bool:
+    return (kind := file_format(path)) is not None and kind.is_grid
+
+
+def optional_library(module: str, path: Path | str, kind: Format) -> Any:
+    """Import a module of the extra `formats`, in order to read `path`."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, RuntimeError) as error:  # eccodes raises the second when it lacks its binary library
+        raise BlocklikError(
+            f"{path} is in the {kind.name} format, which needs {module} ({error}): "
+            "install it with `pip install 'blocklik[formats]'`."
+        ) from None
 
 
 def is_web_page(path: Path) -> bool:
