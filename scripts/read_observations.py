@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.data.download.locations import describe
+from blocklik.data.grid.archives import source_provenance
 from blocklik.storage.inputs import save_observations
 
 with job(snakemake) as notes:
@@ -14,8 +14,8 @@ with job(snakemake) as notes:
     else:
         from blocklik.data.grid.cells import read_grid
 
-        climatology = files.get("climatology", params.grid["climatology"])
-        observations = read_grid(files["source"], **params.grid | {"climatology": climatology})
-    inputs = {role: describe(Path(path)) for role, path in files.items()}
+        sources, normals = ([files[key] for key in files if key.startswith(role)] for role in ("source", "climatology"))
+        observations = read_grid(sources, **params.grid | {"climatology": normals or params.grid["climatology"]})
+    inputs = {role: source_provenance(Path(path)) for role, path in files.items()}
     output = snakemake.output
     save_observations(observations, output.observations, output.description, inputs=inputs, notes=notes)

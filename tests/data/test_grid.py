@@ -212,7 +212,7 @@ def test_a_year_one_climatology_in_celsius_under_a_kelvin_field(write, calendar)
 
 def test_cells_without_a_climatology_are_counted(write):
     with pytest.warns(BlocklikWarning, match="36 cells"):
-        field = read(write(), climatology=write(edit=first_row(np.nan)))
+        field = read(write(), climatology=write(edit=first_row(np.nan), long_name="Climatology"))
     assert (field.details["cells_without_climatology"], len(field.values)) == (36, 17 * 36)
 
 
@@ -251,10 +251,10 @@ def test_refusals_list_what_there_is(write, options, message):
 )
 def test_unsuitable_climatologies(write, layout, message):
     with pytest.raises(BlocklikError, match=message):
-        read(write(), climatology=write(**layout))
+        read(write(), climatology=write(**layout, long_name="Climatology"))
 
 
-def test_projected_grids_are_sent_to_tables(write):
+def test_axes_of_two_kinds_are_refused(write):
     path = write()
     with netCDF4.Dataset(path, "a") as dataset:
         dataset["x"].setncatts({"units": "km", "axis": "X"})

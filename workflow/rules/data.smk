@@ -1,5 +1,7 @@
 # From the sources to the observations.
 
+from blocklik.data.grid.archives import source_stamp
+
 DATA_FILES = {key.partition(".")[2]: path for key, path in FILES.items() if not key.startswith("prediction")}
 
 # Only a missing file gets a rule. Snakemake therefore never fetches again, or deletes, one that is there.
@@ -63,7 +65,7 @@ rule read_observations:
     params:
         table=CONFIG.table and CONFIG.table.reading() | CONFIG.model.columns(),
         grid=CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
-        stamps=[stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
+        stamps=[source_stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
         code=code_of("read_observations"),
     script:
         "../../scripts/read_observations.py"

@@ -1,20 +1,40 @@
 """The section `grid`."""
 
+from collections import Counter
 from typing import Any
 
 from pydantic import field_validator
 
 from blocklik.config.places import Region, Source
-from blocklik.config.section import Section, Text
+from blocklik.config.section import NULLS, Section, Text
 from blocklik.data.grid.dates import parse_time
 
 
 class Grid(Section):
-    source: Source
+    source: Source | list[Source]
     variable: Text | None = None
     time: str | None = None
+    select: dict[str, int | float | str] = {}
     climatology: Source | list[int] | None = None
     region: Region | None = None
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        items = value if isinstance(value, list) else [value]
+        if not items or not all(isinstance(item, str | int | float) and str(item).strip() for item in items):
+            raise ValueError(f"must be a URL, a path, a pattern or a list of these, not {value!r}")
+        if repeated := [item for item, count in Counter(items).items() if count > 1]:
+            raise ValueError(f"lists {repeated[0]} twice")
+        return items[0] if len(items) == 1 else items
+
+    @field_validator("select", mode="before")
+    @classmethod
+    def _one_value_each(cls, entries: Any) -> Any:
+        """null drops a choice that a config beneath this one makes."""
+        if not isinstance(entries, dict) or any(isinstance(each, bool | list | dict) for each in entries.values()):
+            raise ValueError(f"must give one value for each coordinate, as in {{depth: 0}}, not {entries!r}")
+        return {name: value for name, value in entries.items() if value is not None and value not in NULLS}
 
     @field_validator("time", mode="before")
     @classmethod

@@ -18,7 +18,7 @@ def paper_climatology(config: Config) -> str | None:
     same = (
         grid.source == f"{_COBE}sst.mon.mean.nc"
         and grid.variable in ("sst", None)
-        and grid.time in ("2012-03", "2012-03-01")
+        and grid.time in ("2012-03", "2012-03-01", "2012-03-01 00:00")
         and edges == (300, 100, -70, 70)
         and (config.projection.method, config.projection.central_meridian or 0) == ("sinusoidal", 0)
         and (model.family, model.mean) == ("matern32", "centred")

@@ -8,6 +8,7 @@ from blocklik.config.methods import design_name
 from blocklik.config.places import DEMO
 from blocklik.config.schema import Config
 from blocklik.data.download.locations import is_url, local_path
+from blocklik.data.grid.archives import matching_paths
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.settings import named_sources
 
@@ -25,7 +26,11 @@ class Paths:
         self.work, self.logs = f"{self.out}/work", f"{self.out}/logs"
         self.frame, self.summary = f"{self.work}/sites.json", f"{self.out}/summary.json"
         self.factors = f"{self.work}/factors"
-        sources = named_sources(config)
+        sources: dict[str, str] = {}  # the files of an archive are grid.source, grid.source_2 and so on
+        for key, given in named_sources(config).items():
+            if key.startswith("grid"):
+                given = [path for each in given for path in ([each] if is_url(each) else matching_paths(each))]
+            sources |= {key + f"_{k}" * (k > 1): source for k, source in enumerate(given, 1)}
         self.urls = {key: source for key, source in sources.items() if is_url(source)}
         self.files = {key: self._locate(key, source) for key, source in sources.items()}
 
@@ -34,7 +39,8 @@ class Paths:
             return f"{self.work}/simulated.{key.removeprefix('grid.')}.nc"
         if is_url(source):
             return str(local_path(source))
-        if not os.path.isfile(source):
+        if not (os.path.isfile(source) or (key.startswith("grid") and os.path.isdir(source))):  # Zarr is a folder
+            key = key.partition("_")[0]
             raise BlocklikError(f"In the config, {key} is {source!r}, and there is no such file from {os.getcwd()}.")
         return source
 

@@ -27,25 +27,28 @@ def load_settings(given: Any, root: Path) -> Config:
     return config
 
 
-def named_sources(config: Config) -> dict[str, str]:
-    """The config's URLs and paths, by key."""
+def named_sources(config: Config) -> dict[str, list[str]]:
+    """The config's URLs, paths and patterns, by key."""
     grid, prediction = config.grid, config.prediction
-    sources = {
+    sources: dict[str, Any] = {
         "table.source": config.table and config.table.source,
         "grid.source": grid and grid.source,
         "grid.climatology": grid and grid.climatology,
         "prediction.sites.source": prediction and prediction.sites and prediction.sites.source,
     }
-    return {key: source for key, source in sources.items() if isinstance(source, str)}
+    given = {key: source if isinstance(source, list) else [source] for key, source in sources.items()}
+    return {key: items for key, items in given.items() if isinstance(items[0], str)}
 
 
 def config_text(config: Config) -> str:
     """The config with its defaults filled in, and without the passwords that URLs may hold."""
-    urls = list(filter(is_url, named_sources(config).values()))
+    urls = [source for sources in named_sources(config).values() for source in sources if is_url(source)]
 
     def shown(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: shown(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(shown, value))
         return public_url(value) if value in urls else value
 
     return yaml.safe_dump(shown(config.model_dump()), sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -1,146 +1,190 @@
-"""Find a file's fields, and each field's longitude, latitude and time."""
+"""Where a field's cells are: its horizontal coordinates, and their reference system."""
 
 import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyproj
+import xarray as xr
 
-from blocklik.data.grid.netcdf import text_attribute
+from blocklik.checks import require_memory
+from blocklik.data.grid.packing import coordinate_values, text_attribute
 from blocklik.data.wording import listed
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 
 
 @dataclass(frozen=True)
 class Signs:
-    """How a horizontal coordinate shows itself."""
+    """How a horizontal coordinate shows itself: in degrees, and on a plane or about a rotated pole."""
 
     standard_name: str
     units: str
     names: str
     axis: str
+    grid_names: str
 
 
-LONGITUDE = Signs("longitude", r"degrees?[_ ]?e(ast)?", r"(nav_|x|g\d_)?lon(g|gitude)?s?(_?\d+)?", "X")
-LATITUDE = Signs("latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|y|g\d_)?lat(itude)?s?(_?\d+)?", "Y")
-TIME_NAMES = ("time", "t", "valid_time", "date", "month", "time_counter")
+EAST = Signs("longitude", r"degrees?[_ ]?e(ast)?", r"(nav_|x|g\d_)?lon(g|gitude)?s?(_?\d+)?", "X", "xc?|easting|rlon")
+NORTH = Signs("latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|y|g\d_)?lat(itude)?s?(_?\d+)?", "Y", "yc?|northing|rlat")
+LENGTHS = {"m": r"m|met(er|re)s?", "km": r"km|kilomet(er|re)s?"}
 
 
 @dataclass(frozen=True)
-class Axes:
-    """Coordinate variables. `time` may be a scalar."""
+class Layout:
+    """On a regular grid `dims` are those of `y` and of `x`. Otherwise both arrays have all of `dims`."""
 
-    lon: Any
-    lat: Any
-    time: Any | None
+    dims: tuple[Any, ...]
+    x: np.ndarray
+    y: np.ndarray
+    geographic: bool
+    crs: str = ""
+    units: str = ""
 
-
-def choose_variable(dataset: Any, name: str | None, source: str) -> Any:
-    fields = list_fields(dataset)
-    if name is None and len(fields) == 1:
-        return fields[0]
-    if name is not None and (variable := find_variable(dataset, name)) is not None:
-        return variable
-    groups = f" (groups are not read: {listed(dataset.groups)})" if dataset.groups else ""
-    problem = "does not hold exactly one field" if name is None else f"has no variable {name!r}"
-    choices = listed(field.name for field in fields or dataset.variables.values())
-    raise BlocklikError(f"{source} {problem}: set grid.variable to one of {choices}{groups}.")
+    @property
+    def is_regular(self) -> bool:
+        return self.x.ndim < len(self.dims)
 
 
-def find_variable(dataset: Any, name: str) -> Any | None:
-    if name in dataset.variables:
-        return dataset.variables[name]
-    alike = [each for key, each in dataset.variables.items() if key.lower() == name.strip().lower()]
-    return alike[0] if len(alike) == 1 else None
+def is_numeric(array: xr.DataArray) -> bool:
+    return array.dtype.kind in "fiu"
 
 
-def list_fields(dataset: Any) -> list[Any]:
-    """The variables that are data in their own right."""
-    variables = dataset.variables.values()
-    auxiliary = {"valid_yr_count"}
-    for variable in variables:
-        for attribute in ("bounds", "climatology", "coordinates", "ancillary_variables"):
-            auxiliary.update(text_attribute(variable, attribute).split())
-    return [
-        variable
-        for variable in variables
-        if variable.ndim >= 2
-        and _is_numeric(variable)
-        and variable.name not in auxiliary
-        and not variable.name.endswith(("_bnds", "_bounds"))
-        and not (_evidence(variable, LONGITUDE) or _evidence(variable, LATITUDE))
-    ]
+def is_place(array: xr.DataArray) -> bool:
+    return bool(_evidence(array, EAST) or _evidence(array, NORTH))
 
 
-def find_axes(variable: Any, source: str) -> Axes:
-    described = f"{variable.name!r} in {source} (dimensions: {listed(variable.dimensions)})"
-    if not _is_numeric(variable):
-        raise BlocklikError(f"{described} does not hold numbers: set grid.variable to a field.")
-    coordinates = [
-        each
-        for each in variable.group().variables.values()
-        if each.name != variable.name and each.ndim <= 1 and set(each.dimensions) <= set(variable.dimensions)
-    ]
-    lon, lat = _horizontal(coordinates, LONGITUDE), _horizontal(coordinates, LATITUDE)
-    if lon is None or lat is None or lon.dimensions == lat.dimensions:
-        raise BlocklikError(
-            f"{described} has no longitude and latitude axes in degrees. Curvilinear, rotated, projected and "
-            "unstructured grids are not read: export the cells as rows of a CSV file and use `table:`."
-        )
-    horizontal = {*lon.dimensions, *lat.dimensions}
-    time = _time([each for each in coordinates if not horizontal & set(each.dimensions)])
-    known = horizontal | set(() if time is None else time.dimensions)
-    for dimension, length in zip(variable.dimensions, variable.shape, strict=True):
-        if length == 0:
-            raise BlocklikError(f"{described} is empty along {dimension!r}: use a file that holds data.")
-        if dimension not in known and length > 1:
-            raise BlocklikError(
-                f"{described} has {length} steps along {dimension!r}, which is not a dated time axis: "
-                f"cut one out first, as with `ncks -d {dimension},0 in.nc out.nc`."
-            )
-    return Axes(lon, lat, time)
+def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
+    coordinates = [each for each in array.coords.values() if each.ndim and is_numeric(each)]
+    named = text_attribute(array, "coordinates").split()
+    lon, lat = (_in_degrees(coordinates, signs, named) for signs in (EAST, NORTH))
+    x, y = (_on_grid(coordinates, signs) for signs in (EAST, NORTH))
+    crs = _crs(array, described)
+    is_rotated = crs is not None and crs.is_geographic and crs.is_derived
+    in_degrees = crs.to_wkt() if crs is not None and crs.is_geographic and not is_rotated else ""
+
+    if crs is not None and crs.is_projected and x is not None and y is not None:
+        return _planar(x, y, crs, described)
+    if lon is not None and lat is not None and not (is_rotated and lon.dims != lat.dims):
+        return Layout(*_cells(lon, lat, described, degrees=True), True, in_degrees)
+    x, y = (lon, lat) if lon is not None and lat is not None else (x, y)
+    if x is not None and y is not None:
+        if crs is not None and is_rotated:
+            require_memory(64 * x.size * y.size, f"Placing the cells of {described}", "Cut a part out first.")
+            dims, east, north = _cells(x, y, described, degrees=True)
+            east, north = np.meshgrid(east, north) if east.ndim < len(dims) else (east, north)
+            east, north = pyproj.Transformer.from_crs(crs, crs.source_crs, always_xy=True).transform(east, north)
+            return Layout(dims, east, north, True)
+        if in_degrees:
+            return Layout(*_cells(x, y, described, degrees=True), True, in_degrees)
+        if not (text_attribute(x, "units").lower().startswith("deg") or x.name == "rlon"):
+            return _planar(x, y, None, described)
+    elif {"x", "y"} <= set(array.dims) and not {"x", "y"} & set(array.coords):
+        warn(f"{described} has no coordinates along x and y, so its cells are taken to be 1 apart.")
+        return _planar(array["x"], array["y"], None, described)
+    raise BlocklikError(
+        f"{described} (dimensions: {listed(array.dims)}) has no longitude and latitude in degrees, no planar x and y, "
+        "and no rotated axes with a grid_mapping: add them, or export the cells as rows and use `table:`."
+    )
 
 
-def _is_numeric(variable: Any) -> bool:
-    return isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "fiu"
-
-
-def _evidence(variable: Any, signs: Signs) -> int:
-    """2 where CF attributes name the coordinate, 1 where custom does, else 0."""
-    units = text_attribute(variable, "units").lower()
-    standard_name = text_attribute(variable, "standard_name").lower()
-    rotated = variable.name in ("rlon", "rlat") or "rotated" in text_attribute(variable, "long_name").lower()
-    if rotated or standard_name.startswith(("grid_", "projection_")):
+def _evidence(array: xr.DataArray, signs: Signs) -> int:
+    """2 where CF attributes name a longitude or latitude, 1 where custom does, else 0."""
+    units, standard_name, long_name = (
+        text_attribute(array, key).lower() for key in ("units", "standard_name", "long_name")
+    )
+    if array.name in ("rlon", "rlat") or "rotated" in long_name or standard_name.startswith(("grid_", "projection_")):
         return 0
     if units and not units.startswith(("deg", "°", "decimal")):
         return 0
     if re.fullmatch(signs.units, units) or standard_name == signs.standard_name:
         return 2
     return int(
-        re.fullmatch(signs.names, variable.name.lower()) is not None
-        or text_attribute(variable, "long_name").lower() == signs.standard_name
-        or (bool(units) and text_attribute(variable, "axis").upper() == signs.axis)
+        re.fullmatch(signs.names, str(array.name).lower()) is not None
+        or long_name == signs.standard_name
+        or (bool(units) and text_attribute(array, "axis").upper() == signs.axis)
     )
 
 
-def _horizontal(coordinates: list[Any], signs: Signs) -> Any | None:
-    found = [each for each in coordinates if each.ndim == 1 and _is_numeric(each) and _evidence(each, signs)]
-    return max(found, key=lambda each: (each.name in each.dimensions, _evidence(each, signs)), default=None)
+def _in_degrees(coordinates: list[xr.DataArray], signs: Signs, named: list[str]) -> xr.DataArray | None:
+    def rank(each: xr.DataArray) -> tuple[object, ...]:
+        # Ocean models give nominal axes beside the true positions.
+        return each.ndim == 2 and each.name in named, each.name in each.dims, _evidence(each, signs), -each.ndim
+
+    return max((each for each in coordinates if each.ndim <= 2 and _evidence(each, signs)), key=rank, default=None)
 
 
-def _time(coordinates: list[Any]) -> Any | None:
-    def is_dated(variable: Any) -> bool:
-        return re.search(r" (since|as) ", text_attribute(variable, "units").lower()) is not None
-
-    def is_named(variable: Any) -> bool:
-        return variable.name.lower() in TIME_NAMES or text_attribute(variable, "axis").upper() == "T"
-
-    def rank(variable: Any) -> tuple[object, ...]:
-        # A forecast's valid time outranks the time at which it was issued.
-        valid = text_attribute(variable, "standard_name") == "time"
-        return variable.size > 1, is_dated(variable), valid, variable.name in variable.dimensions
-
+def _on_grid(coordinates: list[xr.DataArray], signs: Signs) -> xr.DataArray | None:
+    standard_names = (f"projection_{signs.axis.lower()}_coordinate", f"grid_{signs.standard_name}")
     found = [
-        each for each in coordinates if _is_numeric(each) and (is_dated(each) or (is_named(each) and each.size > 1))
+        each
+        for each in coordinates
+        if text_attribute(each, "standard_name") in standard_names
+        or text_attribute(each, "axis").upper() == signs.axis
+        or re.fullmatch(signs.grid_names, str(each.name).lower())
+        if each.ndim <= 2 and not is_place(each)
     ]
-    return max(found, key=rank, default=None)
+    return max(found, key=lambda each: (each.ndim, each.name in each.dims), default=None)
+
+
+def _crs(array: xr.DataArray | xr.Dataset, described: str) -> pyproj.CRS | None:
+    mappings = {
+        name: each.attrs
+        for name, each in array.coords.variables.items()
+        if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(each.attrs)
+    }
+    mapping = mappings.get(text_attribute(array, "grid_mapping"), [*mappings.values(), {}][0])
+    if not mapping or (mapping.get("grid_mapping_name") == "latitude_longitude" and "crs_wkt" not in mapping):
+        return None
+    try:
+        # Told nothing of the meridian, pyproj spends half a second in looking Greenwich up.
+        return pyproj.CRS.from_cf({"longitude_of_prime_meridian": 0.0, **mapping})
+    except (pyproj.exceptions.CRSError, LookupError, TypeError, ValueError) as error:
+        warn(f"The grid_mapping of {described} is not understood ({listed([error])}), and is not used.")
+        return None
+
+
+def _planar(x: xr.DataArray, y: xr.DataArray, crs: pyproj.CRS | None, described: str) -> Layout:
+    own = crs.axis_info[0].unit_name if crs is not None else ""
+    own, units, y_units = map(_length, (own, text_attribute(x, "units") or own, text_attribute(y, "units") or own))
+    if units and y_units and units != y_units:
+        raise BlocklikError(f"{described} has x in {units} and y in {y_units}: give both the same units.")
+    if crs is not None and (own, units) == ("m", "km"):
+        definition = crs.to_json_dict()
+        projected = definition.get("source_crs", definition)
+        projected.pop("id", None)
+        for axis in projected["coordinate_system"]["axis"]:
+            axis["unit"] = {"type": "LinearUnit", "name": "kilometre", "conversion_factor": 1000}
+        crs = pyproj.CRS.from_json_dict(definition)
+    elif crs is not None and own != units and (own == "m" or units in LENGTHS):
+        warn(f"{described} has x and y in {units} but a grid_mapping in {own}, which is not used.")
+        crs = None
+    return Layout(*_cells(x, y, described, degrees=False), False, "" if crs is None else crs.to_wkt(), units)
+
+
+def _length(units: str) -> str:
+    return next((symbol for symbol, spellings in LENGTHS.items() if re.fullmatch(spellings, units.lower())), units)
+
+
+def _cells(
+    x: xr.DataArray, y: xr.DataArray, described: str, *, degrees: bool
+) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
+    require_memory(200 * max(x.size, y.size), f"The coordinates of {described}", "Cut a part out first.")
+    if x.ndim == 2 or y.ndim == 2:
+        x, y = xr.broadcast(x, y)
+    dims, east, north = tuple(dict.fromkeys(y.dims + x.dims)), coordinate_values(x), coordinate_values(y)
+    for flip in (False, True) if x.ndim == 2 else ():  # a regular grid may spell out every cell
+        a, b = (east.T, north.T) if flip else (east, north)
+        if (a == a[:1]).all() and (b == b[:, :1]).all():
+            dims, east, north = dims[:: -1 if flip else 1], a[0], b[:, 0]
+            break
+    for name, values, limit in ((x.name, east, 720), (y.name, north, 90.001)):
+        is_axis = values.ndim < len(dims)
+        known = values if is_axis else values[np.isfinite(values)]
+        limit = limit if degrees else 1e30
+        if not np.all(np.abs(known) <= limit) or (is_axis and len(np.unique(known)) < len(known)):
+            raise BlocklikError(
+                f"{name!r} of {described} runs from {known.min():g} to {known.max():g} and is not an axis of distinct "
+                f"{'degrees' if degrees else 'numbers'}: correct it, or export the cells and use `table:`."
+            )
+    return dims, east, north

@@ -1,70 +1,94 @@
-"""A netCDF field, or its anomaly, in a region at one time."""
+"""A gridded field, or its anomaly, in a region at one time."""
 
+import datetime
+import os
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import cftime
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from blocklik.data.grid.axes import choose_variable
-from blocklik.data.grid.climatology import check_same_scale, normal_from_file, normal_from_years
+from blocklik.data.grid.archives import matching_paths
+from blocklik.data.grid.averaging import mean_over
+from blocklik.data.grid.axes import find_layout
+from blocklik.data.grid.climatology import (
+    Normal,
+    check_same_scale,
+    matching_variable,
+    normal_from_file,
+    normal_from_years,
+)
 from blocklik.data.grid.dates import parse_time
 from blocklik.data.grid.field import Field
-from blocklik.data.grid.netcdf import open_netcdf
-from blocklik.data.grid.periods import choose_period
-from blocklik.data.grid.region import Region, Window, fills_region, parse_region, select
+from blocklik.data.grid.opening import Source
+from blocklik.data.grid.periods import Period, choose_period
+from blocklik.data.grid.problems import Problems
+from blocklik.data.grid.region import Window, choose_window, parse_region, require_cells, select
+from blocklik.data.grid.variables import choose_variable, position
 from blocklik.data.observations import Observations, Raster
 from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError, warn
 
+Sources = str | Source | Sequence[str | Source]
+_ONE_SOURCE = (str, os.PathLike, xr.DataArray, xr.Dataset)
+
 
 def read_grid(
-    path: str | Path,
+    path: Sources,
     *,
-    variable: str | None,
-    time: str | None,
-    climatology: str | Path | Sequence[int] | None,
-    region: Mapping[str, float] | None,
+    variable: str | None = None,
+    time: object = None,
+    select: Mapping[str, Any] | None = None,
+    climatology: Sources | Sequence[int] | None = None,
+    region: Mapping[str, float] | None = None,
 ) -> Observations:
-    """The cells that hold a value, from south to north and, within a row, from west to east.
+    """The cells that hold a value: on a regular grid from south to north and west to east, and otherwise as stored.
 
-    `climatology` is a file, the first and last years of a baseline in the source, or None for the field
-    as it is. `region` has inclusive edges west, east, south and north; None is the whole file.
+    `path` is a file, a pattern, an array or dataset in memory, or a list of these to join along time. `select` gives
+    a value for each further coordinate. `climatology` is another such source, the first and last years of a baseline
+    in this one, or None for the field as it is. `region` has inclusive edges west, east, south and north in degrees.
     """
-    path = Path(path)
-    asked = None if time is None else parse_time(time)
-    with open_netcdf(path) as dataset:
-        field = Field(choose_variable(dataset, variable, str(path)), path)
-        period = choose_period(field.timeline, asked, field.source, has_axis=field.has_time_axis)
-        window = _window(field, None if region is None else parse_region(region))
-        values = field.mean(window, [period.steps])
-        normal = None
-        if isinstance(climatology, str | Path):
-            normal = normal_from_file(field, window, period, asked, Path(climatology))
-        elif climatology is not None:
-            normal = normal_from_years(field, window, period, climatology)
+    problems = Problems()
+    with ExitStack() as files:
+        with problems.noted():
+            field, window, period, normal = _plan(
+                path, variable, time, select or {}, climatology, region, files, problems
+            )
+        problems.report()
+        assert period is not None
+        values = mean_over(field, window, [period.steps])
+        if not (present := np.isfinite(values)).any():
+            raise BlocklikError(
+                f"{field.name!r} in {field.source} has no values in the region ({window}), which is all land or "
+                "missing: change grid.region or grid.time."
+            )
+        without_normal = 0
+        if normal is not None:
+            values -= normal.values(field.units)
+            without_normal = int((present & np.isnan(values)).sum())
+            present = np.isfinite(values)
+            _check_anomalies(field, values[present], without_normal)
 
-    present = np.isfinite(values)
-    if not present.any():
-        raise BlocklikError(
-            f"{field.name!r} in {path} has no values in the region ({window}), which is all land or missing: "
-            "change grid.region or grid.time."
-        )
-    without_normal = 0
-    if normal is not None:
-        values = values - normal.values
-        without_normal = int((present & np.isnan(values)).sum())
-        present = np.isfinite(values)
-        _check_anomalies(field, values[present], without_normal)
-
-    rows, columns = np.nonzero(present)
+    layout, raster = field.layout, Raster(window.x, window.y, present) if present.ndim == 2 else None
+    if not layout.is_regular:
+        present, placed = _placed(field, window, present)
+        raster = raster if placed else None
+    cells = np.nonzero(present)
+    x, y = (window.x[cells[1]], window.y[cells[0]]) if layout.is_regular else (window.x[cells], window.y[cells])
+    chosen = [f"{key} {value}" for key, value in field.selected.items()]
     return Observations(
-        coordinates=np.column_stack([window.lon[columns], window.lat[rows]]),
+        coordinates=np.column_stack([x, y]),
         values=values[present],
-        geographic=True,
+        geographic=layout.geographic,
         quantity=field.name if normal is None else f"{field.name} anomaly",
         units=field.units,
-        title=f"{field.product}, {period.words}" if period.words else field.product,
-        raster=Raster(window.lon, window.lat, present),
+        title=", ".join(filter(None, [field.product, *chosen, period.words])),
+        raster=raster,
         details={
             "product": field.product,
             "variable": field.name,
@@ -73,23 +97,103 @@ def read_grid(
             "period": period.words or None,
             "steps_averaged": len(period.steps),
             "baseline": None if normal is None else normal.baseline,
-            "climatology_product": None if normal is None else normal.product,
-            "cells_in_region": present.size,
+            "climatology_product": None if normal is None else normal.field.product,
+            "cells_in_region": int(np.broadcast_to(window.inside, present.shape).sum()),
             "cells_without_climatology": without_normal,
         },
+        index=_labels(field, window, cells) if isinstance(path, xr.DataArray | xr.Dataset) else None,
+        crs=layout.crs,
+        distance_units=layout.units,
     )
 
 
-def _window(field: Field, region: Region | None) -> Window:
-    window = select(field.lon, field.lat, region)
-    if not (window.lon.size and window.lat.size):
-        raise BlocklikError(
-            f"The region ({region}) holds no cell of {field.source}, which has "
-            f"{select(field.lon, field.lat, None)}: change grid.region, or set it to null."
-        )
-    if region is not None and not fills_region(window, region):
-        warn(f"{field.source} covers only part of the region ({region}): {window}.")
-    return window
+def cell_coordinates(array: xr.DataArray | xr.Dataset) -> tuple[tuple[Any, ...], np.ndarray, bool, str]:
+    """A template's horizontal dimensions, its cells' coordinates, whether those are degrees, and its CRS as WKT or "".
+
+    The coordinates have the shape (*dimensions, 2), in the array's own order. Stations have one dimension.
+    """
+    fields = list(array.data_vars.values()) if isinstance(array, xr.Dataset) else [array]
+    layout = find_layout(array.set_coords(list(array)) if isinstance(array, xr.Dataset) else array, "The template")
+    own = next((each.dims for each in fields if set(layout.dims) <= set(each.dims)), tuple(array.dims))
+    dims = tuple(dim for dim in own if dim in layout.dims)
+    require_cells(tuple(array.sizes[dim] for dim in dims))
+    cells = np.stack(np.meshgrid(layout.x, layout.y) if layout.is_regular else (layout.x, layout.y), axis=-1)
+    return dims, cells if dims == layout.dims else cells.swapaxes(0, 1), layout.geographic, layout.crs
+
+
+def _plan(
+    path: Sources,
+    variable: str | None,
+    time: object,
+    wanted: Mapping[str, Any],
+    climatology: Any,
+    region: Mapping[str, float] | None,
+    files: ExitStack,
+    problems: Problems,
+) -> tuple[Field, Window, Period | None, Normal | None]:
+    """Check every setting before any values are read."""
+    asked = period = normal = None
+    with problems.noted():
+        # A datetime at midnight is that instant, as in xarray.
+        asked = None if time is None else parse_time(str(time) if isinstance(time, datetime.datetime) else time)
+    new_year = cftime.datetime(max(1, asked.year) if asked else 2000, 1, 1)
+    field = Field(
+        _sources(path), lambda each, name: choose_variable(each, variable, wanted, name), wanted, new_year, problems
+    )
+    files.enter_context(closing(field))
+    for key in wanted.keys() - field.selected.keys():
+        with problems.noted():
+            position(field.array, key, wanted[key], field.source)
+    if asked or time is None:
+        with problems.noted():
+            period = choose_period(field.timeline, asked, field.source, has_axis=field.has_time_axis)
+    window = None
+    with problems.noted():
+        window = choose_window(field.layout, None if region is None else parse_region(region), field.source)
+        require_cells(window.shape)
+    window = window or select(field.layout, None)
+
+    if isinstance(climatology, _ONE_SOURCE) or (isinstance(climatology, list) and any(map(_is_file, climatology))):
+        if period and period.when:
+            new_year = cftime.datetime(max(1, period.when.year), 1, 1, calendar=period.steps[0].date.calendar)
+        other = Field(_sources(climatology), partial(matching_variable, field), wanted, new_year, problems)
+        normal = normal_from_file(files.enter_context(closing(other)), field, window, period, asked, problems)
+    elif climatology is not None:
+        normal = normal_from_years(field, window, period, climatology)
+    return field, window, period, normal
+
+
+def _is_file(item: object) -> bool:
+    return isinstance(item, _ONE_SOURCE) and not (isinstance(item, str) and item.isdigit())
+
+
+def _sources(given: Any) -> list[Source]:
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not items or not all(isinstance(item, _ONE_SOURCE) for item in items):
+        raise BlocklikError("A grid's source is a path, a pattern, a DataArray, a Dataset, or a list of these.")
+    sources: list[Source] = []
+    for item in items:
+        sources += [item] if isinstance(item, xr.DataArray | xr.Dataset) else map(Path, matching_paths(os.fspath(item)))
+    return sources
+
+
+def _placed(field: Field, window: Window, present: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The cells that have both a value and a position, and whether all have a position."""
+    placed = np.isfinite(window.x) & np.isfinite(window.y)
+    if not (present & placed).any():
+        raise BlocklikError(f"No value of {field.name!r} in {field.source} has coordinates: correct the file.")
+    if lost := int((present & ~placed).sum()):
+        warn(f"Left out {counted(lost, 'value')} of {field.source} with no coordinates.")
+    sites = (window.x + 1j * window.y)[present & placed]
+    if repeated := len(sites) - len(np.unique(sites)):
+        warn(f"{field.source} has {counted(repeated, 'site')} at the place of another, so the model needs a nugget.")
+    return present & placed, bool(placed.all())
+
+
+def _labels(field: Field, window: Window, cells: tuple[np.ndarray, ...]) -> pd.Index:
+    places = {dim: indices[own] for dim, indices, own in zip(field.layout.dims, window.indices, cells, strict=True)}
+    levels = [field.array.get_index(dim)[places[dim]].rename(dim) for dim in field.array.dims if dim in places]
+    return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
 
 def _check_anomalies(field: Field, anomalies: np.ndarray, without_normal: int) -> None:

@@ -1,113 +1,171 @@
-"""One variable of an open netCDF file, read a window and a step at a time."""
+"""One variable of one or more files, joined along time. One file is open at a time, and a window of it is read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.grid.axes import find_axes
-from blocklik.data.grid.netcdf import as_typed, text_attribute, unpack
-from blocklik.data.grid.region import Window
-from blocklik.data.grid.timeline import read_timeline
-from blocklik.data.units import tidy_units
-from blocklik.data.wording import counted, listed
+from blocklik.data.grid.axes import Layout, find_layout, is_numeric
+from blocklik.data.grid.opening import Source, open_datasets, unreadable
+from blocklik.data.grid.packing import text_attribute, unpack
+from blocklik.data.grid.problems import Problems
+from blocklik.data.grid.region import Window, select
+from blocklik.data.grid.stamps import find_time, read_timeline
+from blocklik.data.grid.timeline import Step, Timeline
+from blocklik.data.grid.variables import Choice, labels, list_fields, position, with_coordinates
+from blocklik.data.units import convert, tidy_units
 from blocklik.errors import BlocklikError, warn
+
+BLOCK = 8_000_000  # values read at once, or one step if that is more
+Chooser = Callable[[list[xr.Dataset], str], Choice]
+
+
+class Part:
+    """The field in one open file, cut down to its horizontal dimensions and time."""
+
+    def __init__(self, source: Source, choose: Chooser, wanted: Mapping[str, Any], problems: Problems) -> None:
+        self.source = str(source) if isinstance(source, Path) else f"the {type(source).__name__}"
+        self.datasets = open_datasets(source)
+        # After a wrong choice any field stands in, so that the other settings are checked too.
+        choice = None
+        with problems.noted():
+            choice = choose(self.datasets, self.source)
+        if not (
+            choice := choice or max(list_fields(self.datasets), key=lambda each: each[0][each[1]].ndim, default=None)
+        ):
+            raise problems[-1]
+        dataset, name = choice
+        array, described = with_coordinates(dataset, name), f"{name!r} in {self.source}"
+        if not is_numeric(array) or not array.size:
+            raise BlocklikError(f"{described} does not hold numbers: set grid.variable to a field that does.")
+
+        self.selected = {key: value for key, value in wanted.items() if key in array.coords or key in array.dims}
+        cut: dict[Any, int] = {}
+        for key, value in self.selected.items():
+            cut |= dict.fromkeys(array[key].dims[:1], 0)
+            with problems.noted():
+                cut |= position(array, key, value, self.source)
+        array = array.isel(cut)
+        # WRF gives its coordinates a time dimension.
+        lone = {dim: 0 for dim in array.dims[:-2] if array.sizes[dim] == 1}
+        self.layout = find_layout(array.isel(lone), described)
+        self.time = find_time(array, [*self.layout.dims, *self.selected])
+        self.time_dims = () if self.time is None else self.time.dims
+        if self.time is None and (varying := find_time(array, self.selected)) is not None and varying.size > 1:
+            warn(f"The sites of {described} each have their own {varying.name!r}, and are all taken as one field.")
+        others = {dim: 0 for dim in array.dims if dim not in self.layout.dims + self.time_dims}
+        for dim in others:
+            if array.sizes[dim] > 1:
+                with problems.noted():
+                    raise BlocklikError(
+                        f"{described} has {array.sizes[dim]} steps along {dim!r}: "
+                        f"set grid.select.{dim} to one of {labels(array[dim])}."
+                    )
+        self.dataset, array = dataset.isel(cut), array.isel(others)
+        # The bands of a GeoTIFF may each have their own packing.
+        packing = {
+            key: array[f"band_{key}"].item() for key in ("scale_factor", "add_offset") if f"band_{key}" in dataset
+        }
+        self.array = array.assign_attrs(packing)
+        self.units = tidy_units(text_attribute(array, "units"))
+
+    def close(self) -> None:
+        for dataset in self.datasets:
+            dataset.close()
+
+    def read(self, runs: list[list[slice]], positions: slice) -> np.ndarray:
+        """The stored numbers as (time, *layout.dims), in the `runs` along each dimension."""
+        dims, pieces = self.layout.dims, []
+        for last in runs[-1]:
+            index = {dims[0]: runs[0][0], dims[-1]: last} | dict.fromkeys(self.time_dims, positions)
+            try:
+                pieces.append(self.array.variable.isel(index).compute().transpose(*self.time_dims, *dims).values)
+            except Exception as error:  # each library has errors of its own
+                raise unreadable(self.source, error) from None
+        block = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+        return block if self.time_dims else block[None]
 
 
 class Field:
-    def __init__(self, variable: Any, path: Path) -> None:
-        self.variable = variable
-        self.source = str(path)
-        self.name: str = variable.name
-        self.long_name = text_attribute(variable, "long_name")
-        self.standard_name = text_attribute(variable, "standard_name")
-        self.units = tidy_units(text_attribute(variable, "units"))
-        dataset = variable.group()
+    """`new_year` is the date from which an axis of days of the year counts."""
+
+    def __init__(
+        self, sources: Sequence[Source], choose: Chooser, wanted: Mapping[str, Any], new_year: Any, problems: Problems
+    ) -> None:
+        self._open = lambda k, noted: Part(sources[k], choose, wanted, noted)
+        known = len(problems)
+        self._held = 0, (first := self._open(0, problems))
+        self._is_sound = len(problems) == known
+        array, self.layout, self.units, self.selected = first.array, first.layout, first.units, first.selected
+        self.array, self.name = array, str(array.name)
+        self.source = first.source + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
+        self.long_name, self.standard_name = text_attribute(array, "long_name"), text_attribute(array, "standard_name")
         # PSL's `title` can be a note on processing, so its other names come first.
-        names = [(variable, "dataset"), (dataset, "dataset_title"), (dataset, "title")]
+        names = [(array, "dataset"), (first.dataset, "dataset_title"), (first.dataset, "title")]
         self.product_names = [text for owner, key in names if (text := text_attribute(owner, key))]
-        self.product = self.product_names[0] if self.product_names else path.name
+        self.product = [*self.product_names, sources[0].name if isinstance(sources[0], Path) else self.name][0]
+        self.description = " ".join([self.long_name, *self.product_names]).lower()
+        self.history = f"{text_attribute(array, 'cell_methods')} {text_attribute(first.dataset, 'history')}"
+        self.has_time_axis = len(sources) > 1 or bool(first.time_dims)
 
-        self.axes = find_axes(variable, self.source)
-        self.lon = self._degrees(self.axes.lon, limit=720)
-        self.lat = self._degrees(self.axes.lat, limit=90.001)
-        self.has_time_axis = self.axes.time is not None and self.axes.time.ndim == 1
-        self.timeline = None
-        if self.axes.time is not None:
-            description = " ".join([self.long_name, *self.product_names])
-            self.timeline = read_timeline(self.axes.time, description, self.source)
+        self.timeline: Timeline | None = None
+        steps: list[Step] = []
+        for k in range(len(sources)):
+            part = self._part(k)
+            if len(sources) > 1:
+                self._check_joins(part, first.source)
+            if part.time is not None:
+                own = read_timeline(part.dataset, part.time, self.description, new_year, part.source)
+                self.timeline = self.timeline or own
+                if len({_calendar(each.steps[0].date) for each in (own, self.timeline)}) > 1:
+                    raise BlocklikError(f"{part.source} and {first.source} have different calendars: leave one out.")
+                steps += [step._replace(part=k) for step in own.steps] if k else own.steps
+        if self.timeline is not None:
+            self.timeline = replace(self.timeline, steps=steps)
 
-    def mean(self, window: Window, groups: Sequence[Sequence[int]]) -> np.ndarray:
-        """The (lat, lon) mean over groups of each group's mean over its steps. NaN where no step has data."""
-        present = np.zeros((window.lat.size, window.lon.size), dtype=np.int64)
-        fills: set[float] = set()
-        out_of_range = 0
+    def close(self) -> None:
+        self._held[1].close()
 
-        def read(step: int) -> np.ndarray:
-            nonlocal out_of_range
-            values, invalid = unpack(self.variable, self._stored(window, step))
-            suspects = suspected_fill_values(values)
-            values[np.isin(values, suspects)] = np.nan
-            fills.update(suspects)
-            out_of_range += int(invalid.sum())
-            present[np.isfinite(values)] += 1
-            return values
+    def maps(self, runs: list[list[slice]], steps: Sequence[Step]) -> Iterator[tuple[np.ndarray, int]]:
+        """What `unpack` gives for each step. Steps that follow each other in a file are read together."""
+        at_once = max(1, BLOCK // int(np.prod([sum(run.stop - run.start for run in each) for each in runs])))
+        for (k, *_), group in groupby(enumerate(steps), lambda e: (e[1].part, e[1].position - e[0], e[0] // at_once)):
+            part, positions = self._part(k), [step.position for _, step in group]
+            for stored in part.read(runs, slice(positions[0], positions[-1] + 1)):
+                yield unpack(part.array, stored)
 
-        mean = _mean_of_present(_mean_of_present(map(read, steps)) for steps in groups)
+    def _part(self, k: int) -> Part:
+        if self._held[0] != k:
+            self.close()
+            self._held = k, self._open(k, problems := Problems())
+            if self._is_sound:  # or else every file would repeat the first one's problems
+                problems.report()
+        return self._held[1]
 
-        subject = f"{self.name!r} in {self.source}"
-        if fills:
-            codes = listed(f"{fill:g}" for fill in sorted(fills))
-            warn(f"{subject} holds {codes}, far from its other values: taken as an undeclared fill value.")
-        if out_of_range:
-            warn(f"{subject} has {counted(out_of_range, 'value')} outside its valid range: taken as missing.")
-        total = sum(map(len, groups))
-        if partial := int(((present > 0) & (present < total)).sum()):
-            warn(
-                f"{subject} lacks some of the {total} time steps averaged in {counted(partial, 'cell')}: "
-                "each has the mean of the steps it does have."
-            )
-        return mean
-
-    def _degrees(self, coordinate: Any, limit: float) -> np.ndarray:
-        stored = np.asarray(coordinate[:])
-        is_packed = {"scale_factor", "add_offset"} & set(coordinate.ncattrs())
-        degrees = unpack(coordinate, stored)[0] if is_packed else as_typed(stored)
-        if not np.all(np.abs(degrees) <= limit) or len(np.unique(degrees)) < len(degrees):
-            raise BlocklikError(
-                f"{coordinate.name!r} in {self.source} runs from {degrees.min():g} to {degrees.max():g} and "
-                "is not an axis of distinct degrees: correct it, or export the cells and use `table:`."
-            )
-        return degrees
-
-    def _stored(self, window: Window, step: int) -> np.ndarray:
-        dimensions = self.variable.dimensions
-        lon_at = dimensions.index(self.axes.lon.dimensions[0])
-        lat_at = dimensions.index(self.axes.lat.dimensions[0])
-        index: list[int | slice] = [0] * len(dimensions)
-        if self.axes.time is not None and self.has_time_axis:
-            index[dimensions.index(self.axes.time.dimensions[0])] = step
-        first_row = int(window.rows.min())
-        index[lat_at] = slice(first_row, int(window.rows.max()) + 1)
-
-        # Slices are far faster than lists of indices. A region across the file's seam takes two.
-        columns = np.sort(window.columns)
-        pieces = []
-        for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
-            index[lon_at] = slice(int(run[0]), int(run[-1]) + 1)
-            try:
-                piece = np.asarray(self.variable[tuple(index)])
-            except (RuntimeError, OSError) as error:
-                raise BlocklikError(f"Cannot read the data in {self.source} ({error}): fetch it again.") from None
-            pieces.append(piece if lat_at < lon_at else piece.T)
-        return np.hstack(pieces)[np.ix_(window.rows - first_row, np.searchsorted(columns, window.columns))]
+    def _check_joins(self, part: Part, first: str) -> None:
+        if part.time is None:
+            problem = "has no dates"
+        elif part.array.name != self.name or convert(np.zeros(1), part.units, self.units) != 0:
+            problem = f"has {part.array.name!r} in {part.units!r}, and {first} {self.name!r} in {self.units!r}"
+        elif not same_cells(part.layout, self.layout):
+            problem = f"has {select(part.layout, None)}, and is not on the same grid as {first}"
+        else:
+            return
+        raise BlocklikError(f"{part.source} {problem}, so the files cannot be joined along time: change grid.source.")
 
 
-def _mean_of_present(maps: Iterable[np.ndarray]) -> np.ndarray:
-    total, count = np.zeros(()), np.zeros(())
-    for values in maps:
-        present = np.isfinite(values)
-        total, count = total + np.where(present, values, 0), count + present
-    return total / np.where(count > 0, count, np.nan)
+def same_cells(ours: Layout | Window, theirs: Layout | Window) -> bool:
+    """To within a hundredth of a cell."""
+    for a, b in ((ours.x, theirs.x), (ours.y, theirs.y)):
+        slack = np.ptp(np.nan_to_num(a)) / max(a.shape) / 100 + 1e-6
+        if a.shape != b.shape or not np.allclose(a, b, rtol=0, atol=slack, equal_nan=True):
+            return False
+    return ours.geographic == theirs.geographic
+
+
+def _calendar(date: Any) -> str:
+    return date.calendar.replace("proleptic_gregorian", "standard")

@@ -1,71 +1,112 @@
-"""Which time steps make up the month or the day that was asked for."""
+"""Which time steps make up the month, the day or the hour that was asked for."""
 
-from dataclasses import dataclass
+import datetime
+from dataclasses import dataclass, replace
 
-from blocklik.data.grid.dates import MONTH_NAMES, When
-from blocklik.data.grid.timeline import Timeline
+from blocklik.data.grid.dates import When
+from blocklik.data.grid.timeline import LONGEST_MONTH, Step, Timeline, instant
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
+
+UNDATED = Step(None, None, None, 0)
+MIDNIGHT = datetime.time()
 
 
 @dataclass(frozen=True)
 class Period:
-    steps: list[int]
+    steps: list[Step]
     when: When | None  # what the file says these steps are
     words: str  # the same, for a title
+    days: float | None = None  # that the one step averages, if that is more than a month
 
 
 def choose_period(timeline: Timeline | None, asked: When | None, source: str, *, has_axis: bool) -> Period:
     if timeline is None:
         if asked is not None:
-            warn(f"{source} has no time axis, so grid.time ({asked}) selects nothing in it.")
-        return Period([0], None, "")
+            warn(f"{source} has no time axis with dates, so grid.time ({asked}) selects nothing: set it to null.")
+        return Period([UNDATED], None, "")
 
-    if asked is None or not has_axis:
-        when = timeline.when(0)
-        if len({timeline.when(index) for index in range(len(timeline.dates))}) > 1:
-            raise BlocklikError(f"{source} has {timeline.coverage()}: set grid.time to one of them.")
-        if asked is not None and not timeline.steps(asked.year, asked.month, when.day and asked.day):
-            warn(f"{source} has no time axis and is dated {when}, so grid.time ({asked}) selects nothing.")
-    else:
-        when = asked if timeline.is_submonthly else When(asked.year, asked.month)
+    when = timeline.when(timeline.steps[0])
+    if asked is not None and has_axis:
+        when = as_fine_as(timeline, asked)
+        if when.clock and when.clock.utcoffset() not in (None, timeline.zone):
+            zone = datetime.timezone(timeline.zone)
+            raise BlocklikError(f"The times of {source} are in {zone}: give grid.time ({asked}) in that zone.")
+    elif len(set(map(timeline.when, timeline.steps))) > 1:
+        raise BlocklikError(f"{source} has {timeline.coverage()}: set grid.time to one of them.")
 
-    year = when.year
-    any_year = timeline.is_climatology and not timeline.steps(year, when.month, when.day)
-    steps = timeline.steps(None if any_year else year, when.month, when.day)
-    if not steps:
-        days = sorted({timeline.dates[index].day for index in timeline.steps(year, when.month, None)})
-        that_month = f"; in that month, day {listed(days, 31)}" if days else ""
+    any_year = timeline.is_climatology and not timeline.at(when)
+    if not (steps := timeline.at(when, any_year=any_year)):
         raise BlocklikError(
-            f"{source} has no data for {when}: set grid.time to a time it has, {timeline.coverage()}{that_month}."
+            f"{source} has no data for {when}: set grid.time to a time it has, {timeline.coverage()}"
+            f"{_nearby(timeline, when)}."
         )
     check_steps(timeline, steps, when, source)
+    if any_year:
+        warn(f"{source} is a climatology, so the year of grid.time ({when}) is not used.")
+    elif asked is not None and not has_axis and not timeline.at(as_fine_as(timeline, asked)):
+        warn(f"{source} has no time axis and is dated {when}, so grid.time ({asked}) selects nothing.")
+    elif asked is not None and not _is_kept(asked, when, steps[0]):
+        warn(f"{source} has no step as short as grid.time ({asked}): its step stamped {instant(steps[0])} is used.")
 
-    if timeline.is_climatology:
-        if any_year:
-            warn(f"{source} is a climatology, so only the month of grid.time ({when}) is used, not the year.")
-        words = f"{when.day or ''} {MONTH_NAMES[when.month - 1]} climatology {timeline.baseline or ''}"
-        return Period(steps, When(timeline.dates[steps[0]].year, when.month, when.day), words.strip())
-    stamp = timeline.dates[steps[0]]
-    if timeline.step_days is None and asked is not None and asked.day not in (None, stamp.day):
-        warn(f"{source} has one step, stamped on day {stamp.day}: it was taken as the mean of {when}.")
-    if timeline.stated_days is not None and timeline.stated_days > 32:
-        warn(f"Each step of {source} spans {timeline.stated_days:.0f} days, not one month.")
-        return Period(steps, when, f"{timeline.stated_days:.0f} days around {when.in_words()}")
-    if (timeline.step_days or 0) > 80:
-        warn(f"The steps of {source} are months apart, and do not say what they span: this one was taken as {when}.")
-    return Period(steps, when, when.in_words())
+    words, days = _title(timeline, steps[0], when, asked, source)
+    return Period(steps, replace(when, year=steps[0].date.year) if any_year else when, words, days)
 
 
-def check_steps(timeline: Timeline, steps: list[int], when: When, source: str) -> None:
+def as_fine_as(timeline: Timeline, when: When) -> When:
+    day = when.day if timeline.is_submonthly else None
+    return When(when.year, when.month, day, when.clock if timeline.is_subdaily else None)
+
+
+def long_span(timeline: Timeline, step: Step, source: str) -> float | None:
+    """The days that a step averages, if that is more than a month."""
+    if timeline.is_submonthly and (step.days or 0) <= LONGEST_MONTH:
+        return None
+    if (days := timeline.span(step)) is None and timeline.gaps:
+        warn(f"The steps of {source} are months apart, and do not say what they span: each may be a mean of several.")
+    return days if days and days > LONGEST_MONTH else None
+
+
+def check_steps(timeline: Timeline, steps: list[Step], when: When, source: str) -> None:
     """Refuse steps that repeat, and warn of a mean that lacks some."""
-    if len({timeline.dates[index] for index in steps}) < len(steps):
-        raise BlocklikError(f"{source} repeats a time stamp in {when}: remove the duplicate steps.")
-    if timeline.is_submonthly and timeline.step_days:
-        days = 1 if when.day else timeline.dates[steps[0]].daysinmonth
+    if len({step.date for step in steps}) < len(steps):
+        raise BlocklikError(f"{source} repeats a time stamp in {when}: remove the duplicate steps or files.")
+    if len(steps) > 1 and not timeline.is_submonthly:
+        warn(f"{source} has {len(steps)} steps for {when}, which are averaged.")
+    if timeline.is_submonthly and timeline.step_days and when.clock is None:
+        days = 1 if when.day else steps[0].date.daysinmonth
         expected = int(days / timeline.step_days + 0.01)
         if len(steps) < expected:
             warn(
                 f"{when} is incomplete in {source}: its mean is of {counted(len(steps), 'time step')} "
                 f"out of {expected}."
             )
+
+
+def _is_kept(asked: When, when: When, step: Step) -> bool:
+    """A day or an hour that selects nothing is still a fair name for the step if it is its start, or its stamp."""
+    stamp, clock = instant(step), asked.clock and asked.clock.replace(tzinfo=None)
+    return asked.day in (when.day, None, 1, step.date.day, stamp.day) and (
+        when.clock is not None or clock in (None, MIDNIGHT, stamp.clock)
+    )
+
+
+def _title(timeline: Timeline, step: Step, when: When, asked: When | None, source: str) -> tuple[str, float | None]:
+    words = when.in_words(year=not timeline.is_climatology)
+    days = long_span(timeline, step, source)
+    if stated := days or (when.day and (step.days or 0) > 1.5 and step.days):
+        warn(f"The step of {source} spans {stated:.0f} days, not one {'day' if when.day else 'month'}.")
+        words = f"{stated:.0f} days around {words}"
+    elif not timeline.is_submonthly and timeline.span(step) is None:
+        stamp = instant(step)
+        if timeline.gaps or ((stamp.day, stamp.clock) != (1, MIDNIGHT) and (asked is None or asked.day)):
+            stamp = replace(stamp, clock=None) if stamp.clock == MIDNIGHT else stamp
+            words = f"stamped {stamp.in_words(year=not timeline.is_climatology)}"
+    return f"{words} climatology {timeline.baseline or ''}".strip() if timeline.is_climatology else words, days
+
+
+def _nearby(timeline: Timeline, when: When) -> str:
+    if when.clock and (steps := timeline.at(replace(when, clock=None))):
+        return f"; on that day, {listed((str(instant(step))[11:] for step in steps), 24)}"
+    days = sorted({step.date.day for step in timeline.at(When(when.year, when.month))})
+    return f"; in that month, day {listed(days, 31)}" if days else ""

@@ -1,0 +1,94 @@
+"""A file of any grid format, or an array in memory, as lazy xarray datasets. Numbers stay as they are stored."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from blocklik.data import signatures
+from blocklik.data.signatures import Format, file_format, is_truncated_netcdf, is_web_page, optional_library
+from blocklik.errors import BlocklikError
+
+Source = Path | xr.Dataset | xr.DataArray
+_RAW: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta", "cache"), False)
+
+
+def open_datasets(source: Source) -> list[xr.Dataset]:
+    """Only GRIB gives several: one for each kind of level. Closing them leaves a caller's own dataset open."""
+    if isinstance(source, xr.DataArray):
+        name = "value" if source.name is None or source.name in source.coords else str(source.name)
+        return [source.to_dataset(name=name)]
+    if isinstance(source, xr.Dataset):
+        return [source.copy()]
+    kind = _grid_format(source)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the libraries' advice is for programmers
+            if kind == signatures.NETCDF:
+                return [_netcdf(source)]
+            if kind == signatures.ZARR:
+                optional_library("zarr", source, kind)
+                return [xr.open_dataset(source, engine="zarr", **_RAW)]
+            return _grib(source) if kind == signatures.GRIB else [_raster(source, kind)]
+    except BlocklikError:
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise unreadable(source, error) from None
+
+
+def unreadable(source: object, error: Exception) -> BlocklikError:
+    cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:200] or type(error).__name__
+    return BlocklikError(f"Cannot read {source} ({cause}): check the path and the file, or fetch it again.")
+
+
+def _grid_format(path: Path) -> Format:
+    try:
+        kind = file_format(path)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if kind is None and path.is_dir():
+        raise BlocklikError(f"{path} is a folder, and not a Zarr store: name its files with a pattern, as {path}/*.nc.")
+    if kind is None:
+        raise BlocklikError(
+            f"{path} is {'a web page, ' * is_web_page(path)}not a netCDF file, nor GeoTIFF, ESRI ASCII or GRIB: "
+            "fetch it again, unpack it if it is compressed, or use `table:` if it is a table."
+        )
+    if not kind.is_grid:
+        raise BlocklikError(f"{path} is in the {kind.name} format, which holds a table: use `table:`, not `grid:`.")
+    if kind == signatures.NETCDF and is_truncated_netcdf(path):
+        raise BlocklikError(f"{path} is shorter than its header says: delete it and fetch it again.")
+    return kind
+
+
+def _netcdf(path: Path) -> xr.Dataset:
+    store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))
+    dataset = xr.open_dataset(store, decode_coords=False, **_RAW)
+    dataset.encoding["groups"] = list(store.ds.groups)
+    for variable in dataset.variables.values():
+        kind = variable.dtype
+        if kind.kind in "fiu" and kind.itemsize > 1 and "_Unsigned" not in variable.attrs:
+            variable.attrs.setdefault("_FillValue", np.array(netCDF4.default_fillvals[kind.str[1:]], kind)[()])
+    return dataset
+
+
+def _raster(path: Path, kind: Format) -> xr.Dataset:
+    bands = optional_library("rioxarray", path, kind).open_rasterio(path.resolve(), masked=True, cache=False)
+    dataset = bands.to_dataset(name="band_data")
+    dataset.set_close(bands.close)
+    if not isinstance(bands.attrs.get("long_name", ""), str):
+        dataset.coords["band_name"] = ("band", list(map(str, dataset["band_data"].attrs.pop("long_name"))))
+    for plural, name in (("scales", "band_scale_factor"), ("offsets", "band_add_offset")):
+        if plural in bands.attrs:
+            dataset.coords[name] = ("band", list(bands.attrs[plural]))
+    return dataset
+
+
+def _grib(path: Path) -> list[xr.Dataset]:
+    cfgrib = optional_library("cfgrib", path, signatures.GRIB)
+    with tempfile.TemporaryDirectory() as folder:  # or the index would be left beside the data
+        options = {"indexpath": folder + "/{short_hash}.idx", "errors": "raise"}
+        return cfgrib.open_datasets(str(path.resolve()), backend_kwargs=options, **_RAW)
