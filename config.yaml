@@ -4,10 +4,11 @@
 name: cobe_2012_03 # outputs go to results/<name>/
 seed: 2012
 
-grid: # a netCDF field
-  source: https://downloads.psl.noaa.gov/Datasets/COBE/sst.mon.mean.nc # URL or path
+grid: # a gridded field: netCDF, or with blocklik[formats] GeoTIFF, ESRI ASCII, Zarr or GRIB
+  source: https://downloads.psl.noaa.gov/Datasets/COBE/sst.mon.mean.nc # URL, path, pattern or list
   variable: sst
   time: 2012-03
+  select: {} # a level, depth or member, such as {depth: 0}
   # URL, path, [first_year, last_year] of the source, or null for none
   climatology: https://downloads.psl.noaa.gov/Datasets/COBE/sst.mon.ltm.1991-2020.nc
   region: {west: -60, east: 100, south: -70, north: 70} # null for the whole file
@@ -25,6 +26,8 @@ model:
   anisotropy: false # true lets the range differ by direction
   fixed: {} # parameters to hold, such as {nugget: 0}
   mean: centred # subtract the sample mean; or zero, constant, linear
+  transform: null # log, sqrt or boxcox, for skewed values
+  sd_trend: {} # lets the variance change over the map, as in {lat: 2}
 
 # pcl and bicl take cutoff or neighbours; bcl takes blocks too; vecchia takes neighbours; ml takes nothing.
 # Cutoffs are in km, or in the units of x and y. The target `advise` suggests designs for your sites.
@@ -39,10 +42,11 @@ godambe: {enabled: false} # standard errors and CLIC with no refitting
 # Above this many sites, simulation, kriging and the variogram use sparse, local or sampled forms.
 scale: {exact_up_to: 16000}
 
+diagnostics: {enabled: true} # checks of the model, with config lines to try
 variogram: {bins: 30, max_distance: null} # null: a third of the sites' extent
 plot: {title: null, dpi: 200} # null: the data's own title
 
-# For example {sites: {source: new.csv, lon: lon, lat: lat}}, or {grid: {step: 0.5}}
+# For example {sites: {source: new.csv, lon: lon, lat: lat}}, or {grid: {step: 0.5, cells: mask}, draws: 100}
 prediction: null
 
 simulation: # the target `simulation_study`

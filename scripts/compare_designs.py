@@ -1,14 +1,15 @@
 from _job import job
 
-from blocklik.covariance.model import record_of
+from blocklik.analysis.fitting import fit_method
+from blocklik.covariance.model import Model, covariance_part, record_of
 from blocklik.errors import warn
 from blocklik.storage.files import write_frame, write_json
 from blocklik.storage.inputs import load_sites
-from blocklik.studies.advice import Ladder, central_sites, compare_designs, pilot_model, reference_name
+from blocklik.studies.advice import PILOT, Ladder, central_sites, compare_designs, reference_name
 
 with job(snakemake) as notes:
     sites, advice = load_sites(snakemake.input.sites, snakemake.input.frame), snakemake.params.advice
-    model = pilot_model(sites.xy, sites.z, sites.covariates, **snakemake.params.model)
+    model = covariance_part(Model(**fit_method(sites, PILOT, snakemake.params.model)["model"]))
     xy = sites.xy[central_sites(sites.xy, advice["max_sites"])]
     if len(xy) < len(sites.xy):
         warn(f"Designs were tried on the central {len(xy):,} sites; blocks and times are scaled up to all.")

@@ -1,23 +1,23 @@
-import json
-
-import numpy as np
 from _job import job
+from _prediction import write_draws
 
-from blocklik.analysis.forms import describe_form, neighbours_above
-from blocklik.analysis.targets import grid_axes, predict_at
-from blocklik.covariance.model import Model
-from blocklik.storage.cf_grid import write_grid
+from blocklik.analysis.nodes import lay_out
+from blocklik.analysis.predicting import Predictor
+from blocklik.analysis.targets import grid_targets
+from blocklik.outputs.cf import dataset_of, layout_of, write_geotiff
 from blocklik.storage.factors import FactorFolder
-from blocklik.storage.files import read_json
-from blocklik.storage.inputs import load_observations, load_sites
+from blocklik.storage.files import read_json, write_dataset
+from blocklik.storage.fits import load_fitted
+from blocklik.storage.inputs import load_observations
 
 with job(snakemake):
-    factors = FactorFolder(snakemake.params.factors)
-    files = snakemake.input
-    sites, model = load_sites(files.sites, files.frame), read_json(files.fit)["model"]
-    x, y = grid_axes(load_observations(files.observations, files.description), **snakemake.params.grid)
-    nodes = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
-    result = predict_at(sites, Model(**model), nodes, {}, neighbours, factors)
-    attributes = {"kriging": describe_form("local", neighbours), "covariance_model": json.dumps(model)}
-    write_grid(snakemake.output[0], x, y, result, read_json(files.summary), attributes)
+    files, params = snakemake.input, snakemake.params
+    observations, data = load_observations(files.observations, files.description), read_json(files.summary)
+    nodes = lay_out(observations, **params.layout)
+    targets = grid_targets(observations, nodes.centres(), **params.choice)
+    predictor = Predictor(load_fitted(files), targets, params.scale, FactorFolder(params.factors))
+    columns, layout = predictor.columns(), layout_of(nodes.x, nodes.y, data)
+    write_dataset(snakemake.output.grid, dataset := dataset_of(layout, columns, data, predictor.attributes))
+    if snakemake.output.geotiff:
+        write_geotiff(dataset, snakemake.output.geotiff, data)
+    write_draws(snakemake, predictor, columns["mean"][targets.chosen], layout, data)

@@ -1,30 +1,28 @@
 import numpy as np
 import pandas as pd
 from _job import job
+from _prediction import write_draws
 
-from blocklik.analysis.forms import describe_form, neighbours_above
-from blocklik.analysis.targets import predict_at
-from blocklik.covariance.model import Model
-from blocklik.data.table.columns import read_table
-from blocklik.prediction.scores import Prediction
+from blocklik.analysis.predicting import Predictor
+from blocklik.analysis.targets import read_targets, table_targets
+from blocklik.outputs.cf import layout_of
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json
-from blocklik.storage.inputs import load_sites
+from blocklik.storage.fits import load_fitted
 
 with job(snakemake) as notes:
-    factors = FactorFolder(snakemake.params.factors)
-    sites, fitted = load_sites(snakemake.input.sites, snakemake.input.frame), read_json(snakemake.input.fit)
-    new = read_table(snakemake.input.table, keep_missing=True, section="prediction.sites", **snakemake.params.table)
-    neighbours = neighbours_above(len(sites.z), *snakemake.params.scale)
-    result = predict_at(sites, Model(**fitted["model"]), new.coordinates, new.covariates, neighbours, factors)
+    params, fitted, data = snakemake.params, load_fitted(snakemake.input), read_json(snakemake.input.summary)
+    new = read_targets(snakemake.input.table, fitted.sites.frame, data, params.table)
+    predictor = Predictor(fitted, table_targets(new), params.scale, FactorFolder(params.factors))
+    result = predictor.predict()
 
-    table = pd.DataFrame(new.coordinates, columns=["lon", "lat"] if new.geographic else ["x", "y"])
-    table = table.assign(mean=result.mean, sd=result.sd, line=new.lines)
-    known, scores = np.isfinite(new.values), None
-    if known.any():
-        table["observed"] = new.values
-        scores = Prediction(result.mean[known], result.sd[known]).validate(new.values[known]).scores()
+    columns = result.columns()
+    first = {name: columns.pop(name) for name in ("mean", "sd")} | {"line": new.lines}
+    table, scored = pd.DataFrame(new.coordinates, columns=new.axes), int(np.isfinite(new.values).sum())
+    table = table.assign(**first, **({"observed": new.values} if scored else {}), **columns)
     table.to_csv(snakemake.output.csv, index=False)
     write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
-    record = {"n": len(table), "scored": int(known.sum()), "scores": scores, "form": describe_form("local", neighbours)}
-    write_json(snakemake.output.record, record | {"model": fitted["model"], "design": fitted["design"], "notes": notes})
+    write_draws(snakemake, predictor, result.mean, layout_of(*new.coordinates.T, data, is_grid=False), data)
+    record = {"n": len(table), "scored": scored, "scores": result.scores(new.values) if scored else None}
+    record |= {"form": predictor.form, "model": fitted.record["model"], "design": fitted.record["design"]}
+    write_json(snakemake.output.record, record | {"notes": notes})

@@ -138,3 +138,31 @@ def krige(xy, z, model, new_xy, covariates=None, new_covariates=None):
     right = np.vstack([cross_covariance(xy, new_xy, model), new_x.T])
     weights = np.linalg.solve(system, right)
     return z @ weights[: len(xy)], np.sqrt(model.nugget + model.variance - (weights * right).sum(axis=0))
+
+
+def transformed(z, transform, power=None):
+    """g(z), and log g'(z)."""
+    if transform == "log" or power == 0:
+        return np.log(z), -np.log(z)
+    if transform == "sqrt":
+        return np.sqrt(z), -np.log(2 * np.sqrt(z))
+    return (z, 0 * z) if transform is None else ((z**power - 1) / power, (power - 1) * np.log(z))
+
+
+def warped_loglik(sets, xy, z, model, transform, mean, sd, restricted_by=None):
+    """Each set's density of the values themselves, for one field or for each row of `z`. REML takes its X."""
+    (y, log_slope), sigma, total = transformed(z, transform, model.power), covariance(xy, model) * np.outer(sd, sd), 0.0
+    for weight, rows in sets:
+        total += weight * (log_slope[..., rows].sum(axis=-1) - np.linalg.slogdet(sigma[np.ix_(rows, rows)])[1] / 2)
+    w = precision(sets, sigma)
+    if restricted_by is not None:
+        total -= np.linalg.slogdet(restricted_by.T @ w @ restricted_by)[1] / 2
+    return total - ((y - mean) @ w * (y - mean)).sum(axis=-1) / 2
+
+
+def conditional(sigma, y, x):
+    """The mean and covariance of the later sites given the first len(y), with the mean's coefficients unknown."""
+    n, p = len(y), x.shape[1]
+    system, right = np.block([[sigma[:n, :n], x[:n]], [x[:n].T, np.zeros((p, p))]]), np.vstack([sigma[:n, n:], x[n:].T])
+    weights = np.linalg.solve(system, right)
+    return y @ weights[:n], sigma[n:, n:] - weights.T @ right

@@ -24,6 +24,7 @@ SMALL_DEMO = {
     "methods": METHODS,
     "bootstrap": {"replicates": 100},
     "plot": {"dpi": 40},
+    "diagnostics": {"enabled": False},
 }
 ONE_QUICK_FIT = {"methods": [{"method": "pcl", "neighbours": 5}], "bootstrap": {"replicates": 0}}
 

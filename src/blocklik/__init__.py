@@ -9,16 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from blocklik._public import *  # noqa: F403
+    from blocklik.interactive import Analysis, analyse, load
 
 __version__ = "0.2.0"
 
 __all__ = [  # noqa: F405
+    "Analysis",
     "BlocklikError",
     "BlocklikWarning",
     "Design",
     "Fit",
+    "Godambe",
     "Model",
     "NotPositiveDefiniteError",
+    "Prediction",
+    "Validation",
+    "analyse",
     "biconditional",
     "blockwise",
     "chordal",
@@ -27,6 +33,7 @@ __all__ = [  # noqa: F405
     "full",
     "godambe",
     "intervals",
+    "load",
     "loglik",
     "loo",
     "pairwise",
@@ -37,12 +44,14 @@ __all__ = [  # noqa: F405
     "sinusoidal",
     "vecchia",
 ]
+# These need pandas and xarray, which a program of plain arrays should not wait for.
+_WITH_DATA_FRAMES = dict.fromkeys(("Analysis", "analyse", "load"), "blocklik.interactive")
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'blocklik' has no attribute {name!r}")
-    return getattr(import_module("blocklik._public"), name)
+    return getattr(import_module(_WITH_DATA_FRAMES.get(name, "blocklik._public")), name)
 
 
 def __dir__() -> list[str]:

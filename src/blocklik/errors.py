@@ -1,6 +1,9 @@
 """What blocklik raises and warns of. Every message names its cause and, where there is one, the fix."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 NO_REML = (
     "a composite likelihood is no joint density of the values, so the mean cannot be integrated out of it. "
@@ -31,5 +34,23 @@ class BlocklikWarning(UserWarning):
     """The work went on, but its reader should know something. The workflow copies these to its outputs."""
 
 
+_listener: ContextVar[tuple[list[str], bool] | None] = ContextVar("listener", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, BlocklikWarning, stacklevel=3)
+    notes, is_quiet = _listener.get() or ([], False)
+    if message not in notes:
+        notes.append(message)
+    if not is_quiet:
+        warnings.warn(message, BlocklikWarning, stacklevel=3)
+
+
+@contextmanager
+def noting(quietly: bool = False) -> Iterator[list[str]]:
+    """Yields the distinct warnings so far, whatever the user's filters, to be kept with a result."""
+    notes: list[str] = []
+    token = _listener.set((notes, quietly))
+    try:
+        yield notes
+    finally:
+        _listener.reset(token)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from project import Project
 
 import blocklik as bl
@@ -91,3 +92,16 @@ def test_a_run_in_the_stored_folder_gives_the_same_numbers(release, tmp_path):
             for key in ("format_version", "evaluations", "_cause"):
                 before.pop(key, None)
             assert_kept(before, json.loads(new.read_bytes()), name)
+
+
+def test_load_opens_the_stored_folder_ready_to_predict_and_plot(release):
+    results = release / "results/pinned"
+    a, table = bl.load(results), pd.read_csv(results / "estimates.csv")
+    numbers = table.select_dtypes("number").dropna(axis=1)
+    pd.testing.assert_frame_equal(a.estimates[list(numbers)], numbers)
+    assert np.sqrt(np.mean(a.loo()["residual"] ** 2)) == pytest.approx(table["loo_rmse"][0])
+    predicted = a.predict(pd.read_csv(release / "new.csv"))[["mean", "sd"]]
+    pd.testing.assert_frame_equal(predicted, pd.read_csv(results / "prediction/sites.csv")[["mean", "sd"]], rtol=1e-6)
+    sample = a.plot_variogram(Figure().subplots()).lines[0].get_ydata()
+    np.testing.assert_allclose(sample, pd.read_csv(results / "variogram.csv")["semivariance"])
+    assert len(a.refits) == 3 * 12 and "Findings" in repr(a)

@@ -6,11 +6,15 @@ grid:
   source: demo
   variable: sst
   time: 2012-03
+  select: null
   climatology: demo
   region: {west: -60, east: 100, south: -70, north: 70}
 table: null
 projection: {method: sinusoidal, central_meridian: null}
-model: {family: matern32, smoothness: null, anisotropy: false, fixed: null, reml: false, mean: centred, covariates: []}
+model: {
+  family: matern32, smoothness: null, anisotropy: false, fixed: null, reml: false, mean: centred, covariates: [],
+  classes: [], transform: null, sd_covariates: [], sd_trend: null
+}
 methods:
   - {label: bi-CL, method: bicl, cutoff: 800, configurations: 5}
   - {label: BCL, method: bcl, blocks: 40, neighbours: 1}

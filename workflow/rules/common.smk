@@ -12,7 +12,7 @@ from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
-from blocklik.pipeline.params import literally, scale_params
+from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import BATCH, Paths
 from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
@@ -42,6 +42,7 @@ RECORDS = PATHS.begin_records()
 
 LABELS = [method.label for method in CONFIG.methods]
 MODEL = CONFIG.model.options()
+GRID = CONFIG.prediction and CONFIG.prediction.grid
 REPLICATES = CONFIG.bootstrap.replicates
 
 

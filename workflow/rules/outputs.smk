@@ -1,5 +1,13 @@
 # The summary, tables and figures.
 
+RESULTS = {
+    "summary": SUMMARY,
+    "fits": PATHS.for_each_method("fit.json"),
+    "loo": PATHS.for_each_method("loo.json"),
+    "bootstrap": rules.collect_bootstrap.output.record if REPLICATES else [],
+    "godambe": PATHS.for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
+}
+
 
 rule summarise_data:
     """Describe the data and where they came from."""
@@ -26,11 +34,7 @@ rule summarise_data:
 rule tabulate_estimates:
     """Write the estimate table."""
     input:
-        summary=SUMMARY,
-        fits=PATHS.for_each_method("fit.json"),
-        loo=PATHS.for_each_method("loo.json"),
-        bootstrap=rules.collect_bootstrap.output.record if REPLICATES else [],
-        godambe=PATHS.for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
+        **RESULTS,
     output:
         csv=f"{OUT}/estimates.csv",
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
@@ -80,6 +84,7 @@ rule sample_variogram:
     input:
         sites=SITES,
         frame=FRAME,
+        fit=RESULTS["fits"][0] if CONFIG.model.scales_by_fit else [],
     output:
         PATHS.variograms(),
     log:
@@ -92,7 +97,7 @@ rule sample_variogram:
         runtime=runtime_for(COSTS.variogram),
     params:
         **scale_params(PATHS, sample_above, "variogram_sample"),
-        variogram=CONFIG.variogram.model_dump() | {"seed": CONFIG.seed},
+        variogram=CONFIG.sampling(),
         code=code_of("sample_variogram"),
     script:
         "../../scripts/sample_variogram.py"

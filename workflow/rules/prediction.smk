@@ -1,9 +1,15 @@
-# Kriging at new sites and on a grid.
+# Kriging and conditional draws, at new sites and on a grid.
 
 PREDICTIONS = []
 
 if CONFIG.prediction:
     PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
+    DRAWS = CONFIG.prediction.draws and {
+        "replicates": CONFIG.prediction.draws,
+        "seed": CONFIG.seed,
+        "scale": CONFIG.scale.of("simulation_neighbours"),
+    }
+    DRAW_FILES = ["draws.nc", "mean.csv", "mean.txt"] if DRAWS else []
 
 if CONFIG.prediction and CONFIG.prediction.sites:
 
@@ -12,12 +18,14 @@ if CONFIG.prediction and CONFIG.prediction.sites:
         input:
             sites=SITES,
             frame=FRAME,
+            summary=SUMMARY,
             fit=PREDICTING_FIT,
             table=literally(FILES["prediction.sites.source"]),
         output:
             csv=f"{OUT}/prediction/sites.csv",
             record=f"{OUT}/prediction/sites.json",
             places=f"{WORK}/predicted_sites.nc",
+            draws=[f"{OUT}/prediction/sites_{name}" for name in DRAW_FILES],
         log:
             f"{LOGS}/predict_sites.log",
         threads: threads_for(COSTS.kriging)
@@ -28,6 +36,7 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
             table=CONFIG.prediction.sites.reading() | CONFIG.model.columns(),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
+            draws=DRAWS,
             factors=FACTORS,
             code=code_of("predict_sites"),
         script:
@@ -54,11 +63,12 @@ if CONFIG.prediction and CONFIG.prediction.sites:
     PREDICTIONS += [
         rules.predict_sites.output.csv,
         rules.predict_sites.output.record,
+        *rules.predict_sites.output.draws,
         *rules.plot_predicted_sites.output,
     ]
 
 
-if CONFIG.prediction and CONFIG.prediction.grid:
+if GRID:
 
     rule predict_grid:
         """Krige at the nodes of a grid."""
@@ -69,7 +79,9 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             summary=SUMMARY,
             fit=PREDICTING_FIT,
         output:
-            f"{OUT}/prediction/grid.nc",
+            grid=f"{OUT}/prediction/grid.nc",
+            geotiff=f"{OUT}/prediction/grid.tif" if GRID.geotiff else [],
+            draws=[f"{OUT}/prediction/grid_{name}" for name in DRAW_FILES],
         log:
             f"{LOGS}/predict_grid.log",
         threads: threads_for(COSTS.kriging)
@@ -78,7 +90,9 @@ if CONFIG.prediction and CONFIG.prediction.grid:
             runtime=runtime_for(COSTS.kriging),
         params:
             **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
-            grid=CONFIG.prediction.grid.model_dump(),
+            layout=GRID.layout(),
+            choice=GRID.model_dump(include={"cells", "max_distance"}),
+            draws=DRAWS,
             factors=FACTORS,
             code=code_of("predict_grid"),
         script:
@@ -87,7 +101,7 @@ if CONFIG.prediction and CONFIG.prediction.grid:
     rule plot_predicted_grid:
         """Map the predictions on the grid."""
         input:
-            places=rules.predict_grid.output[0],
+            places=rules.predict_grid.output.grid,
             summary=SUMMARY,
         output:
             PATHS.figure("prediction/grid", "Prediction"),

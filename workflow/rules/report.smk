@@ -6,6 +6,7 @@ report: "../report/workflow.rst"
 
 # Snakemake remakes a deleted file only if a target names it.
 ANALYSIS = [*rules.tables.input, *rules.figures.input, *PREDICTIONS, *([f"{OUT}/bootstrap.csv"] if REPLICATES else [])]
+ANALYSIS += rules.diagnose.input if CONFIG.diagnostics.enabled else []
 
 
 rule plot_bootstrap:

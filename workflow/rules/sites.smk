@@ -1,7 +1,5 @@
 # From the observations to projected sites and centred values.
 
-REGION = CONFIG.grid and CONFIG.grid.region
-
 
 rule project_sites:
     """Project the coordinates, and centre the values or lay out their mean."""
@@ -18,8 +16,8 @@ rule project_sites:
         mem_mb=memory_for(COSTS.reading),
         runtime=runtime_for(COSTS.reading),
     params:
-        frame=CONFIG.projection.model_dump()
-        | {"mean_model": CONFIG.model.mean, "edges": REGION and [REGION.west, REGION.east]},
+        frame=CONFIG.frame(CONFIG.grid and CONFIG.grid.region),
+        grid=untracked(GRID and GRID.layout() | {"geotiff": GRID.geotiff}),
         code=code_of("project_sites"),
     script:
         "../../scripts/project_sites.py"

@@ -1,11 +1,13 @@
 """How observations become the model's sites, values and covariates. New sites pass through the same frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from blocklik.analysis.means import MEAN_TERMS
+from blocklik.analysis.terms import Columns, class_levels, coded, polynomials
 from blocklik.data.observations import Observations
+from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
 
@@ -16,6 +18,12 @@ class Frame:
     central_meridian: float | None
     mean_model: str
     mean: float  # what centring removes
+    transform: str | None = None
+    covariates: list[str] | None = None  # of the mean; None is all that the observations have
+    sd_covariates: list[str] = field(default_factory=list)
+    sd_trend: dict[str, list[float]] = field(default_factory=dict)  # by axis: the degree, and the sites' two ends
+    sd_centres: list[float] = field(default_factory=list)  # of the standard deviation's columns, over the sites
+    levels: dict[str, list[str]] = field(default_factory=dict)
 
     def sites(self, coordinates: np.ndarray) -> np.ndarray:
         lon, lat = coordinates.T
@@ -28,14 +36,35 @@ class Frame:
         meridian = self.central_meridian
         return 1.0 if meridian is None else report_distortion(coordinates[:, 0], coordinates[:, 1], meridian)
 
-    def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> list[tuple[str, np.ndarray]]:
+    def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> Columns:
         """The named columns of X; none if the mean is taken as zero."""
-        own = zip(MEAN_TERMS[self.mean_model], [np.ones(len(xy)), *xy.T], strict=False)
-        return [*own, *covariates.items()]
+        own = list(zip(MEAN_TERMS[self.mean_model], [np.ones(len(xy)), *xy.T], strict=False))
+        names = list(covariates) if self.covariates is None else self.covariates
+        return own + coded(names, covariates, self.levels, has_constant=bool(own))
+
+    def sd_columns(self, coordinates: np.ndarray, covariates: dict[str, np.ndarray]) -> Columns:
+        """The named columns of V; none if the standard deviation is the same everywhere."""
+        columns = coded(self.sd_covariates, covariates, self.levels, has_constant=True)
+        for axis, (degree, low, high) in self.sd_trend.items():
+            columns += polynomials(coordinates, axis, int(degree), low, high)
+        centres = self.sd_centres or [0.0] * len(columns)
+        return [(name, column - centre) for (name, column), centre in zip(columns, centres, strict=True)]
+
+
+def stacked(columns: Columns) -> np.ndarray | None:
+    return np.column_stack([column for _, column in columns]) if columns else None
 
 
 def choose_frame(
-    observations: Observations, method: str, central_meridian: float | None, mean_model: str, edges: list[float] | None
+    observations: Observations,
+    method: str,
+    central_meridian: float | None,
+    edges: list[float] | None,
+    mean_model: str,
+    transform: str | None,
+    covariates: list[str],
+    sd_covariates: list[str],
+    sd_trend: dict[str, int],
 ) -> Frame:
     """`edges` are the west and east of the configured region, if there is one."""
     values = observations.values
@@ -43,12 +72,49 @@ def choose_frame(
         raise BlocklikError(
             f"The values are constant: all {len(values):,} are {values[0]:g}, so there is no covariance to estimate."
         )
+    _check_domain(observations, transform)
+    if method == "chordal" and not observations.geographic:
+        raise BlocklikError("The projection chordal needs longitudes and latitudes, and these sites are planar.")
     projection = method if observations.geographic else None
     if projection != "sinusoidal":
         central_meridian = None
     elif central_meridian is None:
-        lon = observations.coordinates[:, 0] if observations.raster is None else observations.raster.x
+        raster = observations.raster
+        lon = raster.x if raster is not None and raster.x.ndim == 1 else observations.coordinates[:, 0]
         west, east = edges or longitude_span(lon)
         is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
         central_meridian = 0.0 if is_global else default_meridian(west, east)
-    return Frame(projection, central_meridian, mean_model, float(values.mean()) if mean_model == "centred" else 0.0)
+    frame = Frame(
+        projection,
+        central_meridian,
+        mean_model,
+        float(values.mean()) if mean_model == "centred" else 0.0,
+        transform,
+        covariates,
+        sd_covariates,
+        {axis: [degree, *span_along(observations, axis)] for axis, degree in sd_trend.items()},
+        levels=class_levels(observations.covariates, sd_covariates),
+    )
+    columns = frame.sd_columns(observations.coordinates, observations.covariates)
+    return replace(frame, sd_centres=[float(column.mean()) for _, column in columns])
+
+
+def span_along(observations: Observations, axis: str) -> tuple[float, float]:
+    if axis not in observations.axes:
+        raise BlocklikError(f"model.sd_trend has {axis}, and these sites have {' and '.join(observations.axes)}.")
+    along = observations.coordinates[:, observations.axes.index(axis)]
+    if np.ptp(along) == 0:
+        raise BlocklikError(f"model.sd_trend has {axis}, which is the same at every site. Remove it.")
+    return longitude_span(along) if axis == "lon" else (float(along.min()), float(along.max()))
+
+
+def _check_domain(observations: Observations, transform: str | None) -> None:
+    values = observations.values
+    if transform is None or not (outside := values < 0 if transform == "sqrt" else values <= 0).any():
+        return
+    needs, first = "0 or more" if transform == "sqrt" else "above 0", int(outside.argmax())
+    fix = "The transform sqrt takes zeros." if values.min() == 0 else "Add a constant to them, or use no transform."
+    raise BlocklikError(
+        f"The transform {transform} needs values {needs}, and {observations.quantity} has "
+        f"{counted(int(outside.sum()), 'other')}. The first is {values[first]:g}, {observations.place(first)}. {fix}"
+    )

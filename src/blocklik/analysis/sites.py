@@ -1,43 +1,72 @@
 """The sites, values and covariates that every later stage starts from."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from blocklik.analysis.frame import Frame
+from blocklik.analysis.frame import Frame, choose_frame, stacked
+from blocklik.analysis.means import MEAN_TERMS
+from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
-from blocklik.errors import BlocklikError, warn
+from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
 
 
 @dataclass(frozen=True)
 class Sites:
     xy: np.ndarray
-    z: np.ndarray
+    z: np.ndarray  # not yet transformed
     covariates: np.ndarray | None
     frame: Frame
+    sd_columns: np.ndarray | None = None
 
 
-def prepare_sites(observations: Observations, frame: Frame) -> tuple[Sites, list[str]]:
-    """Returns the names of the mean's terms too."""
-    xy = frame.sites(observations.coordinates)
-    columns, matrix = dict(frame.mean_columns(xy, observations.covariates)), None
-    if columns:
-        _check_mean(list(columns), matrix := np.column_stack(list(columns.values())), list(observations.covariates))
-    elif frame.mean_model == "zero" and abs(observations.values.mean()) > 2 * observations.values.std():
-        warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
-    return Sites(xy, observations.values - frame.mean, matrix, frame), list(columns)
+def prepare_sites(observations: Observations, settings: dict[str, Any]) -> tuple[Sites, Record]:
+    """`settings` are the arguments of `choose_frame`."""
+    with noting() as notes:
+        frame = choose_frame(observations, **settings)
+        xy, values = frame.sites(observations.coordinates), observations.values
+        of_mean = frame.mean_columns(xy, observations.covariates)
+        of_sd = frame.sd_columns(observations.coordinates, observations.covariates)
+        sites = Sites(xy, values - frame.mean, stacked(of_mean), frame, stacked(of_sd))
+        mean_terms, sd_terms = ([name for name, _ in columns] for columns in (of_mean, of_sd))
+        _check_terms("mean", mean_terms, sites.covariates, frame)
+        _check_terms("standard deviation", sd_terms, sites.sd_columns, frame)
+        is_plain_zero = not of_mean and frame.mean_model == "zero" and frame.transform is None
+        if is_plain_zero and abs(values.mean()) > 2 * values.std():
+            warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
+        distortion = frame.distortion(observations.coordinates)
+    return sites, {
+        "n": len(values),
+        "frame": asdict(frame),
+        "median": float(np.median(values)),
+        "mean_terms": mean_terms,
+        "sd_terms": sd_terms,
+        "extent": np.ptp(observations.coordinates, axis=0).tolist(),
+        "cells": 0 if observations.raster is None else observations.raster.present.size,
+        "distortion": distortion,
+        "notes": notes,
+    }
 
 
-def _check_mean(terms: list[str], matrix: np.ndarray, covariates: list[str]) -> None:
+def _check_terms(of_what: str, terms: list[str], matrix: np.ndarray | None, frame: Frame) -> None:
     """A fit would refuse these too, but by a column's number, which the config does not show."""
-    if len(matrix) <= len(terms) or (k := first_dependent(matrix, np.linalg.qr(matrix)[1])) is None:
+    if repeated := [term for term in terms if terms.count(term) > 1]:
+        raise BlocklikError(f"The {of_what} has two terms named {repeated[0]!r}. Rename that covariate.")
+    if matrix is None or len(matrix) <= len(terms):
         return
-    fix = (
-        "Remove it from model.covariates."
-        if terms[k] in covariates
-        else "The sites lie on a line or, with the chordal projection, in too small a region: "
-        "set model.mean to constant, or use the sinusoidal projection."
-    )
+    if is_sd := of_what != "mean":  # centring has hidden the constant, which the variance stands for
+        terms, matrix = ["constant", *terms], np.column_stack([np.ones(len(matrix)), matrix])
+    if (k := first_dependent(matrix, np.linalg.qr(matrix)[1])) is None:
+        return
+    fix = "Remove it from model.covariates."
+    if is_sd:
+        fix = "Remove it from model.sd_covariates, or lower the degree in model.sd_trend."
+    elif terms[k] in MEAN_TERMS[frame.mean_model]:
+        fix = (
+            "The sites lie on a line or, with the chordal projection, in too small a region: "
+            "set model.mean to constant, or use the sinusoidal projection."
+        )
     cause = f"a combination of its other terms ({', '.join(terms[:k])})" if k else "0 everywhere"
-    raise BlocklikError(f"In the mean, {terms[k]!r} is {cause}. {fix}")
+    raise BlocklikError(f"In the {of_what}, {terms[k]!r} is {cause}. {fix}")

@@ -1,47 +1,104 @@
-"""Prediction at the data's own kind of places: the sites of a table, or the nodes of a grid."""
+"""Where to predict: the rows of a table, or chosen cells of a grid."""
+
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from blocklik.analysis.sites import Sites
-from blocklik.checks import require_memory
-from blocklik.covariance.matrices import Factorise
-from blocklik.covariance.model import Model
+from blocklik.analysis.frame import Frame
+from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
-from blocklik.prediction.kriging import Kriging
-from blocklik.prediction.scores import Prediction
-from blocklik.spatial.projection import longitude_span
+from blocklik.spatial.projection import chordal
 
 
-def grid_axes(
-    observations: Observations, step: float, region: dict[str, float] | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes `step` apart from the south-west corner of the region, by default the sites' bounding box."""
-    x, y = observations.coordinates.T
-    if region is not None:
-        west, east, south, north = (region[edge] for edge in ("west", "east", "south", "north"))
-        east += 360 if observations.geographic and east < west else 0
-    else:
-        west, east = longitude_span(x) if observations.geographic else (x.min(), x.max())
-        south, north = y.min(), y.max()
-    if east < west:
-        raise BlocklikError(f"prediction.grid.region has west ({west:g}) beyond east ({east:g}).")
-    columns, rows = (int((high - low) / step + 1e-9) + 1 for low, high in ((west, east), (south, north)))
-    require_memory(1000 * columns * rows, f"A grid of {columns:,} by {rows:,} nodes", "Raise prediction.grid.step.")
-    return west + step * np.arange(columns), np.minimum(south + step * np.arange(rows), north)
+@dataclass(frozen=True)
+class Targets:
+    chosen: np.ndarray  # bool, in the shape of the table or grid
+    coordinates: np.ndarray  # of the chosen ones, in row-major order
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)
+    areas: np.ndarray | None = None  # of a grid's cells, in its shape
+    known: np.ndarray | None = None  # where a field's gaps are filled: its values, and NaN in the other cells
+
+    def spread(self, values: np.ndarray, with_known: bool = False) -> np.ndarray:
+        """From the chosen places, along the last axis, to all. The others get NaN, or what is `known` of them."""
+        others = self.known if with_known and self.known is not None else np.nan
+        whole = np.full((*values.shape[:-1], *self.chosen.shape), others)
+        whole[..., self.chosen] = values
+        return whole
 
 
-def predict_at(
-    sites: Sites,
-    model: Model,
-    coordinates: np.ndarray,
-    covariates: dict[str, np.ndarray],
-    neighbours: int | None,
-    factorise: Factorise,
-) -> Prediction:
-    """In the data's own coordinates and units: what centring removed is added back."""
-    new_xy = sites.frame.sites(coordinates)
-    columns = [column for _, column in sites.frame.mean_columns(new_xy, covariates)]
-    kriging = Kriging(sites.xy, sites.z, model, sites.covariates, factorise)
-    result = kriging.predict(new_xy, np.column_stack(columns) if columns else None, neighbours)
-    return Prediction(result.mean + sites.frame.mean, result.sd)
+def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any]) -> Observations:
+    """A table of new sites, read as the data were. `reading` holds arguments of `read_table`."""
+    from blocklik.data.table.columns import read_table
+
+    like_data = {"classes": list(frame.levels), "crs": data.get("crs", ""), "geographic": data["geographic"]}
+    if reading.get("geographic") not in (None, data["geographic"]):
+        raise BlocklikError(
+            f"The new sites need {'lon and lat' if data['geographic'] else 'x and y'}, as the data have."
+        )
+    return read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+
+
+def table_targets(new: Observations) -> Targets:
+    return Targets(np.ones(len(new.values), bool), new.coordinates, new.covariates)
+
+
+def grid_targets(
+    observations: Observations,
+    centres: np.ndarray,
+    cells: str,
+    max_distance: float | None,
+    has_value: np.ndarray | None = None,
+    covariates: dict[str, np.ndarray] | None = None,
+) -> Targets:
+    """`cells` is "all", "mask" or "gaps", by `has_value` or else by the observed field's cell around each centre.
+
+    `covariates` have the grid's shape, and a cell that lacks one is not chosen.
+    """
+    points, covariates = _in_space(centres, observations.geographic), covariates or {}
+    chosen = np.ones(centres.shape[:-1], bool)
+    if cells != "all":
+        chosen, has_value = (chosen, has_value) if has_value is not None else _field_around(observations, points)
+        chosen &= has_value == (cells == "mask")
+    for column in covariates.values():
+        chosen &= np.isfinite(column) if column.dtype.kind == "f" else column != ""
+    sites, sides, known = _in_space(observations.coordinates, observations.geographic), _sides(points), None
+    if max_distance is not None or cells == "gaps":
+        distances, nearest = cKDTree(sites).query(points)
+        chosen &= distances <= (max_distance or np.inf) * (1 + 1e-9)
+        is_site = (distances <= 1e-3 * np.linalg.norm(sides, axis=-1).max(axis=0)) & ~chosen
+        if cells == "gaps" and is_site.sum() == len(sites):
+            known = np.where(is_site, observations.values[nearest], np.nan)
+    if not chosen.any():
+        within = "" if max_distance is None else f" within {max_distance:g} of a site"
+        raise BlocklikError(f"There is nothing to predict: the grid has no cells of the kind {cells!r}{within}.")
+    areas = np.linalg.norm(np.cross(*sides) if all(map(np.any, sides)) else sides.sum(axis=0), axis=-1)
+    own = {name: column[chosen] for name, column in covariates.items()}
+    return Targets(chosen, centres[chosen], own, areas if areas[chosen].any() else None, known)
+
+
+def _field_around(observations: Observations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each point is in a cell of the observed field, and whether that cell has a value."""
+    if observations.raster is None:
+        raise BlocklikError(
+            "Only a gridded field has a mask and gaps. For these sites, leave out prediction.grid.cells, "
+            "and limit the grid with prediction.grid.max_distance."
+        )
+    own = _in_space(observations.raster.centres(), observations.geographic)
+    distances, cell = cKDTree(own.reshape(-1, 3)).query(points)
+    half_diagonals = np.sqrt((_sides(own) ** 2).sum(axis=(0, -1))).ravel() / 2
+    return distances <= 1.01 * half_diagonals[cell], observations.raster.present.ravel()[cell]
+
+
+def _in_space(coordinates: np.ndarray, geographic: bool) -> np.ndarray:
+    """With three coordinates in place of two: on the sphere in km, or in a plane."""
+    x, y = coordinates[..., 0], coordinates[..., 1]
+    return chordal(x, y).reshape(*x.shape, 3) if geographic else np.stack([x, y, np.zeros_like(x)], axis=-1)
+
+
+def _sides(points: np.ndarray) -> np.ndarray:
+    """The two vectors that span each cell of a grid. Stations, which have one dimension, have no cells."""
+    has_length = [points.ndim == 3 and points.shape[k] > 1 for k in (0, 1)]
+    return np.array([np.gradient(points, axis=k) if has_length[k] else 0 * points for k in (0, 1)])

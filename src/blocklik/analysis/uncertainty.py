@@ -24,7 +24,7 @@ def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[
             "which distorts the standard errors."
         )
     return {
-        **describe_errors(intervals(model, good), good.filter(like="coefficient_").std(ddof=1).dropna().tolist()),
+        **describe_errors(intervals(model, good), good.filter(like="coefficient_").std(ddof=1).dropna().to_dict()),
         "replicates": len(refits),
         "failed": failed,
         "at_bound": len(bounds),
@@ -33,10 +33,10 @@ def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[
     }
 
 
-def describe_errors(table: pd.DataFrame, coefficient_se: list[float]) -> dict[str, Any]:
+def describe_errors(table: pd.DataFrame, coefficient_se: dict[str, float]) -> dict[str, Any]:
     """`table` is from `intervals`."""
     known = table.dropna()
     return {
-        "se": known["se"].to_dict() | {f"coefficient_{k}": se for k, se in enumerate(coefficient_se)},
-        "intervals": {name: [row["lower"], row["upper"]] for name, row in known.iterrows()},
+        "se": known["se"].to_dict() | coefficient_se,
+        "intervals": {name: row[["lower", "upper"]].tolist() for name, row in known.iterrows()},
     }

@@ -1,23 +1,41 @@
 """The section `prediction`."""
 
-from typing import Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from blocklik.config.analysis_settings import MOST_REPLICATES, not_one
 from blocklik.config.places import Box
 from blocklik.config.section import Positive, Section, Text
 from blocklik.config.table import SiteTable
 
 
-class PredictionGrid(Section):
-    step: Positive
+class Nodes(Section):
+    step: Positive | None = None  # the field's own cells
     region: Box | None = None
+    cells: Literal["all", "mask", "gaps"] = "all"
+    max_distance: Positive | None = None
+
+    def layout(self) -> dict[str, Any]:
+        """The arguments of `lay_out`."""
+        return self.model_dump(include={"step", "region"})
+
+    @model_validator(mode="after")
+    def _region_has_step(self) -> Self:
+        if self.region is not None and self.step is None:
+            raise ValueError("has a region, which needs a step")
+        return self
+
+
+class PredictionGrid(Nodes):
+    geotiff: bool = False
 
 
 class Prediction(Section):
     label: Text | None = None  # the first of `methods`
     sites: SiteTable | None = None
     grid: PredictionGrid | None = None
+    draws: Annotated[int, Field(ge=0, le=MOST_REPLICATES), AfterValidator(not_one)] = 0
 
     @model_validator(mode="after")
     def _somewhere(self) -> Self:

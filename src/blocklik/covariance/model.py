@@ -14,8 +14,8 @@ from blocklik.covariance.parameter import Parameter, wrapped
 from blocklik.errors import BlocklikError
 
 
-def _declare(*traits: Any, default: Any = MISSING, **more: Any) -> Any:
-    return field(default=default, metadata={"parameter": Parameter(*traits, **more)})
+def _declare(*traits: Any, default: Any = MISSING, kw_only: bool = False, **more: Any) -> Any:
+    return field(default=default, kw_only=kw_only, metadata={"parameter": Parameter(*traits, **more)})
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +31,8 @@ class Model:
 
     `fixed` names the parameters that were given and not estimated, which have no standard errors. A fit sets it.
     None holds the smoothness and nothing else.
+
+    `power` is set by `analyse` alone, where this is the covariance of Box-Cox transformed values.
     """
 
     family: str
@@ -78,6 +80,20 @@ class Model:
         meaning="the azimuth of the major axis, clockwise from +y",
         valid=(-math.inf, math.inf),
         start=0.0,
+    )
+    power: float | None = _declare(
+        "λ",
+        "values",
+        "linear",
+        default=None,
+        kw_only=True,
+        meaning="the power of the Box-Cox transform. It sets the scale of τ², σ² and the mean, so where it is "
+        "estimated their errors include its own. To judge those, fix it",
+        valid=(0.0, 2.0),  # below 0, the values would have no mean
+        sought=(0.0, 2.0),
+        edge=0.0,
+        at_bound="The power is on a bound, 0 or 2. At 0, the transform is the log.",
+        bound_is_routine=True,
     )
     fixed: tuple[str, ...] | None = field(default=None, kw_only=True, compare=False)
 
@@ -185,12 +201,26 @@ def check_is_model(model: object) -> None:
 def check_model(model: Model, coordinates: int) -> None:
     """That it is a model, and one for sites with that many coordinates."""
     check_is_model(model)
+    if model.power is not None:
+        raise BlocklikError(
+            "This model has a Box-Cox power, and functions of arrays transform nothing. Use the methods of the "
+            "analysis that it came from, or give values on the transformed scale and a Model without the power."
+        )
     given = tuple(name for name in model.parameters if PARAMETERS[name].acts_on == "lags")
     if given and given != (needed := anisotropy_parameters(coordinates)):
         raise BlocklikError(
             f"On sites with {coordinates} coordinates, anisotropy is set by {' and '.join(needed)}. "
             f"This model has {' and '.join(given)}."
         )
+
+
+def covariance_part(model: Model) -> Model:
+    """Without what acts on the values."""
+    return replace(model, power=None, fixed=tuple(name for name in model.held if name != "power"))
+
+
+def with_power(model: Model, power: float, is_held: bool) -> Model:
+    return replace(model, power=power, fixed=model.held + ("power",) * is_held)
 
 
 def reported(model: Model) -> list[str]:

@@ -12,7 +12,7 @@ PERIOD = 180.0  # of a circular parameter, in degrees: an axis has no front or b
 @dataclass(frozen=True)
 class Parameter:
     symbol: str
-    acts_on: Literal["sill", "range", "lags", "formula"]
+    acts_on: Literal["sill", "range", "lags", "formula", "values"]
     scale: Literal["linear", "log", "circular"]  # of its intervals; and of its search, if it acts on lags or formula
     units: str = ""  # {squared} stands for the values' units squared, and {distance} for the sites'
     meaning: str = ""  # for the notes under a table

@@ -14,6 +14,7 @@ def requested_model(
     smoothness: float | None = None,
     anisotropy: bool = False,
     fixed: Mapping[str, float] | None = None,
+    transform: str | None = None,
 ) -> Model:
     """A model with the given parameters at their values, and named in `fixed`. The others are at their starts."""
     if not isinstance(fixed, Mapping | None):
@@ -32,6 +33,10 @@ def requested_model(
         raise BlocklikError("With the variance fixed at 0 there is no spatial covariance to estimate.")
 
     names = [*ALWAYS, *family_named(family).shapes]
+    if transform == "boxcox":
+        names.append("power")
+    elif "power" in given:
+        raise BlocklikError("fixed names the power, which only the transform boxcox has, in `analyse` or a config.")
     if anisotropy or any(PARAMETERS[name].acts_on == "lags" for name in given):
         names += anisotropy_parameters(coordinates)
     if "angle" in given and "angle" not in names:

@@ -41,3 +41,23 @@ class Observations:
     index: "pd.Index | None" = None  # each site's label in a data frame, or its coordinates in a data array
     crs: str = ""  # as WKT, where the source states one
     distance_units: str = ""  # of planar coordinates, where the source states them
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        return ("lon", "lat") if self.geographic else ("x", "y")
+
+    def labels(self) -> "pd.Index":
+        """What tells the sites apart in their source: an index, the lines of a file, or the coordinates."""
+        import pandas as pd
+
+        if self.index is not None:
+            return self.index
+        if self.lines is not None:
+            return pd.Index(self.lines, name="line")
+        return pd.MultiIndex.from_arrays(list(self.coordinates.T[::-1]), names=self.axes[::-1])
+
+    def place(self, site: int) -> str:
+        """For a message."""
+        if self.lines is None:
+            return "at " + ", ".join(f"{axis} {x:g}" for axis, x in zip(self.axes, self.coordinates[site], strict=True))
+        return f"on line {self.lines[site]}" if self.index is None else f"in row {self.index[site]}"

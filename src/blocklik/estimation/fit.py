@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -67,7 +68,7 @@ def fit(
     result = fitter.fit(values := value_array(z, design.n))
     if fitter.lacks_constant(values):
         warn(FORGOTTEN_MEAN)
-    if not result.converged or result.undetermined or unusual_bounds(result.at_bound):
+    if result.needs_warning:
         warn(result.message)
     return result
 
@@ -93,6 +94,11 @@ class Fitter:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
         self.search = Search(design.points, self.space)
 
+    def with_covariates(self, covariates: np.ndarray) -> "Fitter":
+        other = copy(self)
+        other.basis, other._from_basis = orthonormal_basis(covariates, self.design.n)
+        return other
+
     def lacks_constant(self, z: np.ndarray) -> bool:
         return self.search.is_far_from_zero(*split_constant(self.basis, z))
 
@@ -105,7 +111,8 @@ class Fitter:
         squares = np.square(z - z.sum() / len(z))
         return bool(result.at_bound) or len(z) * (squares @ squares) > 5 * squares.sum() ** 2  # the kurtosis
 
-    def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit:
+    def fit(self, z: np.ndarray, show_progress: bool = True, start: np.ndarray | None = None) -> Fit:
+        """`start` takes the place of the pilot's."""
         ordinary = np.zeros(0) if self.basis is None else self.basis.T @ z
         residual = z if self.basis is None else z - self.basis @ ordinary
         scale = float(np.abs(residual).max())
@@ -136,9 +143,10 @@ class Fitter:
             sill = objective.sill(point, end.q[0]) * scale**2
             return value, self.result(point, sill, float(maximum), end.local.information, converged, coefficients)
 
-        start, sill = search.start(residual)
+        pilot, sill = search.start(residual)
+        first = pilot if start is None else start
         height, best = climb(
-            next((each for each in search.ever_safer(start) if not math.isnan(evaluate(each).value)), start)
+            next((each for each in search.ever_safer(first) if not math.isnan(evaluate(each).value)), first)
         )
         for other in search.other_starts(best.model, objective.z, sill, self.may_have_other_maxima(best, objective.z)):
             rough, _ = maximise(evaluate, other, search.lower, search.upper, tolerance=0.01)

@@ -3,23 +3,29 @@
 Each score is a constant plus a quadratic form -z' (Wₐ / sill) z / 2, where Wₐ is a derivative of the
 design's W. Its covariance J is then tr(Wₐ C W_b C) / 2 for few sites, and is estimated from the scores
 of simulated fields for many. H is the sum of the sets' own Fisher information.
+
+The coefficient of a column v of the standard deviation is no different: its -Wₐ is VW + WV, with v on V's diagonal.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from blocklik.checks import require_memory, whole_number
+from blocklik.covariance.correlation import Covariance
 from blocklik.covariance.matrices import lower_covariance
-from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, check_model, declared
+from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, check_model, covariance_part, declared
 from blocklik.covariance.parameter import PERIOD
 from blocklik.covariance.space import Space
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import orthonormal_basis
+from blocklik.estimation.power import PowerScores
+from blocklik.estimation.warped import sd_basis, site_weights
 from blocklik.progress import progress
 from blocklik.simulation.fields import Simulator
 
@@ -35,6 +41,7 @@ class Godambe:
     replicates: int  # simulated fields behind J; 0 where it is exact
     coefficient_covariance: np.ndarray | None = None
     names: tuple[str, ...] = ALWAYS  # of the parameters that are not fixed
+    sd_covariance: np.ndarray | None = None  # of the coefficients of an analysis's standard deviation
 
     @property
     def se(self) -> dict[str, float]:
@@ -65,8 +72,21 @@ def godambe(
     """
     check_design(design)
     check_model(model, design.coordinates)
+    return godambe_of(design, model, covariates, replicates, seed)
+
+
+def godambe_of(
+    design: Design,
+    model: Model,
+    covariates: ArrayLike | None,
+    replicates: int | None,
+    seed: int,
+    sd_columns: np.ndarray | None = None,
+    power: PowerScores | None = None,
+) -> Godambe:
+    """With what acts on the values too. `covariates` are then divided by each site's standard deviation."""
     if replicates is None:
-        replicates = 0 if design.n <= EXACT_UP_TO else REPLICATES
+        replicates = 0 if design.n <= EXACT_UP_TO and power is None else REPLICATES
     if (replicates := whole_number("replicates", replicates, 0)) in range(1, 10):
         raise BlocklikError(f"replicates must be 0, for exact, or at least 10, not {replicates}.")
     if not 1e-150 < model.sill < 1e150:
@@ -74,8 +94,12 @@ def godambe(
             f"The square of a variance of {model.sill:.0e} is beyond floating point. Rescale the values."
         )
     fields = unit_fields(design.points, model, replicates, seed) if replicates else None
-    result = sandwich(design, model, covariates, fields)
-    for name, error in result.se.items():
+    result = sandwich(design, model, covariates, fields, sd_columns, power)
+    errors = result.se
+    if power is not None:  # it rescales the sill's parts, which takes them no nearer to 0
+        shared = result.covariance[-1, :-1] ** 2 / result.covariance[-1, -1]
+        errors |= zip(result.names, np.sqrt(result.covariance.diagonal()[:-1] - shared).tolist(), strict=False)
+    for name, error in errors.items():
         parameter, value = declared(name, model.parameters), model.parameters[name]
         gaps = {} if parameter.edge is None else {parameter.edge: abs(value - parameter.edge)}
         if parameter.acts_on == "formula" and parameter.scale == "log":
@@ -97,12 +121,20 @@ def unit_fields(points: np.ndarray, model: Model, replicates: int, seed: int) ->
 
 
 def sandwich(
-    design: Design, model: Model, covariates: ArrayLike | None, fields: Iterable[np.ndarray] | None
+    design: Design,
+    model: Model,
+    covariates: ArrayLike | None,
+    fields: Iterable[np.ndarray] | None,
+    sd_columns: np.ndarray | None = None,
+    power: PowerScores | None = None,
 ) -> Godambe:
-    """With J from `fields`, or exact if there are none. It works in log(sill) and the coordinates of `Space`."""
+    """With J from `fields`, or exact if there are none.
+
+    It works in log(sill) and the coordinates of `Space`, then the standard deviation's basis, the power and the mean's.
+    """
     if not model.estimated:
         raise BlocklikError("Every parameter of the covariance is fixed, so there are no standard errors.")
-    space = Space(model)
+    space = Space(covariance_part(model))
     point = space.point(space.off_isotropy())
     covariance, free = space.covariance(point), np.flatnonzero(space.is_free)
     directions = np.eye(len(point) + 1, len(point), -1)  # from the coordinates to the evaluators' derivatives
@@ -125,6 +157,8 @@ def sandwich(
     steps = 1e-4 * np.eye(len(point))[free[free > 0]]
     others = [[space.covariance(point + sign * step, slopes=False) for sign in (-1, 1)] for step in steps]
 
+    spreads, from_spreads = sd_basis(sd_columns, design.n)
+
     def products(stack: np.ndarray) -> Iterator[np.ndarray]:
         """-Wₐ stack for each direction, by central differences."""
         below, above = (design.product(each, stack) for each in shares)
@@ -132,44 +166,87 @@ def sandwich(
             yield by_sill * (below + above) / 2 + by_share * (below - above) / (2 * share_step)
         for sides in others:
             yield (design.product(sides[0], stack) - design.product(sides[1], stack)) / 2e-4
+        plain = design.product(covariance, stack) if spreads.size else stack
+        for column in spreads.T[:, :, None]:
+            yield column * plain + design.product(covariance, column * stack)
 
     basis, from_basis = (
-        (np.empty((design.n, 0)), None) if covariates is None else orthonormal_basis(covariates, design.n)
+        (np.empty((design.n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, design.n)
     )
     weighted = design.product(covariance, basis) if basis.size else basis
+    quadratic = count + spreads.shape[1]
+    of_mean = quadratic + (power is not None)  # where the mean's coefficients start
     if fields is None:
-        require_memory(
-            (56 + 8 * count) * design.n**2, f"Exact Godambe information on {design.n:,} sites", "Pass `replicates`."
-        )
+        size = (56 + 8 * quadratic) * design.n**2
+        require_memory(size, f"Exact Godambe information on {design.n:,} sites", "Pass `replicates`.")
         matrix = lower_covariance(design.points, covariance).T
         matrix += np.triu(matrix, 1).T
-        factors = list(products(matrix))
-        variability = 0.5 * np.array([[np.einsum("ij,ji", a, b) for a in factors] for b in factors])
-        mean_variability, replicates = weighted.T @ matrix @ weighted, 0
-    else:
-        scores = np.hstack(
-            [
-                np.vstack(
-                    [*(0.5 * np.einsum("ij,ij->j", stack, product) for product in products(stack)), weighted.T @ stack]
-                )
-                for stack in progress(fields, "Scoring simulated fields", "batches")
-            ]
+        factors, replicates = list(products(matrix)), 0
+        variability = block_diag(
+            0.5 * np.array([[np.einsum("ij,ji", a, b) for a in factors] for b in factors]),
+            weighted.T @ matrix @ weighted,
         )
-        joint = np.atleast_2d(np.cov(scores))
-        variability, mean_variability, replicates = joint[:count, :count], joint[count:, count:], scores.shape[1]
-    if not (np.isfinite(variability).all() and _is_positive_definite(variability)):
+        by_warp = np.vstack(
+            [*(factor.diagonal() @ spreads for factor in factors), np.zeros((basis.shape[1], quadratic - count))]
+        )
+    else:
+        scores, by_warp = _simulated_scores(design, covariance, fields, products, spreads, weighted, power)
+        variability, replicates = np.atleast_2d(np.cov(scores)), scores.shape[1]
+    if not (np.isfinite(variability).all() and _is_positive_definite(variability[:of_mean, :of_mean])):
         raise NotPositiveDefiniteError.of(model)
 
-    inverse, mean_inverse = np.linalg.inv(sensitivity), np.linalg.inv(weighted.T @ basis)
-    bread = space.jacobian(point, model.sill) @ inverse
-    mean_bread = None if from_basis is None else from_basis @ mean_inverse
-    return Godambe(
-        bread @ variability @ bread.T,
-        float(np.trace(variability @ inverse) + np.trace(mean_variability @ mean_inverse)),
-        replicates,
-        None if mean_bread is None else model.sill * mean_bread @ mean_variability @ mean_bread.T,
-        model.estimated,
+    whole = block_diag(sensitivity, np.zeros((of_mean - count,) * 2), weighted.T @ basis)
+    whole[:, count:of_mean], whole[count:of_mean] = by_warp, by_warp.T
+    moves = block_diag(
+        space.jacobian(point, model.sill), from_spreads, np.eye(of_mean - quadratic), math.sqrt(model.sill) * from_basis
     )
+    own = list(range(len(space.model.estimated)))
+    if power is not None:
+        moves[own, quadratic] = power.moves_log_sill * moves[own, 0]
+        moves[len(moves) - len(from_basis) :, quadratic] = power.moves_coefficients
+    bread = moves @ (inverse := np.linalg.inv(whole))
+    joint = bread @ variability @ bread.T
+    of_sd, of_power, coefficients = np.split(np.arange(len(own), len(moves)), [len(from_spreads), of_mean - count])
+    named, sd_part, mean_part = (joint[np.ix_(rows, rows)] for rows in ([*own, *of_power], of_sd, coefficients))
+    return Godambe(
+        named,
+        float(np.trace(variability @ inverse)),
+        replicates,
+        mean_part if mean_part.size else None,
+        model.estimated,
+        sd_part if sd_part.size else None,
+    )
+
+
+def _simulated_scores(
+    design: Design,
+    covariance: Covariance,
+    fields: Iterable[np.ndarray],
+    products: Callable[[np.ndarray], Iterator[np.ndarray]],
+    spreads: np.ndarray,
+    weighted: np.ndarray,
+    power: PowerScores | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each field's scores, and the columns of H for what acts on the values: how the mean score falls with each."""
+    scores, falls = [], []
+    weights = site_weights(design) if power else None
+    for stack in progress(fields, "Scoring simulated fields", "batches"):
+        own, by_sd, by_power = [], [], []
+        first, second, logs = power.derivatives(stack) if power else (stack, stack, stack)
+        for product in products(stack):
+            own.append(0.5 * np.einsum("ij,ij->j", stack, product))
+            by_sd.append(np.einsum("ij,ij->i", stack, product) @ spreads)
+            by_power += [-np.einsum("ij,ij", first, product)] if power else []
+        fall = np.vstack([*by_sd, np.zeros((bool(power) + weighted.shape[1], spreads.shape[1]))])
+        if power:
+            product = design.product(covariance, stack)
+            own.append(weights @ logs - np.einsum("ij,ij->j", first, product))
+            fall[len(by_sd)] = by_power[len(by_sd) - spreads.shape[1] :]
+            by_power.append(np.vdot(first, design.product(covariance, first)) + np.vdot(second, product))
+            fall = np.column_stack([fall, [*by_power, *-(weighted.T @ first.sum(axis=1))]])
+        scores.append(np.vstack([*own, weighted.T @ stack]))
+        falls.append(fall)
+    return (every := np.hstack(scores)), np.sum(falls, axis=0) / every.shape[1]
 
 
 def _is_positive_definite(matrix: np.ndarray) -> bool:

@@ -14,12 +14,14 @@ from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, warn
 from blocklik.estimation.fit import Fitter
 from blocklik.estimation.mean import FORGOTTEN_MEAN
-from blocklik.estimation.result import Fit
+from blocklik.estimation.result import Fit, by_term
 from blocklik.estimation.shared import fit_together, sharing_pays
 from blocklik.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from blocklik.estimation.warped import WarpedFitter
 
 
 def fit_many(
@@ -38,8 +40,6 @@ def fit_many(
     A row per field: nugget, variance, range, any other estimates, converged, loglik, at_bound, message, then
     coefficient_0, ... A field that cannot be fitted keeps its row, with NaN estimates and the cause in `message`.
     """
-    import pandas as pd
-
     check_design(design)
     values = finite_array("fields", fields)
     if values.ndim != 2 or values.shape[1] != design.n or not len(values):
@@ -50,19 +50,29 @@ def fit_many(
     varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-13 * np.abs(values[:, 0])).tolist()
     if sharing_pays(fitter, len(varying)):
         results |= {varying[row]: result for row, result in fit_together(fitter, values[varying]).items()}
-    for replicate in progress(sorted(set(range(len(values))) - set(results)), "Fitting replicates", "fits"):
+    table = fit_each(fitter, model, values, results)
+    if np.mean([fitter.lacks_constant(z) for z in values[:9]]) > 0.5:
+        warn(FORGOTTEN_MEAN)
+    return table
+
+
+def fit_each(
+    fitter: "Fitter | WarpedFitter", model: Model, fields: np.ndarray, results: dict[int, Fit | BlocklikError]
+) -> "pd.DataFrame":
+    """The table of `fit_many`, given the `results` of any rows that are fitted already."""
+    import pandas as pd
+
+    for replicate in progress(sorted(set(range(len(fields))) - set(results)), "Fitting replicates", "fits"):
         try:
-            results[replicate] = fitter.fit(values[replicate], show_progress=False)
+            results[replicate] = fitter.fit(fields[replicate], show_progress=False)
         except BlocklikError as error:
             results[replicate] = error
 
-    table = pd.DataFrame([_row(results[replicate], model) for replicate in range(len(values))])
+    table = pd.DataFrame([_row(results[replicate], model) for replicate in range(len(fields))])
     if failures := int((~table["converged"]).sum()):
         warn(f"{failures:,} of {len(table):,} fits failed or did not converge; see their `message`.")
     if flat := [result for result in results.values() if isinstance(result, Fit) and result.undetermined]:
         warn(f"{len(flat):,} of {len(table):,} fits leave a parameter undetermined. {flat[0].message}")
-    if np.mean([fitter.lacks_constant(z) for z in values[:9]]) > 0.5:
-        warn(FORGOTTEN_MEAN)
     return table
 
 
@@ -71,12 +81,11 @@ def _row(result: Fit | BlocklikError, requested: Model) -> dict[str, Any]:
     if isinstance(result, BlocklikError):
         status = {"converged": False, "loglik": math.nan, "at_bound": "", "message": str(result)}
         return dict.fromkeys(names, math.nan) | status
-    coefficients = [] if result.coefficients is None else result.coefficients.tolist()
     return {
         **{name: getattr(result.model, name) for name in names},
         "converged": result.converged,
         "loglik": result.loglik,
         "at_bound": " ".join(result.at_bound),
         "message": result.message,
-        **{f"coefficient_{k}": value for k, value in enumerate(coefficients)},
+        **by_term(result.coefficients, result.sd_coefficients),
     }

@@ -37,7 +37,7 @@ class Objective:
 
     def __call__(self, point: np.ndarray) -> Local:
         if (key := point.tobytes()) not in self.seen:
-            self.seen[key] = self._evaluate(point)
+            self.seen[key] = self.evaluate(point)
         return self.seen[key].local
 
     def near(self, point: np.ndarray) -> Evaluation | None:
@@ -63,7 +63,7 @@ class Objective:
         sill = self.sill(point, q)
         return -0.5 * (math.log(sill) + (d + q / sill) / self.size)
 
-    def _evaluate(self, point: np.ndarray) -> Evaluation:
+    def evaluate(self, point: np.ndarray) -> Evaluation:
         """β is profiled out, so the derivatives at its best value are those of the profile."""
         covariance, values, beta, log_gram = self.space.covariance(point), self.z[None], np.zeros(0), 0.0
         if (basis := self.basis) is not None:

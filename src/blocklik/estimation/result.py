@@ -17,6 +17,11 @@ class Fit:
     coefficients: np.ndarray | None = None  # of the covariates, if any were given
     _cause: str = field(default="this is the best point found", repr=False)  # what to say if it did not converge
     undetermined: tuple[str, ...] = ()  # names of the parameters along which the objective is flat
+    sd_coefficients: np.ndarray | None = field(default=None, repr=False)  # of an analysis's standard deviation
+
+    @property
+    def needs_warning(self) -> bool:
+        return bool(not self.converged or self.undetermined or unusual_bounds(self.at_bound))
 
     @property
     def message(self) -> str:
@@ -33,6 +38,12 @@ class Fit:
                 "or fix a parameter."
             )
         return " ".join(parts)
+
+
+def by_term(of_mean: np.ndarray | None, of_sd: np.ndarray | None) -> dict[str, float]:
+    """Coefficients, or their standard errors, under the names that they have in a table of refits."""
+    kinds = {"coefficient": of_mean, "sd_coefficient": of_sd}
+    return {f"{kind}_{k}": float(x) for kind, own in kinds.items() if own is not None for k, x in enumerate(own)}
 
 
 def unusual_bounds(at_bound: tuple[str, ...] | list[str]) -> list[str]:

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from blocklik.analysis.results import Record
 from blocklik.outputs import published
-from blocklik.outputs.estimates import Record, number
+from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 
 

@@ -1,73 +1,48 @@
 """The estimate table: every figure for the CSV, and the paper's form for people."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from blocklik.analysis.results import MethodResults, Record
 from blocklik.covariance.families import FAMILIES
 from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, declared
 from blocklik.outputs.markup import Table
 
-Record = dict[str, Any]
 _SCORES = ("rmse", "mae", "crps", "coverage")
-
-
-@dataclass(frozen=True)
-class MethodResults:
-    """What the stages wrote for one method."""
-
-    label: str
-    fit: Record
-    loo: Record
-    bootstrap: Record | None
-    godambe: Record | None
-
-    @property
-    def model(self) -> Model:
-        return Model(**self.fit["model"])
-
-    @property
-    def intervals(self) -> tuple[str | None, Record]:
-        """Their source, which is the bootstrap where there is one, and their limits by name."""
-        sources = {"bootstrap": self.bootstrap, "godambe": self.godambe}
-        return next(((name, each.get("intervals", {})) for name, each in sources.items() if each), (None, {}))
-
-    @property
-    def notes(self) -> list[str]:
-        stages = (self.fit, self.bootstrap, self.loo, self.godambe)
-        return list(dict.fromkeys(note for stage in stages if stage for note in stage["notes"]))
-
-    def row(self, data: Record) -> Record:
-        fit, model, bootstrap = self.fit, self.model, self.bootstrap or {}
-        se = bootstrap.get("se", {})
-        row = {"label": self.label, "method": fit["design"]["method"]}
-        for name in shown(model):
-            row |= {name: model.parameters[name], f"{name}_se": se.get(name)}
-        row |= {f"loo_{name}": self.loo["scores"].get(name) for name in _SCORES}
-        row |= {"loglik": fit["loglik"], "converged": fit["converged"], "at_bound": " ".join(fit["at_bound"])}
-        row |= {f"bootstrap_{key}": bootstrap.get(key, 0) for key in ("replicates", "failed", "at_bound")}
-        row |= {"simulation_form": bootstrap.get("form"), "loo_form": self.loo["form"]}
-        row |= {"family": model.family, "smoothness": model.smoothness, "data": data["title"]}
-        if self.godambe:
-            row |= {f"{name}_godambe_se": self.godambe["se"].get(name) for name in shown(model)}
-            row["clic"] = self.godambe["clic"]
-        for k, term in enumerate(data["mean_terms"]):
-            row |= {f"coefficient_{term}": fit["coefficients"][k], f"coefficient_{term}_se": se.get(f"coefficient_{k}")}
-            if self.godambe:
-                row[f"coefficient_{term}_godambe_se"] = self.godambe["se"].get(f"coefficient_{k}")
-        if data["truth"]:
-            row |= {f"true_{name}": value for name, value in Model(**data["truth"]).parameters.items()}
-        source, limits = self.intervals
-        for name in model.estimated:
-            row[f"{name}_lower"], row[f"{name}_upper"] = limits.get(name, (None, None))
-        row |= {"interval_source": source, "fixed": " ".join(model.held), "reml": fit.get("reml", False)}
-        return row | {"notes": " ".join(self.notes)}
+_COEFFICIENTS = {"coefficient": "mean_terms", "sd_coefficient": "sd_terms"}
 
 
 def estimates_frame(results: list[MethodResults], data: Record) -> pd.DataFrame:
-    return pd.DataFrame([each.row(data) for each in results])
+    return pd.DataFrame([_row(each, data) for each in results])
+
+
+def _row(results: MethodResults, data: Record) -> Record:
+    fit, model, bootstrap, godambe = results.fit, results.model, results.bootstrap or {}, results.godambe
+    se = bootstrap.get("se", {})
+    row = {"label": results.label, "method": fit["design"]["method"]}
+    for name in shown(model):
+        row |= {name: model.parameters[name], f"{name}_se": se.get(name)}
+    row |= {f"loo_{name}": results.loo["scores"].get(name) for name in _SCORES}
+    row |= {"loglik": fit["loglik"], "converged": fit["converged"], "at_bound": " ".join(fit["at_bound"])}
+    row |= {f"bootstrap_{key}": bootstrap.get(key, 0) for key in ("replicates", "failed", "at_bound")}
+    row |= {"simulation_form": bootstrap.get("form"), "loo_form": results.loo["form"]}
+    row |= {"family": model.family, "smoothness": model.smoothness, "data": data["title"]}
+    if godambe:
+        row |= {f"{name}_godambe_se": godambe["se"].get(name) for name in shown(model)}
+        row["clic"] = godambe["clic"]
+    for kind, terms in _COEFFICIENTS.items():
+        for k, term in enumerate(data.get(terms, [])):
+            row |= {f"{kind}_{term}": fit[f"{kind}s"][k], f"{kind}_{term}_se": se.get(f"{kind}_{k}")}
+            if godambe:
+                row[f"{kind}_{term}_godambe_se"] = godambe["se"].get(f"{kind}_{k}")
+    if data["truth"]:
+        row |= {f"true_{name}": value for name, value in Model(**data["truth"]).parameters.items()}
+    source, errors = results.errors
+    for name in model.estimated:
+        row[f"{name}_lower"], row[f"{name}_upper"] = errors.get("intervals", {}).get(name, (None, None))
+    row |= {"interval_source": source, "fixed": " ".join(model.held), "reml": fit.get("reml", False)}
+    return row | {"transform": data.get("transform"), "notes": " ".join(results.notes)}
 
 
 def shown(model: Model) -> list[str]:
@@ -83,7 +58,7 @@ def model_title(model: Model) -> str:
 
 def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
     """`data` describes the sites, as in summary.json."""
-    rows, model = [each.row(data) for each in results], results[0].model
+    rows, model = [_row(each, data) for each in results], results[0].model
     names = shown(model)
     symbols = {name: with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in names}
 
@@ -98,7 +73,8 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
         main.append([f"Truth: {FAMILIES[truth['family']].title}", *(number(truth.get(name)) for name in names), ""])
     nugget = "no nugget" if "nugget" in model.held and model.nugget == 0 else "a nugget"
     how = "fitted by REML" if rows[0]["reml"] else "fitted"
-    caption = f"{data['title']}: {model_title(model)} covariance with {nugget}, {how} to {data['n']:,} sites"
+    what = f"{modelled(data)} at " * bool(data.get("transform"))
+    caption = f"{data['title']}: {model_title(model)} covariance with {nugget}, {how} to {what}{data['n']:,} sites"
     tables = [
         Table(caption, ["Method", *symbols.values(), with_units("RMSE", data["units"])], main, _notes(results, data))
     ]
@@ -119,16 +95,26 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
             "the bootstrap" if source == "bootstrap" else "the Godambe information"
         )
         tables.append(Table(caption, ["Method", *(symbols[name] for name in model.estimated)], body))
-    if terms := data["mean_terms"]:
-        by_bootstrap = bool(results[0].bootstrap or not results[0].godambe)
-        body = estimates([f"coefficient_{term}" for term in terms], "_se" if by_bootstrap else "_godambe_se")
-        tables.append(Table("Coefficients of the mean", ["Method", *terms], body))
+    suffix = "_godambe_se" if rows[0]["interval_source"] == "godambe" else "_se"
+    for (kind, key), of_what in zip(_COEFFICIENTS.items(), ("mean", "standard deviation's log"), strict=True):
+        if terms := data.get(key):
+            grid = [["Method", *terms], *estimates([f"{kind}_{term}" for term in terms], suffix)]
+            if len(terms) > 4:  # too many for a line
+                grid = [list(line) for line in zip(["Term", *terms], *grid[1:], strict=True)]
+            tables.append(Table(f"Coefficients of the {of_what}", grid[0], grid[1:]))
     return tables
+
+
+def modelled(data: Record) -> str:
+    """The values on the scale of the model."""
+    words = {"log": "the log of ", "sqrt": "the square root of ", "boxcox": "the Box-Cox transform of "}
+    return words.get(data.get("transform") or "", "") + data["quantity"]
 
 
 def units_of(name: str, data: Record) -> str:
     units = data["units"]
-    squared = units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
+    plain = units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
+    squared = {None: plain, "sqrt": units}.get(data.get("transform"), "")
     return PARAMETERS[name].units.format(squared=squared, distance=data["distance_units"])
 
 
@@ -157,7 +143,10 @@ def _interval(lower: float | None, upper: float | None) -> str:
 
 def _notes(results: list[MethodResults], data: Record) -> list[str]:
     first = results[0]
-    notes = [f"RMSE is that of leave-one-out kriging ({first.loo['form']})."]
+    scale = ", on the data's own scale" * bool(data.get("transform"))
+    notes = [f"RMSE is that of leave-one-out kriging ({first.loo['form']}){scale}."]
+    if data.get("sd_terms"):
+        notes.append("The standard deviation varies, and τ² and σ² are those of a typical site.")
     if first.bootstrap:
         count, form = first.bootstrap["replicates"], first.bootstrap["form"]
         mean = "" if data["mean_terms"] else " They take the mean as known."

@@ -1,49 +1,71 @@
 """Figures that show how well the fitted models do."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blocklik.analysis.forms import DIRECTIONS
+from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
-from blocklik.outputs.estimates import Record, units_of, with_units
-from blocklik.outputs.style import line_style, new_figure
+from blocklik.outputs.estimates import modelled, units_of, with_units
+from blocklik.outputs.style import COLOURS, line_style, literal, new_figure
 
 
 def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record, title: str) -> Figure:
     """One panel, or one for each direction if `sample` has directions."""
-    panels = dict(list(sample.groupby("direction"))) if "direction" in sample else {None: sample}
-    rows, columns = (2, 2) if len(panels) == 4 else (1, len(panels))
-    figure = new_figure(*((6.0, 4.0) if len(panels) == 1 else (3.8 * columns, 0.6 + 2.7 * rows)), title)
+    count = sample["direction"].nunique() if "direction" in sample else 1
+    rows, columns = (2, 2) if count == 4 else (1, count)
+    figure = new_figure(*((6.0, 4.0) if count == 1 else (3.8 * columns, 0.6 + 2.7 * rows)), title)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    h, is_planar = np.linspace(0, 1.03 * sample["distance"].max(), 300), data["projection"] != "chordal"
-    for axes, (direction, bins) in zip(grid.flat, panels.items(), strict=True):
-        sector = None
-        if direction is not None:
-            sector, name = _sector(direction, is_planar)
-            axes.set_title(name)
-        lines = axes.plot(bins["distance"], bins["semivariance"], "k+", zorder=3)
-        for number, model in enumerate(models.values()):
-            lines += axes.plot(h, model.semivariogram(h[:, None], sector).mean(axis=1), **line_style(number))
-        if data["truth"]:
-            lines += axes.plot(h, Model(**data["truth"]).semivariogram(h), color="0.65", linewidth=3, zorder=1)
-        axes.spines[["top", "right"]].set_visible(False)
-    axes.set(xlim=(0, h[-1]), ylim=(0, None))
-    what = "Semivariance of residuals" if data["mean_terms"] else "Semivariance"
-    for axes in grid[:, 0]:
-        axes.set_ylabel(with_units(what, units_of("variance", data)))
-    for axes in grid[-1]:
-        axes.set_xlabel(with_units("Distance", data["distance_units"]))
-    sampled = sample["form"].iloc[0]
-    labels = ["Sample" if sampled == "exact" else f"Sample ({sampled})", *models, *["Truth"] * bool(data["truth"])]
-    # Set afterwards, because a legend drops labels that start with an underscore.
-    place: Any = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
-    legend = (axes if len(panels) == 1 else figure).legend(lines, [" "] * len(lines), **place)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    draw_semivariances(list(grid.flat), sample, models, data)
+    for axes in grid.flat:
+        axes.label_outer()
     return figure
+
+
+def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dict[str, Model], data: Record) -> None:
+    """Directions have a panel each, or on a single panel a colour each."""
+    groups = dict(list(sample.groupby("direction"))) if "direction" in sample else {None: sample}
+    h, is_shared = np.linspace(0, 1.03 * sample["distance"].max(), 300), len(panels) < len(groups)
+    sampled, key = sample["form"].iloc[0], []
+    for k, (direction, bins) in enumerate(groups.items()):
+        axes = panels[0 if is_shared else k]
+        colour: dict[str, Any] = {"color": COLOURS[k]} if is_shared else {}
+        sector, name = (None, "") if direction is None else _sector(direction, data["projection"] != "chordal")
+        (points,) = axes.plot(bins["distance"], bins["semivariance"], "+", zorder=3, **{"color": "black"} | colour)
+        lines = []
+        for number, (label, model) in enumerate(_on_one_scale(models, data).items()):
+            curve = model.semivariogram(h[:, None], sector).mean(axis=1)
+            lines.append((axes.plot(h, curve, **line_style(number) | colour)[0], label))
+        if data["truth"]:
+            curve = Model(**data["truth"]).semivariogram(h)
+            lines.append((axes.plot(h, curve, color="0.65", linewidth=3, zorder=1)[0], "Truth"))
+        if is_shared:
+            key.append((points, name.replace("\n", " ")))
+        else:
+            key = [(points, "Sample" if sampled == "exact" else f"Sample ({sampled})")]
+            axes.set_title(name or axes.get_title())
+    for axes in panels:
+        axes.set(xlim=(0, h[-1]), ylim=(0, max(each.dataLim.y1 for each in panels) * 1.05))
+        axes.spines[["top", "right"]].set_visible(False)
+        label_variogram(axes, data)
+    handles, labels = zip(*key, *lines, strict=True)
+    place: Any = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
+    legend = (axes if len(panels) == 1 else axes.figure).legend(handles, [" "] * len(labels), **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))  # afterwards, because a legend drops labels that start with an underscore
+
+
+def label_variogram(axes: Axes, data: Record) -> None:
+    kind = "scaled residuals" if data.get("sd_terms") else "residuals" if data["mean_terms"] else ""
+    scale = f",\nof {literal(modelled(data))}" if data.get("transform") else ""
+    axes.set_ylabel(with_units("Semivariance" + f" of {kind}" * bool(kind) + scale, units_of("variance", data)))
+    axes.set_xlabel(with_units("Distance", data["distance_units"]))
 
 
 def _sector(direction: float, is_planar: bool) -> tuple[np.ndarray, str]:
@@ -78,3 +100,14 @@ def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model]
     for axes, name in zip(grid[-1], names, strict=True):
         axes.set_xlabel(with_units(f"{name.capitalize()} {PARAMETERS[name].symbol}", units_of(name, data)), labelpad=12)
     return figure
+
+
+def _on_one_scale(models: dict[str, Model], data: Record) -> dict[str, Model]:
+    """Models with different powers, on the scale of the first: by the ratio of their slopes at the median."""
+    if (first := next(iter(models.values())).power) is None:
+        return models
+    factors = {label: data["median"] ** (2 * (first - (model.power or 0))) for label, model in models.items()}
+    return {
+        label: replace(model, nugget=factors[label] * model.nugget, variance=factors[label] * model.variance)
+        for label, model in models.items()
+    }

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from blocklik.data.observations import Observations
-from blocklik.outputs.estimates import Record, with_units
+from blocklik.analysis.results import Record
+from blocklik.data.observations import Observations, Raster
+from blocklik.outputs.estimates import with_units
 from blocklik.outputs.rasters import LAND, draw_cells
-from blocklik.outputs.style import new_figure
+from blocklik.outputs.style import literal, new_figure
 from blocklik.spatial.projection import longitude_span
 
 
@@ -38,15 +40,35 @@ def draw_maps(
     return figure
 
 
-def draw_prediction(places: Observations, sd: np.ndarray, data: Record, title: str) -> Figure:
+def draw_prediction(x: np.ndarray, y: np.ndarray, columns: dict[str, np.ndarray], data: Record, title: str) -> Figure:
     figure = new_figure(10.5, 4.2, title)
-    layers = (("Kriging mean", places.values), ("Standard deviation", sd))
-    for axes, (name, values) in zip(figure.subplots(1, 2), layers, strict=True):
-        scale, extend = _colour_scale(values)
-        image = _draw(axes, places, values, scale, data["distance_units"])
-        figure.colorbar(image, ax=axes, label=with_units(places.quantity, data["units"]), extend=extend)
-        axes.set_title(name)
+    first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
+    for axes, (name, heading) in zip(figure.subplots(1, 2), (first, ("sd", "Standard deviation")), strict=True):
+        draw_predicted(axes, x, y, columns[name], data)
+        axes.set_title(heading)
     return figure
+
+
+def draw_predicted(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, data: Record) -> None:
+    """At sites, or on a grid with those axes or centres. NaN is left out."""
+    present = np.isfinite(values)
+    raster = Raster(x, y, present) if values.ndim == 2 else None
+    coordinates = (np.column_stack([x, y]) if raster is None else raster.centres())[present]
+    places = Observations(coordinates, values[present], data["geographic"], data["quantity"], raster=raster)
+    draw_map(axes, places, places.values, with_units(data["quantity"], data["units"]), data)
+
+
+def draw_map(
+    axes: Axes,
+    places: Observations,
+    values: np.ndarray,
+    label: str,
+    data: Record,
+    colours: tuple[dict[str, Any], str] | None = None,
+) -> Colorbar:
+    scale, extend = colours or _colour_scale(values)
+    image = _draw(axes, places, values, scale, data["distance_units"])
+    return axes.figure.colorbar(image, ax=axes, label=literal(label), extend=extend)
 
 
 def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
@@ -70,7 +92,7 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
         if places.geographic:
             west = longitude_span(x)[0] - 1e-6
             x = west + (x - west) % 360
-        size = float(np.clip(9e4 * axes.get_position().width ** 2 / len(x), 1.5, 40))
+        size = float(np.clip(2100 * (axes.bbox.width / axes.figure.dpi) ** 2 / len(x), 1.5, 40))
         outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
         image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)
     axes.locator_params(nbins=6, steps=[1, 2, 3, 5, 10])

@@ -42,15 +42,15 @@ _STYLE = (
 @dataclass(frozen=True)
 class Table:
     caption: str
-    header: list[str]
+    header: list[str]  # with none, there are only the notes, in text or HTML
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
 
     def text(self) -> str:
         """For a terminal."""
         grid = _padded([[_one_line(cell) for cell in row] for row in [self.header, *self.rows]])
-        lines = ["  ".join(row).rstrip() for row in grid]
-        return "\n".join([_one_line(self.caption), "", *lines, "", *map(_one_line, self.notes)]).rstrip() + "\n"
+        lines = [*("  ".join(row).rstrip() for row in grid), ""] if self.header else []
+        return "\n".join([_one_line(self.caption), "", *lines, *map(_one_line, self.notes)]).rstrip() + "\n"
 
     def markdown(self) -> str:
         header, *rows = _padded([[_markdown(cell) for cell in row] for row in [self.header, *self.rows]])
@@ -81,7 +81,7 @@ class Table:
 
         body = "\n".join([row(self.header, "th"), *(row(cells, "td") for cells in self.rows)])
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<h3>{html.escape(self.caption)}</h3>\n<table>{body}</table>\n{notes}\n"
+        return f"<h3>{html.escape(self.caption)}</h3>\n" + f"<table>{body}</table>\n" * bool(self.header) + f"{notes}\n"
 
 
 def write_tables(tables: list[Table], *paths: str | Path) -> None:

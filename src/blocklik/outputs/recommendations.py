@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from blocklik.analysis.results import Record
 from blocklik.covariance.model import Model
-from blocklik.outputs.estimates import Record, number
+from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.outputs.style import MARKERS, METHOD_NAMES, line_style, new_figure, plain_log_axis
 

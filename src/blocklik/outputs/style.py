@@ -23,12 +23,17 @@ _SETTINGS: Any = {
 }
 
 
-def new_figure(width: float, height: float, title: str = "") -> Figure:
+def new_figure(width: float, height: float, title: str = "", layout: Any = "compressed") -> Figure:
     matplotlib.rcParams.update(_SETTINGS)
-    figure = Figure((width, height), layout="compressed")
+    figure = Figure((width, height), layout=layout)
     if title:
         figure.suptitle(textwrap.fill(title, int(11 * width)))
     return figure
+
+
+def literal(text: str) -> str:
+    """A user's text, on axes of their own, where two dollar signs would make it a formula."""
+    return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
 
 
 def line_style(number: int) -> dict[str, Any]:

@@ -68,7 +68,18 @@ class Costs:
         return self._algebra(2, self.config.scale.loo_neighbours)
 
     def kriging(self, wildcards: Any) -> Cost:
-        return self._algebra(1, self.config.scale.prediction_neighbours, self._prediction_targets())
+        scale, targets = self.config.scale, self._prediction_targets()
+        cost = self._algebra(1, scale.prediction_neighbours, targets)
+        if not (draws := self.config.prediction and self.config.prediction.draws):
+            return cost
+        places = self._problem()["n"] + targets
+        dense = min(places, scale.exact_up_to)  # `targets` is rough, so the draws may be exact after all
+        seconds = dense**3 / 3 / FLOPS + 1e-6 * draws * places
+        return Cost(3 * cost.seconds + seconds, max(cost.size, 8 * dense**2) + (40 * draws + 1500) * places)
+
+    def checks(self, wildcards: Any) -> Cost:
+        light = self.light(wildcards)
+        return Cost(light.seconds + 60, light.size + 2e8)
 
     def godambe(self, wildcards: Any) -> Cost:
         n, replicates = self._problem()["n"], self.config.godambe.replicates or 1000
@@ -101,7 +112,7 @@ class Costs:
         return Cost(seconds, 8 * largest**2 * min(timing.blocks) / 2 + 64 * pairs)
 
     def _problem(self) -> dict[str, Any]:
-        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0)}
+        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0), "cells": 1000, "sd_terms": []}
         try:
             return small | json.loads(Path(self.paths.frame).read_bytes())
         except (OSError, ValueError, TypeError):  # the job that reads a damaged file will name it
@@ -112,7 +123,8 @@ class Costs:
         one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"])
         model = self.config.requested
         # Each further parameter adds to the evaluations and to their cost, and a corner adds starts.
-        evaluations *= max(1, len(model.estimated) / 3) ** 2 * (5 if FAMILIES[model.family].has_corner else 1)
+        estimated = len(model.estimated) + len(sites["sd_terms"])
+        evaluations *= max(1, estimated / 3) ** 2 * (5 if FAMILIES[model.family].has_corner else 1)
         return Cost(evaluations * one.seconds + 2e-5 * sites["n"], one.size + bytes_per_site * sites["n"])
 
     def _algebra(self, factorisations: int, neighbours: int, targets: float = 0) -> Cost:
@@ -130,5 +142,5 @@ class Costs:
         if self.config.prediction and (grid := self.config.prediction.grid):
             box = grid.region
             width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem()["extent"]
-            count += (width / grid.step + 1) * (height / grid.step + 1)
+            count += (width / grid.step + 1) * (height / grid.step + 1) if grid.step else self._problem()["cells"]
         return count

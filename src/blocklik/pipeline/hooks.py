@@ -33,7 +33,7 @@ class Hooks:
 
     def succeed(self, jobs: Iterable[Any]) -> None:
         """`jobs` are all those behind the targets, whether they ran or not."""
-        for path in self._written("*.txt"):
+        for path in self._written("*.txt") + self._written("prediction/*.txt"):
             print("\n" + path.read_text(encoding="utf-8"))
         for line in self._warnings("logs/predict_*.log"):  # the other stages' warnings are in the tables
             print(line)

@@ -16,12 +16,14 @@ def literally(value: T) -> Callable[[Any], T]:
     return lambda wildcards: value
 
 
-def scale_params(paths: Paths, choose: Callable[[int, int, int], int | None], key: str) -> dict[str, Any]:
-    """`scale` holds the arguments of `choose` after the number of sites, and `form` its choice.
+def untracked(value: T) -> Callable[[Any, Any], T]:
+    """A change to it reruns nothing, because Snakemake does not track a function that takes `input`."""
+    return lambda wildcards, input: value
 
-    Only a change of form reruns the job, because Snakemake does not track a function that takes `input`.
-    """
-    scale = paths.config.scale.exact_up_to, getattr(paths.config.scale, key)
+
+def scale_params(paths: Paths, choose: Callable[[int, int, int], int | None], key: str) -> dict[str, Any]:
+    """`scale` holds the later arguments of `choose`, and `form` its choice. Only a change of form reruns the job."""
+    scale = paths.config.scale.of(key)
 
     def form(wildcards: Any) -> dict[str, Any]:
         for file in (paths.frame, paths.summary):
@@ -29,4 +31,4 @@ def scale_params(paths: Paths, choose: Callable[[int, int, int], int | None], ke
                 return {key: choose(json.loads(Path(file).read_bytes())["n"], *scale)}
         return {key: scale}  # until the sites are counted
 
-    return {"scale": lambda wildcards, input: scale, "form": form}
+    return {"scale": untracked(scale), "form": form}

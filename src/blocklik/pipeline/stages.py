@@ -6,9 +6,10 @@ from collections.abc import Iterable
 
 _TABLES = "tabulate_estimates compare_with_paper"
 _FIGURES = "sample_variogram plot_variogram plot_map"
+_DIAGNOSE = "try_wider_models list_findings plot_diagnostics"
 _PREDICT = "predict_sites plot_predicted_sites predict_grid plot_predicted_grid"
 STAGES = {
-    "all": f"{_TABLES} {_FIGURES} {_PREDICT}",
+    "all": f"{_TABLES} {_FIGURES} list_findings plot_diagnostics {_PREDICT}",
     "download": "download_table_source download_grid_source download_grid_climatology download_prediction_sites_source",
     "prepare": "read_observations project_sites",
     "fit": "fit_design",
@@ -17,6 +18,7 @@ STAGES = {
     "godambe": "compute_godambe",
     "tables": _TABLES,
     "figures": _FIGURES,
+    "diagnose": _DIAGNOSE,
     "predict": _PREDICT,
     "advise": "compare_designs present_advice",
     "report": "plot_bootstrap plot_residuals write_provenance build_report",

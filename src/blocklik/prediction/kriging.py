@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from blocklik.checks import covariate_array, neighbour_count, same_columns, same_rows, site_array, value_array
 from blocklik.covariance.correlation import Covariance, standardised
@@ -94,7 +95,14 @@ class Kriging:
         return Validation(mean, np.sqrt(model.sill * variances), data[:, 0] - mean)
 
     def predict(self, new_xy: ArrayLike, new_covariates: ArrayLike | None, neighbours: int | None) -> Prediction:
-        points, data, model = self.points, self.data, self.model
+        means, variances = self.krige(self.data[:, :1], new_xy, new_covariates, neighbours)
+        return Prediction(means[:, 0], np.sqrt(self.model.sill * variances))
+
+    def krige(
+        self, values: np.ndarray, new_xy: ArrayLike, new_covariates: ArrayLike | None, neighbours: int | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The means for each column of `values`, and the variances that they share, at unit sill."""
+        points, data, model = self.points, np.hstack([values, self.data[:, 1:]]), self.model
         same_rows(new_xy=new_xy, new_covariates=new_covariates)
         new_sites = site_array(new_xy, "new_xy")
         if new_sites.shape[1] != self.coordinates:
@@ -111,7 +119,8 @@ class Kriging:
             new_basis = columns @ self.to_basis
 
         if (neighbours := neighbour_count(neighbours, len(points))) is None:
-            kriged, variances, gram = _exact_kriging(self.factorise(points, model), points, targets, data, model)
+            kriged, variances, whitened = _exact_kriging(self.factorise(points, model), points, targets, data, model)
+            gram = whitened[:, values.shape[1] :].T @ whitened
         else:
             require_room_for(len(targets), neighbours)
             both = np.vstack([points, targets])
@@ -119,18 +128,18 @@ class Kriging:
             near = surrounding_sites(stretched[: len(points)], stretched[len(points) :], neighbours)
             rows = np.column_stack([near, np.arange(len(points), len(both), dtype=np.int32)])
             kriged, variances = _local_kriging(both, rows, data, model)
-            gram = _sparse_gram(points, data, model)
-        return _with_mean(kriged, variances, new_basis, gram, model)
+            gram = _sparse_gram(points, self.data[:, 1:], data, model)
+        return _with_mean(kriged, variances, new_basis, gram)
 
 
 def _with_mean(
-    kriged: np.ndarray, variances: np.ndarray, new_basis: np.ndarray, gram: np.ndarray, model: Model
-) -> Prediction:
-    """From the simple kriging of [z, B] and gram = B' C⁻¹ [z, B], add the mean and its uncertainty."""
-    unexplained = new_basis - kriged[:, 1:]
-    weights = np.linalg.solve(gram[:, 1:], unexplained.T).T
-    variances = variances.clip(0) + (weights * unexplained).sum(axis=1)
-    return Prediction(kriged[:, 0] + weights @ gram[:, 0], np.sqrt(model.sill * variances))
+    kriged: np.ndarray, variances: np.ndarray, new_basis: np.ndarray, gram: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the simple kriging of [Z, B] and gram = B' C⁻¹ [Z, B], add the mean and its uncertainty."""
+    count = kriged.shape[1] - len(gram)
+    unexplained = new_basis - kriged[:, count:]
+    weights = np.linalg.solve(gram[:, count:], unexplained.T).T
+    return kriged[:, :count] + weights @ gram[:, :count], variances.clip(0) + (weights * unexplained).sum(axis=1)
 
 
 def _exact_loo(factor: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,8 +151,7 @@ def _exact_loo(factor: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.nda
     back = inverse.T @ np.column_stack([residual, mean_space])
     precisions = np.einsum("ij,ij->j", inverse, inverse)
     diagonal = precisions - (back[:, 1:] ** 2).sum(axis=1)
-    if (lone := diagonal < 1e-10 * precisions).any():
-        raise BlocklikError(f"{_describe_lone(lone)} Remove that covariate or that site.")
+    _mark_lone_sites(diagonal, precisions)
     return back[:, 0] / diagonal, 1 / diagonal
 
 
@@ -162,19 +170,21 @@ def _mean_without_each(
     inverse = np.linalg.inv(data[:, 1:].T @ weighted[:, 1:])
     beta, influence = inverse @ (data[:, 1:].T @ weighted[:, 0]), weighted[:, 1:] @ inverse
     left = diagonal - (influence * weighted[:, 1:]).sum(axis=1)
-    if (lone := left < 1e-10 * diagonal).any():
-        warn(f"{_describe_lone(lone)} The predictions at {lone.sum():,} such sites are NaN, and are not scored.")
-        left[lone] = np.nan
+    _mark_lone_sites(left, diagonal)
     along = (unexplained * influence).sum(axis=1)
     shifts = unexplained @ beta - along * (weighted[:, 0] - weighted[:, 1:] @ beta) / left
     return shifts, (unexplained @ inverse * unexplained).sum(axis=1) + along**2 / left
 
 
-def _describe_lone(lone: np.ndarray) -> str:
-    return (
-        f"Site {lone.argmax() + 1} of the {len(lone):,} in use cannot be left out: it alone determines a "
-        "coefficient of the mean, as when an indicator is 1 only there."
-    )
+def _mark_lone_sites(left: np.ndarray, precisions: np.ndarray) -> None:
+    """`left` is what the mean leaves of each site's precision. Where that is nothing, it becomes NaN."""
+    if (lone := left < 1e-10 * precisions).any():
+        warn(
+            f"Site {lone.argmax() + 1} of the {len(lone):,} in use cannot be left out: it alone determines a "
+            "coefficient of the mean, as when no other site is of its class. "
+            f"The predictions at {lone.sum():,} such sites are NaN, and are not scored."
+        )
+        left[lone] = np.nan
 
 
 def _exact_kriging(
@@ -189,7 +199,7 @@ def _exact_kriging(
         cross = cross_covariance(targets[batch], points, standardised(model)).T
         tiled.solve(factor, cross)
         kriged[batch], variances[batch] = cross.T @ whitened, 1 - np.einsum("ij,ij->j", cross, cross)
-    return kriged, variances, whitened[:, 1:].T @ whitened
+    return kriged, variances, whitened
 
 
 def _local_kriging(
@@ -199,7 +209,9 @@ def _local_kriging(
     kriged, variances = np.empty((len(rows), data.shape[1])), np.empty(len(rows))
     for batch in progress(conditionals.batches(), "Kriging", "batches"):
         (terms,) = conditionals.residuals(standardised(model), batch)
-        kriged[batch] = -np.einsum("ik,ikc->ic", terms.coefficients[:, :-1], data[terms.sites[:, :-1]])
+        weights, near = -terms.coefficients[:, :-1], terms.sites[:, :-1]
+        starts = np.arange(0, near.size + 1, near.shape[1])
+        kriged[batch] = csr_array((weights.ravel(), near.ravel(), starts), (len(near), len(data))) @ data
         variances[batch] = terms.variances
     if not (np.isfinite(kriged).all() and (variances > -1e-10).all()):
         raise NotPositiveDefiniteError.of(model)
@@ -212,11 +224,11 @@ def _sparse_precision(points: np.ndarray, model: Model) -> tuple[Design, Covaria
     return vecchia(covariance.stretched(points), _MEAN_NEIGHBOURS), covariance.isotropic()
 
 
-def _sparse_gram(points: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:
-    if data.shape[1] == 1:
-        return np.empty((0, 1))
+def _sparse_gram(points: np.ndarray, basis: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:
+    if not basis.size:
+        return np.empty((0, data.shape[1]))
     design, covariance = _sparse_precision(points, model)
-    gram = design.product(covariance, data[:, 1:]).T @ data
+    gram = design.product(covariance, basis).T @ data
     if not np.isfinite(gram).all():
         raise NotPositiveDefiniteError.of(model)
     return gram

@@ -12,6 +12,7 @@ from blocklik.errors import BlocklikError
 if TYPE_CHECKING:
     import netCDF4
     import pandas as pd
+    import xarray as xr
 
 FORMAT_VERSION = 1
 File = str | Path
@@ -52,6 +53,10 @@ def create_netcdf(path: File) -> "netCDF4.Dataset":
     dataset = netCDF4.Dataset(path, "w")
     dataset.format_version = FORMAT_VERSION
     return dataset
+
+
+def write_dataset(path: File, dataset: "xr.Dataset") -> None:
+    dataset.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(path, engine="netcdf4")
 
 
 def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> None:

@@ -1,6 +1,5 @@
 """Observations and prepared sites on disk: the arrays in netCDF, and what describes them in JSON."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -29,10 +28,12 @@ def save_observations(observations: Observations, arrays: File, description: Fil
             stored[name] = ((name,) if axis.ndim == 1 else ("lat", "lon"), axis)
         stored["present"] = (("lat", "lon"), raster.present.astype(np.int8))
     write_arrays(arrays, **stored)
-    described = {key: getattr(observations, key) for key in (*_DESCRIPTION, *_IF_STATED)} | {"levels": levels}
-    write_json(
-        description, {"n": len(observations.values), **described, "covariates": list(observations.covariates), **more}
-    )
+    write_json(description, describe(observations) | {"levels": levels} | more)
+
+
+def describe(observations: Observations) -> dict[str, Any]:
+    described = {key: getattr(observations, key) for key in (*_DESCRIPTION, *_IF_STATED)}
+    return {"n": len(observations.values), **described, "covariates": list(observations.covariates)}
 
 
 def load_observations(arrays: File, description: File) -> Observations:
@@ -50,20 +51,19 @@ def load_observations(arrays: File, description: File) -> Observations:
     )
 
 
-def save_sites(sites: Sites, arrays: File, record: File, **more: Any) -> None:
+def save_sites(sites: Sites, record: dict[str, Any], arrays: File, description: File) -> None:
     stored = {"xy": (("site", "axis"), sites.xy), "z": (("site",), sites.z)}
     if sites.covariates is not None:
         stored["covariates"] = (("site", "term"), sites.covariates)
+    if sites.sd_columns is not None:
+        stored["sd_columns"] = (("site", "sd_term"), sites.sd_columns)
     write_arrays(arrays, **stored)
-    write_json(
-        record,
-        {"n": len(sites.z), "frame": asdict(sites.frame), **more, "neighbours_within": _neighbours_within(sites.xy)},
-    )
+    write_json(description, record | {"neighbours_within": _neighbours_within(sites.xy)})
 
 
 def load_sites(arrays: File, record: File) -> Sites:
-    stored = read_arrays(arrays)
-    return Sites(stored["xy"], stored["z"], stored.get("covariates"), Frame(**read_json(record)["frame"]))
+    stored, frame = read_arrays(arrays), Frame(**read_json(record)["frame"])
+    return Sites(stored["xy"], stored["z"], stored.get("covariates"), frame, stored.get("sd_columns"))
 
 
 def _neighbours_within(xy: np.ndarray) -> list[list[float]]:

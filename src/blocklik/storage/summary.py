@@ -14,9 +14,10 @@ def summarise(
     frame = sites["frame"]
     planar_units = units.get("distance_units") or description.get("distance_units", "")
     return {
-        "title": description["title"],
+        "title": description["title"] or description["quantity"],
         "n": sites["n"],
         "mean": frame["mean"],
+        "median": sites.get("median"),
         "quantity": description["quantity"],
         "units": units.get("units") or description["units"],
         "distance_units": "km" if description["geographic"] else planar_units,
@@ -26,6 +27,8 @@ def summarise(
         "central_meridian": frame["central_meridian"],
         "distortion": sites.get("distortion", 1.0),
         "mean_terms": sites["mean_terms"],
+        "sd_terms": sites.get("sd_terms", []),
+        "transform": frame.get("transform"),
         "simulated": truth is not None,
         "truth": truth,
         "details": description["details"],

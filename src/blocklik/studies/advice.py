@@ -15,7 +15,6 @@ from blocklik.designs.blockwise import full
 from blocklik.designs.builders import build_design
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, BlocklikWarning, warn
-from blocklik.estimation.fit import fit
 from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
 from blocklik.progress import progress
 from blocklik.spatial.close_pairs import cutoff_for
@@ -25,7 +24,7 @@ from blocklik.studies.timing import best_time
 
 EVALUATIONS_PER_FIT = 6
 GOOD_ENOUGH = 0.97  # of a method's best efficiency
-_PILOT_NEIGHBOURS = 20
+PILOT = {"method": "vecchia", "neighbours": 20}
 _REFERENCE_NEIGHBOURS = 60
 Settings = dict[str, Any]
 
@@ -60,11 +59,6 @@ def central_sites(xy: np.ndarray, count: int) -> np.ndarray:
     h = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
     edge = np.sort(h)[:count][-1]
     return np.flatnonzero(h <= edge + tie_margin(edge, rounding_of(xy)))
-
-
-def pilot_model(xy: np.ndarray, z: np.ndarray, covariates: np.ndarray | None, **options: Any) -> Model:
-    """`options` are those of `fit`."""
-    return fit(vecchia(xy, _PILOT_NEIGHBOURS), z, covariates=covariates, **options).model
 
 
 def reference_name(n: int) -> str:

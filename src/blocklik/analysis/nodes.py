@@ -1,0 +1,54 @@
+"""The grid on which to predict: regular nodes, or the cells of the field itself."""
+
+import numpy as np
+
+from blocklik.checks import require_memory
+from blocklik.data.observations import Observations, Raster
+from blocklik.data.signatures import GEOTIFF, optional_library
+from blocklik.errors import BlocklikError
+from blocklik.spatial.projection import longitude_span
+
+_MOST_NODES = 10**8
+
+
+def lay_out(observations: Observations, step: float | None, region: dict[str, float] | None) -> Raster:
+    """Nodes `step` apart from the south-west corner of the region, by default the sites' bounding box."""
+    if step is None:
+        if observations.raster is None:
+            raise BlocklikError("These sites are on no grid of their own, so prediction.grid needs a step.")
+        return observations.raster
+    x, y = observations.coordinates.T
+    if region is not None:
+        west, east, south, north = (region[edge] for edge in ("west", "east", "south", "north"))
+        if observations.geographic and not (-90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360):
+            raise BlocklikError("prediction.grid.region must be in degrees, with latitudes from -90 to 90.")
+        east += 360 if observations.geographic and east < west else 0
+    else:
+        west, east = longitude_span(x) if observations.geographic else (x.min(), x.max())
+        south, north = y.min(), y.max()
+    if east < west:
+        raise BlocklikError(f"prediction.grid.region has west ({west:g}) beyond east ({east:g}).")
+    columns, rows = (
+        int(min(float(high - low) / step, 1e15) + 1e-9) + 1 for low, high in ((west, east), (south, north))
+    )
+    grid, fix = f"A grid of {columns:,} by {rows:,} nodes", "Raise prediction.grid.step."
+    if columns * rows > _MOST_NODES:
+        raise BlocklikError(f"{grid} is beyond the limit of {_MOST_NODES:,}. {fix}")
+    require_memory(1000 * columns * rows, grid, fix)
+    x, y = west + step * np.arange(columns), np.minimum(south + step * np.arange(rows), north)
+    return Raster(x, y, np.ones((rows, columns), bool))
+
+
+def check_grid(observations: Observations, step: float | None, region: dict[str, float] | None, geotiff: bool) -> None:
+    """So that a grid that cannot be made is refused before the fits."""
+    nodes = lay_out(observations, step, region)
+    if not geotiff:
+        return
+    optional_library("rioxarray", "prediction/grid.tif", GEOTIFF)
+    if not (observations.geographic or observations.crs):
+        raise BlocklikError("prediction.grid.geotiff needs a CRS, and these planar sites state none. Use grid.nc.")
+    steps = [np.diff(axis) for axis in (nodes.x, nodes.y)]
+    if nodes.x.ndim > 1 or not all(each.size and np.ptp(each) <= 1e-3 * each.min() for each in steps):
+        raise BlocklikError(
+            "prediction.grid.geotiff needs evenly spaced nodes, at least two each way. Set prediction.grid.step."
+        )

@@ -1,0 +1,81 @@
+"""The stages that predict and draw at new places, on the data's own scale."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from blocklik.analysis.fitted import Fitted
+from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.frame import stacked
+from blocklik.analysis.targets import Targets
+from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.prediction.conditional import draw_given
+from blocklik.prediction.kriging import Kriging
+from blocklik.prediction.predictive import Predictive
+from blocklik.prediction.scores import Prediction
+
+
+class Predictor:
+    """`scale` holds the most sites for exact algebra, and the neighbours of local kriging."""
+
+    def __init__(
+        self, fitted: Fitted, targets: Targets, scale: tuple[int, int], factorise: Factorise = cholesky_factor
+    ) -> None:
+        frame, self.fitted, self.targets = fitted.sites.frame, fitted, targets
+        self._xy = frame.sites(targets.coordinates)
+        self._sd = fitted.sd_at(stacked(frame.sd_columns(targets.coordinates, targets.covariates)), len(self._xy))
+        covariates = stacked(frame.mean_columns(self._xy, targets.covariates))
+        self._covariates = None if covariates is None else covariates / self._sd[:, None]
+        self._kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise)
+        self._neighbours = neighbours_above(len(fitted.sd), *scale)
+        self.form = describe_form("local", self._neighbours)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """For a netCDF file."""
+        transform = {"transform": name} if (name := self.fitted.transform.name) else {}
+        return {"kriging": self.form, "covariance_model": json.dumps(self.fitted.record["model"]), **transform}
+
+    def predict(self) -> Predictive:
+        result = self._kriging.predict(self._xy, self._covariates, self._neighbours)
+        return Predictive(Prediction(self._restored(result.mean), self._sd * result.sd), self.fitted.transform)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """In the shape of the targets."""
+        columns = {name: self.targets.spread(column) for name, column in self.predict().columns().items()}
+        if self.targets.known is not None:
+            columns["filled"] = self.targets.spread(columns["mean"][self.targets.chosen], with_known=True)
+        return columns
+
+    def draw(self, replicates: int, seed: int, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
+        """An array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places."""
+        neighbours = neighbours_above(len(self.fitted.sd) + len(self._xy), *scale)
+        draws = draw_given(self._kriging, self._xy, self._covariates, replicates, seed, neighbours, self._neighbours)
+        return self.fitted.transform.inverse(self._restored(draws)), describe_form("sparse", neighbours)
+
+    def area_means(self, draws: np.ndarray, mean: np.ndarray) -> pd.DataFrame:
+        """Over the chosen places, and over the whole field if they fill its gaps. `mean` is that of `predict`.
+
+        The interval is Student's for one more draw, on the transformed scale, where these means are nearly Gaussian.
+        """
+        targets, transform, count = self.targets, self.fitted.transform, len(draws)
+        areas = np.ones(targets.chosen.shape) if targets.areas is None else targets.areas
+        parts = {"predicted": np.full(areas.shape, np.nan)} | (
+            {} if targets.known is None else {"filled": targets.known}
+        )
+        rows = {}
+        for name, known in parts.items():
+            own, is_known = areas[targets.chosen], np.isfinite(known)
+            given, total = areas[is_known] @ known[is_known], own.sum() + areas[is_known].sum()
+            gaussian = transform(means := (draws @ own + given) / total)
+            reach = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
+            lower, upper = transform.inverse(gaussian.mean() + np.array([-reach, reach]))
+            places = len(own) + int(is_known.sum())
+            rows[name] = ((mean @ own + given) / total, means.std(ddof=1), lower, upper, places, count)
+        names = ["mean", "sd", "lower", "upper", "places", "draws"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("area")
+
+    def _restored(self, values: np.ndarray) -> np.ndarray:
+        return self._sd * values + self.fitted.sites.frame.mean

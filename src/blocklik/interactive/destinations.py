@@ -1,0 +1,111 @@
+"""The places that a user asks for, and results in the same shape and with the same labels."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from blocklik.analysis.frame import Frame
+from blocklik.analysis.nodes import lay_out
+from blocklik.analysis.results import Record
+from blocklik.analysis.targets import Targets, grid_targets, read_targets, table_targets
+from blocklik.config.prediction import Nodes
+from blocklik.config.schema import Config
+from blocklik.data.observations import Observations
+from blocklik.data.signatures import file_format
+from blocklik.errors import BlocklikError
+from blocklik.interactive.arguments import validated
+from blocklik.outputs.cf import Layout, layout_of
+
+
+@dataclass(frozen=True)
+class Destination:
+    targets: Targets
+    x: np.ndarray  # a grid's axes or its cells' centres, or the rows' coordinates
+    y: np.ndarray
+    labels: Layout | pd.Index
+
+
+def destination(
+    new: Any, grid: dict[str, Any], observations: Observations, frame: Frame, config: Config, data: Record
+) -> Destination:
+    nodes, names = validated(Nodes, grid), list(observations.covariates)
+    if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
+        raise BlocklikError(f"There is no file {os.fspath(new)!r} from {os.getcwd()}.")
+    if isinstance(new, pd.DataFrame | str | os.PathLike):
+        if grid:
+            raise BlocklikError(f"{', '.join(grid)} would describe a grid, and the new sites are a table.")
+        return _rows(new, names, frame, config, data)
+    if new is None:
+        if names:
+            raise BlocklikError(f"The model needs {', '.join(names)} at each place: pass a DataFrame or a Dataset.")
+        if nodes.step is None and config.grid is None:
+            raise BlocklikError("Say where to predict: pass a DataFrame or a DataArray, or a `step` for a grid.")
+        raster = lay_out(observations, **nodes.layout())
+        targets = grid_targets(observations, raster.centres(), nodes.cells, nodes.max_distance)
+        return Destination(targets, raster.x, raster.y, layout_of(raster.x, raster.y, data))
+    if not isinstance(new, xr.DataArray | xr.Dataset):
+        raise BlocklikError(f"The new places must be a DataFrame, a DataArray or a Dataset, not {type(new).__name__}.")
+    if nodes.step is not None:
+        raise BlocklikError("The array gives the grid already. Leave out `step`, or the array.")
+    return _cells(new, nodes, observations, data)
+
+
+def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record) -> Destination:
+    """A data frame's rows that cannot be predicted, for want of a coordinate or a covariate, stay in the result."""
+    axes = ["lon", "lat"] if data["geographic"] else ["x", "y"]
+    coordinates = config.table.reading()["coordinates"] if config.table else None
+    if getattr(new, "active_geometry_name", None):
+        coordinates = coordinates if set(coordinates or [None]) <= set(new.columns) else None
+    elif coordinates is None and (isinstance(new, pd.DataFrame) or file_format(Path(new)) is None):
+        coordinates = axes
+    reading = {"value": None, "coordinates": coordinates, "covariates": covariates}
+    sites = read_targets(new, frame, data, reading | {"missing": config.table.missing if config.table else ()})
+    targets, index = table_targets(sites), sites.labels()
+    if isinstance(new, pd.DataFrame):
+        targets, index = replace(targets, chosen=np.isin(np.arange(len(new)), np.asarray(sites.lines))), new.index
+    x, y = targets.spread(sites.coordinates.T)
+    return Destination(targets, x, y, index)
+
+
+def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observations, data: Record) -> Destination:
+    from blocklik.data.grid.cells import cell_coordinates
+
+    dims, centres, geographic, crs = cell_coordinates(new)
+    if crs and data.get("crs") and crs != data["crs"]:
+        from pyproj import Transformer
+
+        transformer = Transformer.from_crs(crs, data["crs"], always_xy=True)
+        centres = np.stack(transformer.transform(centres[..., 0], centres[..., 1]), axis=-1)
+    elif geographic != observations.geographic:
+        raise BlocklikError(f"The array needs the coordinates {' and '.join(observations.axes)}, as the data have.")
+
+    def on_grid(array: xr.DataArray) -> np.ndarray:
+        if others := [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]:
+            raise BlocklikError(f"{array.name or 'The array'} varies along {others[0]!r} too. Select one step of that.")
+        return (
+            array.squeeze([dim for dim in array.dims if dim not in dims])
+            .variable.set_dims({dim: new.sizes[dim] for dim in dims})
+            .values
+        )
+
+    covariates = {}
+    for name, fitted in observations.covariates.items():
+        if name not in (new.variables if isinstance(new, xr.Dataset) else new.coords):
+            raise BlocklikError(f"The model needs {name!r} in each cell: pass a Dataset with that variable.")
+        column = on_grid(new[name])
+        covariates[name] = column.astype(float) if fitted.dtype.kind == "f" else _as_labels(column)
+    has_value = on_grid(new.notnull()) if nodes.cells != "all" and isinstance(new, xr.DataArray) else None
+    targets = grid_targets(observations, centres, nodes.cells, nodes.max_distance, has_value, covariates)
+    coords = {name: each.variable for name, each in new.coords.items() if set(each.dims) <= set(dims)}
+    return Destination(targets, centres[..., 0], centres[..., 1], Layout(tuple(dims), coords))
+
+
+def _as_labels(column: np.ndarray) -> np.ndarray:
+    """As the table reader gives classes: 1.0 is "1", and a gap is empty."""
+    codes, found = pd.factorize(column.ravel())
+    return np.array([*(str(each).strip().removesuffix(".0") for each in found), ""])[codes].reshape(column.shape)

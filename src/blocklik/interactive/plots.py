@@ -1,0 +1,101 @@
+"""The plots of an analysis. Matplotlib loads when the first is drawn, and the user's own style is left alone."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocklik.errors import BlocklikError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Plots:
+    """The part of `Analysis` that draws. Each plot goes on `ax` or on a new figure, and returns its axes."""
+
+    def plot_map(self: Any, ax: "Axes | None" = None) -> "Axes":
+        """The data."""
+        from blocklik.outputs.estimates import with_units
+        from blocklik.outputs.maps import draw_map
+
+        places, data = self._observations, self.summary
+        draw_map(ax := _one(ax), places, places.values, with_units(data["quantity"], data["units"]), data)
+        return ax
+
+    def plot_variogram(self: Any, ax: "Axes | None" = None) -> "Axes":
+        """The sample semivariogram and each method's curve; for an anisotropic model, by direction."""
+        from blocklik.outputs.fit_figures import draw_semivariances
+
+        draw_semivariances([ax := _one(ax)], self._shown_variogram, self.models, self.summary)
+        return ax
+
+    def plot_prediction(
+        self: Any,
+        new: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        column: str = "mean",
+        label: str | None = None,
+        **grid: Any,
+    ) -> "Axes":
+        """A map of one `column` of `predict`."""
+        from blocklik.outputs.maps import draw_predicted
+
+        where, predictor = self._predictor(new, label, grid)
+        if column not in (columns := predictor.columns()):
+            raise BlocklikError(f"The prediction has no column {column!r}. Choose from {', '.join(columns)}.")
+        draw_predicted(ax := _one(ax), where.x, where.y, columns[column], self.summary)
+        ax.set_title(f"Prediction: {column}")
+        return ax
+
+    def plot_qq(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """The standardised leave-one-out residuals against the quantiles of a standard normal."""
+        from blocklik.outputs.check_figures import draw_qq
+
+        draw_qq(ax := _one(ax), self.loo(label))
+        return ax
+
+    def plot_observed(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Each value against its prediction from the others."""
+        from blocklik.outputs.check_figures import draw_observed
+
+        draw_observed(ax := _one(ax), self.loo(label), self.summary)
+        return ax
+
+    def plot_spread(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """A map of the local size of the standardised residuals, which is near 1 where the model is right."""
+        from blocklik.outputs.check_figures import draw_spread
+
+        draw_spread(ax := _one(ax), self._observations, self._sites.xy, self.loo(label), self.summary)
+        return ax
+
+    def plot_envelope(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """The sample semivariogram with its counts of pairs, in the envelope of fields simulated from the fit."""
+        from blocklik.outputs.check_figures import draw_envelope
+
+        draw_envelope(ax := _one(ax), self.envelope(label), self.summary)
+        return ax
+
+    def plot_diagnostics(self: Any, ax: Any = None, *, label: str | None = None) -> np.ndarray:
+        """The last four together, on four axes."""
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(2, 2, figsize=(10, 8), layout="constrained")[1] if ax is None else np.asarray(ax)
+        if ax.size != 4:
+            raise BlocklikError(f"ax must hold four axes, as from `plt.subplots(2, 2)`, and it has {ax.size}.")
+        plots = (self.plot_qq, self.plot_observed, self.plot_spread, self.plot_envelope)
+        for plot, axes in zip(plots, ax.flat, strict=True):
+            plot(axes, label=label)
+        return ax
+
+
+def _one(ax: Any) -> "Axes":
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise BlocklikError(f"ax must be one Matplotlib axes, not {type(ax).__name__}.")
+    return ax

@@ -1,0 +1,88 @@
+"""`load`: a finished run of the workflow, of this release or an earlier one."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from blocklik.config.loading import read_config, validate
+from blocklik.config.methods import design_name
+from blocklik.errors import BlocklikError
+from blocklik.interactive.whole import Analysis
+from blocklik.storage.files import read_arrays, read_frame, read_json
+from blocklik.storage.inputs import load_observations, load_sites
+from blocklik.storage.records import load_results
+
+_FINISH = "Run the workflow's target `tables` with that config, and load it again."
+
+
+def load(folder: str | os.PathLike[str]) -> Analysis:
+    """Open a run's results as an `Analysis`. Nothing is fitted again, and the data's own files are not needed.
+
+    Parameters
+    ----------
+    folder : path
+        `results/<name>` of a run that has made its tables.
+
+    Returns
+    -------
+    Analysis
+    """
+    out = Path(folder).expanduser()
+    if not (out / "config.yaml").is_file() or not (out / "work").is_dir():
+        runs = sorted(str(path.parent) for depth in ("*", "results/*") for path in out.glob(f"{depth}/estimates.csv"))
+        hint = f"Did you mean {' or '.join(runs[:5])}?" if runs else "Give a folder such as results/my_run."
+        raise BlocklikError(f"{out} holds no finished run, which has config.yaml and work/. {hint}")
+    try:
+        analysis = _opened(out)
+        _check_agreement(analysis, out)
+    except FileNotFoundError as error:
+        raise BlocklikError(f"The run in {out} is not finished: it has no {error.filename}. {_FINISH}") from None
+    return analysis
+
+
+def _opened(out: Path) -> Analysis:
+    config, work = validate(read_config(out / "config.yaml")), out / "work"
+    labels = [method.label for method in config.methods]
+
+    def each(name: str) -> list[Path]:
+        return [work / design_name(method) / name for method in config.methods]
+
+    has_bootstrap, refits = bool(config.bootstrap.replicates), None
+    godambe = each("godambe.json") if config.godambe.enabled else []
+    results = load_results(
+        labels, each("fit.json"), each("loo.json"), work / "bootstrap.json" if has_bootstrap else None, godambe
+    )
+    if has_bootstrap:
+        refits = read_frame(out / "bootstrap.csv")
+        refits["label"] = refits.pop("method_number").map(dict(enumerate(labels)))
+    return Analysis(
+        config,
+        load_observations(work / "observations.nc", work / "observations.json"),
+        load_sites(work / "sites.nc", work / "sites.json"),
+        read_json(out / "summary.json"),
+        results,
+        dict(zip(labels, map(read_arrays, each("loo.nc")), strict=True)),
+        refits,
+    )
+
+
+def _check_agreement(analysis: Analysis, out: Path) -> None:
+    """A later run of one stage, or one that failed, leaves files of two configs side by side."""
+    table, rebuilt, summary = read_frame(out / "estimates.csv"), analysis.estimates, analysis.summary
+    numbers = [name for name in ("variance", "range", "loglik", "range_se", "loo_rmse") if name in table]
+    described, prepared = read_json(out / "work/observations.json"), read_json(out / "work/sites.json")
+    frame, terms = analysis._sites.frame, analysis._config.model
+    agrees = (
+        len(table) == len(rebuilt)
+        and np.allclose(table[numbers], rebuilt[numbers], rtol=1e-12, atol=0, equal_nan=True)
+        and all(described[key] == summary[key] for key in ("n", "details"))
+        and described["inputs"] == summary["provenance"]["inputs"]
+        and all(prepared.get(key, []) == summary.get(key, []) for key in ("mean_terms", "sd_terms"))
+        and all(
+            getattr(frame, key) == summary.get(key) for key in ("mean", "projection", "central_meridian", "transform")
+        )
+        and (frame.transform, analysis.model.family) == (terms.transform, terms.family)
+    )
+    if not agrees:
+        raise BlocklikError(f"The tables in {out} are older than other stages' results there. {_FINISH}")

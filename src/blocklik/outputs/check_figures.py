@@ -1,0 +1,90 @@
+"""Figures that check a model: three of its leave-one-out residuals, and the variogram in its envelope."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from scipy.special import betaincinv, ndtri
+
+from blocklik.analysis.results import Record
+from blocklik.data.observations import Observations
+from blocklik.diagnostics.spread import local_spread
+from blocklik.outputs.estimates import with_units
+from blocklik.outputs.fit_figures import label_variogram
+from blocklik.outputs.maps import draw_map
+from blocklik.outputs.style import COLOURS, literal, new_figure
+
+_BAND: dict[str, Any] = {"color": "0.85", "linewidth": 0}
+
+
+def draw_checks(
+    places: Observations, xy: np.ndarray, checks: dict[str, tuple[pd.DataFrame, pd.DataFrame]], data: Record, title: str
+) -> Figure:
+    """A row for each label, from its leave-one-out table and its envelope."""
+    figure = new_figure(14, 0.4 + 3.2 * len(checks), title, layout="constrained")
+    for panels, (label, (loo, envelope)) in zip(
+        figure.subplots(len(checks), 4, squeeze=False), checks.items(), strict=True
+    ):
+        draw_qq(panels[0], loo)
+        draw_observed(panels[1], loo, data)
+        draw_spread(panels[2], places, xy, loo, data)
+        draw_envelope(panels[3], envelope, data)
+        for axes in panels:
+            axes.set_title(f"{label}: {axes.get_title().lower()}")
+    return figure
+
+
+def draw_qq(axes: Axes, loo: pd.DataFrame) -> None:
+    """The band would hold each point 95% of the time, if the residuals were independent."""
+    ordered = np.sort(loo["standardised"].dropna().to_numpy())
+    n = len(ordered)
+    from_ends = np.geomspace(1, max(1, n / 2), 300).astype(int)  # all of the tails, and enough of the middle
+    ranks = np.unique([from_ends, n + 1 - from_ends]) if n > 600 else np.arange(1, n + 1)
+    normal = ndtri((ranks - 0.5) / n)
+    axes.fill_between(normal, *(ndtri(betaincinv(ranks, n + 1 - ranks, level)) for level in (0.025, 0.975)), **_BAND)
+    axes.axline((0, 0), slope=1, color="black", linewidth=0.8)
+    axes.plot(normal, ordered[ranks - 1], ".", color=COLOURS[0], markersize=4)
+    axes.set(xlabel="Normal quantile", ylabel="Standardised leave-one-out residual", title="Residual quantiles")
+
+
+def draw_observed(axes: Axes, loo: pd.DataFrame, data: Record) -> None:
+    shown = loo.iloc[:: -(-len(loo) // 50_000)]
+    size = float(np.clip(5000 / len(shown), 1, 14))
+    axes.scatter(shown["mean"], shown["observed"], size, COLOURS[0], alpha=0.6, linewidths=0, rasterized=True)
+    axes.axline((middle := loo["observed"].median(), middle), slope=1, color="black", linewidth=0.8)
+    axes.locator_params(nbins=5)
+    axes.set(
+        xlabel=with_units("Predicted from the other sites", data["units"]),
+        ylabel=with_units(f"Observed {literal(data['quantity'])}", data["units"]),
+        title="Observed against predicted",
+    )
+
+
+def draw_spread(axes: Axes, places: Observations, xy: np.ndarray, loo: pd.DataFrame, data: Record) -> None:
+    """On one scale for every model, on which white is right."""
+    spread = local_spread(xy, loo["standardised"].to_numpy())
+    scale = {"cmap": "PuOr_r", "norm": LogNorm(1 / 3, 3, clip=True)}
+    bar = draw_map(axes, places, spread, "Local RMS of standardised residuals", data, (scale, "both"))
+    bar.set_ticks([1 / 3, 0.5, 1, 2, 3], labels=["1/3", "1/2", "1", "2", "3"])
+    bar.minorticks_off()
+    axes.locator_params(nbins=3)
+    axes.set_title("Spread of the residuals")
+
+
+def draw_envelope(axes: Axes, envelope: pd.DataFrame, data: Record) -> None:
+    h, sites = envelope["distance"], envelope["sites"].max()
+    if len(h):
+        counts = axes.inset_axes((0, 0, 1, 0.18), sharex=axes, frame_on=False, zorder=0.5)
+        counts.bar(h, envelope["pairs"], 0.5 * h.max() / max(len(h), 10), color=COLOURS[5], alpha=0.5)
+        counts.set_yticks([most := envelope["pairs"].max()], [f"{most:,}\npairs"])
+        counts.tick_params(bottom=False, labelbottom=False, left=False, labelleft=False, right=True, labelright=True)
+    axes.fill_between(h, envelope["lower"], envelope["upper"], label="95% of fields from the fit", zorder=0.4, **_BAND)
+    axes.plot(h, envelope["expected"], color=COLOURS[0], label="Their mean")
+    axes.plot(h, envelope["semivariance"], "k+", label="Sample" + f", {sites:,} random sites" * int(sites < data["n"]))
+    axes.set(xlim=(0, None), ylim=(0, 1.35 * axes.get_ylim()[1]), title="Variogram in its envelope")
+    axes.legend(loc="upper left", frameon=False, fontsize="small")
+    axes.locator_params(nbins=5)
+    label_variogram(axes, data)

@@ -1,0 +1,33 @@
+"""The findings against a model, and the mean over a predicted area, as tables for people."""
+
+import pandas as pd
+
+from blocklik.analysis.results import Record
+from blocklik.outputs.estimates import number, with_units
+from blocklik.outputs.markup import Table
+
+_AREAS = {"predicted": "The predicted places", "filled": "The field with its gaps filled"}
+
+
+def findings_frame(record: Record) -> pd.DataFrame:
+    return pd.DataFrame(record["findings"], columns=["finding", "message", "try"])
+
+
+def findings_table(record: Record) -> Table:
+    """Each finding is a note, since a sentence is too long for a cell in a terminal."""
+    lines = [line for each in record["findings"] for line in (each["message"], f"Try this: {each['try']}")]
+    return Table("Findings", [], [], (lines or ["The checks found nothing against this model."]) + record["notes"])
+
+
+def area_table(means: pd.DataFrame, data: Record) -> Table:
+    rows = [
+        [_AREAS[str(area)], f"{row.places:,.0f}", number(row["mean"]), f"{number(row.lower)} to {number(row.upper)}"]
+        for area, row in means.iterrows()
+    ]
+    note = f"The intervals are from {means['draws'].iloc[0]:,} conditional draws, and take the covariance as known."
+    return Table(
+        with_units(f"The mean of {data['quantity']}", data["units"]),
+        ["Over", "Places", "Mean", "95% interval"],
+        rows,
+        [note],
+    )
