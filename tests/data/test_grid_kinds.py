@@ -119,6 +119,20 @@ def test_a_projected_grid_is_planar_and_its_region_is_in_degrees(scale, units):
     assert (lon, lat) == pytest.approx((3, 45.1625), abs=1e-4)
 
 
+def test_a_false_easting_is_in_the_units_of_x():
+    mapping = {key: value for key, value in UTM.to_cf().items() if key != "crs_wkt"} | {"false_easting": 500.0}
+    sites = read_grid(projected(1e-3, units="km").assign_coords(crs=((), 0, mapping)))
+    assert pyproj.Proj(sites.crs)(3, 0) == pytest.approx((500, 0), abs=1e-6)
+
+
+def test_coordinates_that_are_repeated_at_each_time():
+    array = field(Time=[0, 1], j=[0, 1], i=[0, 1])
+    array = array.assign_coords(XLONG=(array.dims, array.values % 4), XLAT=(array.dims, array.values % 4))
+    assert read_grid(array, select={"Time": 1}).values.tolist() == [4, 5, 6, 7]
+    with pytest.raises(BlocklikError, match=r"select\.Time"):
+        read_grid(array)
+
+
 @pytest.mark.parametrize("names", [("rlat", "rlon"), ("lat", "lon")])
 def test_a_rotated_pole(names):
     array = field(**dict(zip(names, [[0.0, 1], [0.0, 1]], strict=True))).assign_coords(pole=((), 0, POLE))
@@ -147,6 +161,7 @@ def test_stations():
         sites = read_grid(array, time="2000-02")
     assert (sites.coordinates.tolist(), sites.values.tolist()) == ([[-135, 5], [135, 4]], [1, 3])
     assert sites.raster is None and sites.index.tolist() == ["a", "b"]
+    assert read_grid(field().stack(site=["lat", "lon"])).index[1] == (20, 0)
 
 
 @pytest.mark.parametrize(

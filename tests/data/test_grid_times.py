@@ -141,6 +141,7 @@ def test_stamps_at_the_end_of_each_month(tmp_path, decode):
         with pytest.raises(BlocklikError, match="cannot be known"):
             read(cut, "1850-03")
     read(whole.t[1:], "1850-03", "cannot be known")
+    read(series(MONTHS[1:13]).t.assign_attrs(cell_methods="time: mean"), "2001-03", "cannot be known")
 
 
 def test_packed_time_and_bounds():
@@ -188,6 +189,8 @@ def test_an_axis_with_no_dates_goes_by_its_values():
     assert read(series([10, 20]), None, select={"time": 20}) == (1, None)
     with pytest.raises(BlocklikError, match=r"grid\.select\.time to one of 10, 20"):
         read(series([10, 20]), None)
+    with pytest.raises(BlocklikError, match=r"grid\.select\.time"):
+        read(series(np.arange(1, 13), units="hours"), None)
 
 
 @given(seed=st.integers(0, 999), block=st.sampled_from([1, 100, 10**6]), code=st.sampled_from([np.nan, -999, 1e20]))

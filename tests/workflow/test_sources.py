@@ -12,8 +12,12 @@ import pytest
 from conftest import ROOT
 from project import ONE_QUICK_FIT, Project
 
-from blocklik.config.loading import read_config
+from blocklik.config.loading import read_config, validate
+from blocklik.data.grid.archives import source_provenance, source_stamp
+from blocklik.errors import BlocklikError
 from blocklik.pipeline.demo import ocean_cells, write_demo
+from blocklik.pipeline.paths import Paths
+from blocklik.pipeline.settings import config_text
 
 REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
 
@@ -68,6 +72,37 @@ def test_with_no_network_it_names_the_file_the_place_and_the_demo(tmp_path, monk
         url = f"http://127.0.0.1:{ours.getsockname()[1]}/sst.nc"
         output = Project(tmp_path, grid={"source": url, "climatology": None}).run(fails=True)
     assert url in output and "put it at data/" in output and "make demo" in output
+
+
+def test_each_file_of_an_archive_is_an_input(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("b.nc", "a.nc", "c[1].nc"):
+        (tmp_path / name).touch()
+    config = validate({"grid": {"source": ["?.nc", "c[1].nc", "http://me:secret@127.0.0.1/d.nc"]}})
+    paths = Paths(config)
+    assert list(paths.files.values()) == ["a.nc", "b.nc", "c[1].nc", "data/127.0.0.1/d.nc"]
+    assert list(paths.missing_downloads().values()) == ["grid.source_4"] and "secret" not in config_text(config)
+    with pytest.raises(BlocklikError, match="No file matches"):
+        Paths(validate({"grid": {"source": "*.tif"}}))
+
+
+def test_a_change_inside_a_folder_or_to_a_sidecar_is_seen(tmp_path):
+    (chunk := tmp_path / "store/t/0").parent.mkdir(parents=True)
+    (tmp_path / "a.asc").touch()
+    seen = []
+    for text in ("a", "bc"):
+        chunk.write_text(text)
+        (tmp_path / "a.prj").write_text(text)
+        store = tmp_path / "store"
+        seen.append([source_stamp(store), source_provenance(store), source_stamp(tmp_path / "a.asc")])
+    assert all(before != after for before, after in zip(*seen, strict=True))
+    assert Paths(validate({"grid": {"source": str(store)}})).files == {"grid.source": str(store)}
+
+
+@pytest.mark.parametrize("grid", [{"source": []}, {"source": ["a", "a"]}, {"select": [0]}, {"select": {"z": [0, 1]}}])
+def test_unusable_sources_and_selections(grid):
+    with pytest.raises(BlocklikError, match=r"grid\.(source|select) (must|lists)"):
+        validate({"grid": {"source": "a.nc"} | grid})
 
 
 def test_the_papers_analysis_is_planned_by_default(tmp_path):

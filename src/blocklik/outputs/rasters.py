@@ -43,6 +43,8 @@ def _draw_curvilinear(axes: Axes, raster: Raster, cells: np.ndarray, scale: dict
         PolyCollection(list(corners[raster.present]), array=cells[raster.present], **style, **scale)
     )
     # The raster may reach beyond the region, where a cell with no value need not be land.
-    x, y = corners[raster.present].T
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    sites = centres[raster.present]
+    margin = np.quantile(np.abs(corners[raster.present] - sites[:, None]), 0.9, axis=(0, 1))  # polar cells are vast
+    xlim, ylim = zip(sites.min(axis=0) - margin, sites.max(axis=0) + margin, strict=True)
+    axes.set(xlim=xlim, ylim=ylim)
     return image

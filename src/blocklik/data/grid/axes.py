@@ -26,7 +26,7 @@ class Signs:
 
 
 EAST = Signs("longitude", r"degrees?[_ ]?e(ast)?", r"(nav_|x|g\d_)?lon(g|gitude)?s?(_?\d+)?", "X", "xc?|easting|rlon")
-NORTH = Signs("latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|y|g\d_)?lat(itude)?s?(_?\d+)?", "Y", "yc?|northing|rlat")
+NORTH = Signs("latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|[xy]|g\d_)?lat(itude)?s?(_?\d+)?", "Y", "yc?|northing|rlat")
 LENGTHS = {"m": r"m|met(er|re)s?", "km": r"km|kilomet(er|re)s?"}
 
 
@@ -55,11 +55,11 @@ def is_place(array: xr.DataArray) -> bool:
 
 
 def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
-    coordinates = [each for each in array.coords.values() if each.ndim and is_numeric(each)]
+    coordinates = [_unmoving(each) for each in array.coords.values() if each.ndim and is_numeric(each)]
     named = text_attribute(array, "coordinates").split()
     lon, lat = (_in_degrees(coordinates, signs, named) for signs in (EAST, NORTH))
     x, y = (_on_grid(coordinates, signs) for signs in (EAST, NORTH))
-    crs = _crs(array, described)
+    crs = _crs(array, "" if x is None else _length(text_attribute(x, "units")), described)
     is_rotated = crs is not None and crs.is_geographic and crs.is_derived
     in_degrees = crs.to_wkt() if crs is not None and crs.is_geographic and not is_rotated else ""
 
@@ -86,6 +86,12 @@ def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
         f"{described} (dimensions: {listed(array.dims)}) has no longitude and latitude in degrees, no planar x and y, "
         "and no rotated axes with a grid_mapping: add them, or export the cells as rows and use `table:`."
     )
+
+
+def _unmoving(coordinate: xr.DataArray) -> xr.DataArray:
+    """WRF repeats its coordinates at each time."""
+    repeated = coordinate.ndim == 3 and is_place(coordinate) and np.array_equal(coordinate[0], coordinate[-1])
+    return coordinate[0] if repeated else coordinate
 
 
 def _evidence(array: xr.DataArray, signs: Signs) -> int:
@@ -127,7 +133,7 @@ def _on_grid(coordinates: list[xr.DataArray], signs: Signs) -> xr.DataArray | No
     return max(found, key=lambda each: (each.ndim, each.name in each.dims), default=None)
 
 
-def _crs(array: xr.DataArray | xr.Dataset, described: str) -> pyproj.CRS | None:
+def _crs(array: xr.DataArray | xr.Dataset, units: str, described: str) -> pyproj.CRS | None:
     mappings = {
         name: each.attrs
         for name, each in array.coords.variables.items()
@@ -137,6 +143,8 @@ def _crs(array: xr.DataArray | xr.Dataset, described: str) -> pyproj.CRS | None:
     if not mapping or (mapping.get("grid_mapping_name") == "latitude_longitude" and "crs_wkt" not in mapping):
         return None
     try:
+        if units == "km":  # CF gives these in the units of x, and pyproj takes metres
+            mapping = mapping | {key: 1000 * float(mapping[key]) for key in mapping if key.startswith("false_")}
         # Told nothing of the meridian, pyproj spends half a second in looking Greenwich up.
         return pyproj.CRS.from_cf({"longitude_of_prime_meridian": 0.0, **mapping})
     except (pyproj.exceptions.CRSError, LookupError, TypeError, ValueError) as error:

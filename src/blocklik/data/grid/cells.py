@@ -53,6 +53,8 @@ def read_grid(
     a value for each further coordinate. `climatology` is another such source, the first and last years of a baseline
     in this one, or None for the field as it is. `region` has inclusive edges west, east, south and north in degrees.
     """
+    if not isinstance(select or {}, Mapping):
+        raise BlocklikError(f"grid.select takes a value for each coordinate, as in {{'depth': 0}}, not {select!r}.")
     problems = Problems()
     with ExitStack() as files:
         with problems.noted():
@@ -192,7 +194,7 @@ def _placed(field: Field, window: Window, present: np.ndarray) -> tuple[np.ndarr
 
 def _labels(field: Field, window: Window, cells: tuple[np.ndarray, ...]) -> pd.Index:
     places = {dim: indices[own] for dim, indices, own in zip(field.layout.dims, window.indices, cells, strict=True)}
-    levels = [field.array.get_index(dim)[places[dim]].rename(dim) for dim in field.array.dims if dim in places]
+    levels = [field.array.get_index(dim)[places[dim]] for dim in field.array.dims if dim in places]
     return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
 

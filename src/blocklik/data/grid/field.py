@@ -28,7 +28,7 @@ class Part:
     """The field in one open file, cut down to its horizontal dimensions and time."""
 
     def __init__(self, source: Source, choose: Chooser, wanted: Mapping[str, Any], problems: Problems) -> None:
-        self.source = str(source) if isinstance(source, Path) else f"the {type(source).__name__}"
+        self.source = str(source) if isinstance(source, Path) else f"<{type(source).__name__}>"
         self.datasets = open_datasets(source)
         # After a wrong choice any field stands in, so that the other settings are checked too.
         choice = None
@@ -50,9 +50,7 @@ class Part:
             with problems.noted():
                 cut |= position(array, key, value, self.source)
         array = array.isel(cut)
-        # WRF gives its coordinates a time dimension.
-        lone = {dim: 0 for dim in array.dims[:-2] if array.sizes[dim] == 1}
-        self.layout = find_layout(array.isel(lone), described)
+        self.layout = find_layout(array, described)
         self.time = find_time(array, [*self.layout.dims, *self.selected])
         self.time_dims = () if self.time is None else self.time.dims
         if self.time is None and (varying := find_time(array, self.selected)) is not None and varying.size > 1:
@@ -114,6 +112,7 @@ class Field:
 
         self.timeline: Timeline | None = None
         steps: list[Step] = []
+        doubts: list[str] = []
         for k in range(len(sources)):
             part = self._part(k)
             if len(sources) > 1:
@@ -124,8 +123,11 @@ class Field:
                 if len({_calendar(each.steps[0].date) for each in (own, self.timeline)}) > 1:
                     raise BlocklikError(f"{part.source} and {first.source} have different calendars: leave one out.")
                 steps += [step._replace(part=k) for step in own.steps] if k else own.steps
+                doubts += [own.doubt] if own.doubt else []
         if self.timeline is not None:
             self.timeline = replace(self.timeline, steps=steps)
+        if doubts:
+            warn(doubts[0])
 
     def close(self) -> None:
         self._held[1].close()
@@ -151,6 +153,8 @@ class Field:
             problem = "has no dates"
         elif part.array.name != self.name or convert(np.zeros(1), part.units, self.units) != 0:
             problem = f"has {part.array.name!r} in {part.units!r}, and {first} {self.name!r} in {self.units!r}"
+        elif part.selected != self.selected:
+            problem = f"does not have the same coordinates of grid.select as {first}"
         elif not same_cells(part.layout, self.layout):
             problem = f"has {select(part.layout, None)}, and is not on the same grid as {first}"
         else:
@@ -160,8 +164,8 @@ class Field:
 
 def same_cells(ours: Layout | Window, theirs: Layout | Window) -> bool:
     """To within a hundredth of a cell."""
+    slack = max(np.ptp(np.nan_to_num(a)) / max(2, *a.shape) for a in (ours.x, ours.y)) / 100 + 1e-6
     for a, b in ((ours.x, theirs.x), (ours.y, theirs.y)):
-        slack = np.ptp(np.nan_to_num(a)) / max(a.shape) / 100 + 1e-6
         if a.shape != b.shape or not np.allclose(a, b, rtol=0, atol=slack, equal_nan=True):
             return False
     return ours.geographic == theirs.geographic

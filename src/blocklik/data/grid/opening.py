@@ -11,7 +11,7 @@ import xarray as xr
 
 from blocklik.data import signatures
 from blocklik.data.signatures import Format, file_format, is_truncated_netcdf, is_web_page, optional_library
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, TooLargeError
 
 Source = Path | xr.Dataset | xr.DataArray
 _RAW: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta", "cache"), False)
@@ -36,6 +36,8 @@ def open_datasets(source: Source) -> list[xr.Dataset]:
             return _grib(source) if kind == signatures.GRIB else [_raster(source, kind)]
     except BlocklikError:
         raise
+    except MemoryError:
+        raise TooLargeError(f"The axes of {source} do not fit in memory: cut a part out first.") from None
     except Exception as error:  # each library has errors of its own
         raise unreadable(source, error) from None
 
@@ -78,6 +80,8 @@ def _netcdf(path: Path) -> xr.Dataset:
 def _raster(path: Path, kind: Format) -> xr.Dataset:
     bands = optional_library("rioxarray", path, kind).open_rasterio(path.resolve(), masked=True, cache=False)
     dataset = bands.to_dataset(name="band_data")
+    if bands.rio.transform().is_identity:  # a plain image
+        dataset = dataset.drop_vars(["x", "y"], errors="ignore")
     dataset.set_close(bands.close)
     if not isinstance(bands.attrs.get("long_name", ""), str):
         dataset.coords["band_name"] = ("band", list(map(str, dataset["band_data"].attrs.pop("long_name"))))

@@ -71,8 +71,6 @@ def check_steps(timeline: Timeline, steps: list[Step], when: When, source: str) 
     """Refuse steps that repeat, and warn of a mean that lacks some."""
     if len({step.date for step in steps}) < len(steps):
         raise BlocklikError(f"{source} repeats a time stamp in {when}: remove the duplicate steps or files.")
-    if len(steps) > 1 and not timeline.is_submonthly:
-        warn(f"{source} has {len(steps)} steps for {when}, which are averaged.")
     if timeline.is_submonthly and timeline.step_days and when.clock is None:
         days = 1 if when.day else steps[0].date.daysinmonth
         expected = int(days / timeline.step_days + 0.01)

@@ -32,11 +32,12 @@ class Window:
     def __str__(self) -> str:
         if 0 in self.shape:
             return "no cells"
-        x, y = ("longitude", "latitude") if self.geographic else ("x", "y")
-        return (
-            f"{' x '.join(map(str, self.shape[::-1]))} cells, {x} {np.nanmin(self.x):g} to {np.nanmax(self.x):g}, "
-            f"{y} {np.nanmin(self.y):g} to {np.nanmax(self.y):g}"
-        )
+        x, y, count = self.x, self.y, " x ".join(map(str, self.shape[::-1]))
+        if x.ndim == len(self.shape):
+            x, y, count = x[self.inside], y[self.inside], f"{np.count_nonzero(self.inside):,}"
+        names = ("longitude", "latitude") if self.geographic else ("x", "y")
+        extents = (f"{name} {np.nanmin(v):.7g} to {np.nanmax(v):.7g}" for name, v in zip(names, (x, y), strict=True))
+        return f"{count} cells, {', '.join(extents)}"
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from blocklik.checks import require_memory
 from blocklik.data.grid.axes import is_numeric
 from blocklik.data.grid.packing import coordinate_values, text_attribute
 from blocklik.data.grid.timeline import ONE_DAY, Step, Timeline
-from blocklik.errors import BlocklikError, warn
+from blocklik.errors import BlocklikError
 
 CALENDAR_ALIASES = {"": "standard", "360": "360_day", "365": "365_day", "no_leap": "noleap"}
 TIME_NAMES = ("time", "t", "valid_time", "date", "month", "time_counter", "year")
@@ -46,7 +47,7 @@ def _notation(time: xr.DataArray) -> str | None:
     stamps = np.atleast_1d(coordinate_values(time))
     if name in DAY_NAMES:
         return "days" if time.ndim and np.isin(stamps, np.arange(1, 367)).all() else None
-    if np.array_equal(stamps, np.arange(1, 13)) or (
+    if (np.array_equal(stamps, np.arange(1, 13)) and not units.startswith(("h", "d", "s", "min", "y"))) or (
         name == "month" and (np.array_equal(stamps, np.arange(12)) or np.isin(stamps, np.arange(1, 13)).all())
     ):
         return "months"
@@ -59,6 +60,7 @@ def _notation(time: xr.DataArray) -> str | None:
 
 def read_timeline(dataset: xr.Dataset, time: xr.DataArray, description: str, new_year: Any, source: str) -> Timeline:
     """Days of the year are counted from the date `new_year`."""
+    require_memory(600 * time.size, f"The {time.size:,} time steps of {source}", "Cut a period out first.")
     notation = _notation(time)
     if notation in ("months", "days"):
         numbers = [int(each) for each in np.atleast_1d(coordinate_values(time))]
@@ -94,6 +96,7 @@ def _dated_timeline(dataset: xr.Dataset, time: xr.DataArray, description: str, s
     if in_year_one and all((date + 2 * ONE_DAY).day == 1 for date in dates):
         dates = stamps = [date + 2 * ONE_DAY for date in dates]
 
+    doubt = ""
     bounds = _bounds(dataset, time, "climatology" if text_attribute(time, "climatology") else "bounds")
     if bounds is not None and (is_climatology or np.all((bounds[:, 0] <= numbers) & (numbers <= bounds[:, 1]))):
         edges = list(zip(_decode(bounds[:, 0], time), _decode(bounds[:, 1], time), strict=True))
@@ -108,13 +111,14 @@ def _dated_timeline(dataset: xr.Dataset, time: xr.DataArray, description: str, s
             dates = [date - days / 2 * ONE_DAY if days and date == end else date for date, days, (_, end) in ends]
         elif (spans[0] or 0) < 400:
             dates = _decode(bounds.mean(axis=1), time)
-    elif text_attribute(time, "bounds") and not is_climatology:
-        _doubt_stamps(time, stamps, source)
+    elif not is_climatology:
+        doubt = _doubt(dataset, time, stamps, source)
 
     zone = re.search(ZONE, text_attribute(time, "units")) if is_numeric(time) else None
     ahead = datetime.timedelta(minutes=int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0)
     steps = [Step(*each, k) for k, each in enumerate(zip(dates, stamps, spans, strict=True))]
-    return Timeline(steps, description, is_climatology, f"{years[0]}-{years[1]}" if len(years) == 2 else None, ahead)
+    baseline = f"{years[0]}-{years[1]}" if len(years) == 2 else None
+    return Timeline(steps, description, is_climatology, baseline, ahead, doubt)
 
 
 def _days_a_year(start: Any, end: Any, stamp: Any) -> float | None:
@@ -124,22 +128,27 @@ def _days_a_year(start: Any, end: Any, stamp: Any) -> float | None:
     return months % 12 * 30.4 or (None if stamp.month == start.month else 365.0)
 
 
-def _doubt_stamps(time: xr.DataArray, stamps: list[Any], source: str) -> None:
+def _doubt(dataset: xr.Dataset, time: xr.DataArray, stamps: list[Any], source: str) -> str:
     """Without its bounds, a stamp on the edge between two periods may belong to either."""
     if {"avg_period", "coordinate_defines"} & set(time.attrs) or any(each.hour or each.minute for each in stamps):
-        return  # PSL, whose attributes these are, stamps the start
-    period = "month" if all(each.day == 1 for each in stamps) else "day"
-    if period == "day" and not (len(stamps) > 1 and stamps[1] - stamps[0] == ONE_DAY):
-        return
-    bounds = text_attribute(time, "bounds")
-    message = (
-        f"{source} lacks usable time bounds ({bounds!r}), so it cannot be known whether each stamp starts its {period} "
-        f"or, as in CESM, ends it. Keep {bounds!r} beside the variable, or if the stamps are starts, delete the "
-        f"attribute `bounds` of {time.name!r}."
+        return ""  # PSL, whose attributes these are, stamps the start
+    monthly, daily = all(each.day == 1 for each in stamps), len(stamps) > 1 and stamps[1] - stamps[0] == ONE_DAY
+    like_cesm = monthly and [each.month for each in stamps[:2]] == [2, 3]  # as a run that began in January is stamped
+    unknown = (
+        f"it cannot be known whether each stamp starts its {'month' if monthly else 'day'} or, as in CESM, ends it"
     )
-    if period == "month" and stamps[0].month == 2:  # as a run that began in January would be stamped
-        raise BlocklikError(message)
-    warn(f"{message} They were taken as starts.")
+    if (bounds := text_attribute(time, "bounds")) and (monthly or daily):
+        message = (
+            f"{source} lacks usable time bounds, so {unknown}. Keep {bounds!r} beside the variable or, if the stamps "
+            f"are starts, delete the attribute `bounds` of {time.name!r}."
+        )
+        if like_cesm:
+            raise BlocklikError(message)
+        return f"{message} They were taken as starts."
+    means = any("time: mean" in text_attribute(each, "cell_methods") for each in dataset.variables.values())
+    if like_cesm and means and stamps[-1].month == 1:
+        return f"{source} runs from February to January with no time bounds, so {unknown}. They were taken as starts."
+    return ""
 
 
 def _bounds(dataset: xr.Dataset, time: xr.DataArray, attribute: str) -> np.ndarray | None:

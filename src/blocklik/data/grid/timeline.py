@@ -32,6 +32,7 @@ class Timeline:
     is_climatology: bool = False
     baseline: str | None = None  # the years that a climatology averages, e.g. "1991-2020"
     zone: datetime.timedelta = datetime.timedelta()  # ahead of UTC
+    doubt: str = ""  # about the dates
 
     @cached_property
     def gaps(self) -> list[float]:

@@ -48,14 +48,14 @@ def find_variable(datasets: list[xr.Dataset], name: str, select: Collection[str]
 def choose_variable(datasets: list[xr.Dataset], name: str | None, select: Collection[str], source: str) -> Choice:
     if name is not None and (found := find_variable(datasets, name, select, source)):
         return found
-    fields = list_fields(datasets)
+    fields = list_fields(datasets) or [(each, str(key)) for each in datasets for key in each.data_vars]
     if name is None and len(fields) == 1:
         return fields[0]
     groups = listed(group for dataset in datasets for group in dataset.encoding.get("groups", ()))
     problem = "does not hold exactly one field" if name is None else f"has no variable {name!r}"
-    choices = [name for _, name in fields] or [str(name) for dataset in datasets for name in dataset.variables]
+    choices = listed((name for _, name in fields), 40)
     aside = "" if groups == "none" else f" (groups are not read: {groups})"
-    raise BlocklikError(f"{source} {problem}: set grid.variable to one of {listed(choices, 40)}{aside}.")
+    raise BlocklikError(f"{source} {problem}: set grid.variable to one of {choices}{aside}.")
 
 
 def with_coordinates(dataset: xr.Dataset, name: str) -> xr.DataArray:
@@ -86,11 +86,11 @@ def position(array: xr.DataArray, key: str, value: Any, source: str) -> dict[Any
 
 
 def labels(coordinate: xr.DataArray) -> str:
-    own = _labels(coordinate)
+    own = _labels(coordinate[:40] if coordinate.ndim else coordinate)
     texts = (
         [f"{each:.0f}" if each % 1 == 0 else f"{each:g}" for each in own] if own.dtype.kind == "f" else pd.Index(own)
     )
-    return listed(texts, 40)
+    return listed(texts, 40) + f" and {coordinate.size - 40:,} more" * (coordinate.size > 40)
 
 
 def _labels(coordinate: xr.DataArray) -> np.ndarray:
