@@ -70,7 +70,7 @@ def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
     x, y = (lon, lat) if lon is not None and lat is not None else (x, y)
     if x is not None and y is not None:
         if crs is not None and is_rotated:
-            require_memory(64 * x.size * y.size, f"Placing the cells of {described}", "Cut a part out first.")
+            _require_coordinates(x.size if x.dims == y.dims else x.size * y.size, described)
             dims, east, north = _cells(x, y, described, degrees=True)
             east, north = np.meshgrid(east, north) if east.ndim < len(dims) else (east, north)
             east, north = pyproj.Transformer.from_crs(crs, crs.source_crs, always_xy=True).transform(east, north)
@@ -177,7 +177,7 @@ def _length(units: str) -> str:
 def _cells(
     x: xr.DataArray, y: xr.DataArray, described: str, *, degrees: bool
 ) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
-    require_memory(200 * max(x.size, y.size), f"The coordinates of {described}", "Cut a part out first.")
+    _require_coordinates(max(x.size, y.size), described)
     if x.ndim == 2 or y.ndim == 2:
         x, y = xr.broadcast(x, y)
     dims, east, north = tuple(dict.fromkeys(y.dims + x.dims)), coordinate_values(x), coordinate_values(y)
@@ -196,3 +196,7 @@ def _cells(
                 f"{'degrees' if degrees else 'numbers'}: correct it, or export the cells and use `table:`."
             )
     return dims, east, north
+
+
+def _require_coordinates(cells: int, described: str) -> None:
+    require_memory(200 * cells, f"The coordinates of {described}", "Cut a part out first.")
