@@ -1,7 +1,9 @@
 """Checks of arguments. Arrays leave here writable, contiguous and float64, as the kernels expect."""
 
 import math
-from collections.abc import Sequence
+import re
+import resource
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from numbers import Integral, Real
@@ -145,11 +147,20 @@ def require_memory(size: float, what: str, alternative: str) -> None:
 
 
 def memory_limit() -> float:
-    """Bytes of physical memory, or of the container's or batch job's allowance if that is less."""
-    allowance = math.inf
+    """Bytes of physical memory, or if less the container's or batch job's allowance, or what `ulimit` leaves."""
+    limits, used = [psutil.virtual_memory().total, *_cgroup_limits()], psutil.Process().memory_info()
+    for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", 0))):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(max(limit - taken, 0))
+    return min(limits)
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Of this process's control group and those above it, in versions 1 and 2."""
     with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().split(":/")[-1].strip())
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):
-                allowance = min(allowance, int(Path("/sys/fs/cgroup", folder, "memory.max").read_text()))
-    return min(psutil.virtual_memory().total, allowance)
+        listing = (root / "proc/self/cgroup").read_text()
+        for version_1, group in re.findall(r"(?m)^\d+:([^:]*\bmemory\b[^:]*)?:/(.*)", listing):
+            mount, name = ("memory", "memory.limit_in_bytes") if version_1 else ("", "memory.max")
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    yield int((root / "sys/fs/cgroup" / mount / folder / name).read_text())

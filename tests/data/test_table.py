@@ -80,7 +80,7 @@ def test_units(read):
 
 
 def test_floats_come_back_exactly_across_chunks(read, monkeypatch):
-    monkeypatch.setattr("blocklik.data.table.delimited.ROWS_PER_CHUNK", 300)
+    monkeypatch.setattr("blocklik.data.table.delimited.CELLS_PER_CHUNK", 1500)
     numbers = np.random.default_rng(0).normal(size=(1000, 4)) * [1, 1e5, 1e-9, 1]
     text = "x,y,zinc,depth\n" + "\n".join(",".join(map(repr, row)) for row in numbers.tolist())
     table = read(text, covariates=["depth", "x"])

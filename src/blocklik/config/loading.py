@@ -1,6 +1,7 @@
 """Reading a config, and saying in one line what is wrong with it."""
 
 import re
+import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,19 +10,24 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from blocklik.config.extent import MOST_BYTES, check_extent
 from blocklik.config.schema import Config
 from blocklik.data.text import decode
 from blocklik.errors import BlocklikError
+
+_BRIEFLY = reprlib.Repr()
+_BRIEFLY.maxlevel, _BRIEFLY.maxstring = 2, 200
 
 
 class _Loader(yaml.SafeLoader):
     """Refuses a repeated key, of which YAML would silently keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key for key, _ in node.value]
-        for k, key in enumerate(keys):
-            if key.value in [earlier.value for earlier in keys[:k]]:
+        seen = set()
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in seen:
                 raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark)
+            seen.add(key.value)
         return super().construct_mapping(node, deep)
 
 
@@ -42,8 +48,13 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _number_as_typed)
 def read_config(path: str | Path) -> dict[str, Any]:
     """A YAML or JSON file, in whatever encoding an editor saved it."""
     try:
-        text = decode(Path(path).read_bytes(), str(path))
-        entries = yaml.load(text.replace("\u00a0", " "), _Loader)
+        with open(path, "rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+        if len(raw) > MOST_BYTES:
+            raise BlocklikError(f"The config {path} is over {MOST_BYTES / 1e6:g} MB, which is the limit: is it data?")
+        text = decode(raw, str(path)).replace("\u00a0", " ")
+        check_extent(text, f"The config {path}")
+        entries = yaml.load(text, _Loader)
     except OSError as error:
         raise BlocklikError(f"The config {path} cannot be read: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
@@ -97,8 +108,8 @@ def _one_line(problem: Mapping[str, Any]) -> str:
         case "union_tag_invalid":
             complaint = f"has the method {problem['ctx']['tag']!r}: choose from {problem['ctx']['expected_tags']}"
         case "model_type" | "model_attributes_type":
-            complaint = f"must be a section of keys and values, not {problem['input']!r}"
+            complaint = f"must be a section of keys and values, not {_BRIEFLY.repr(problem['input'])}"
         case _:
             complaint = re.sub(r"^\w+ should", "must", problem["msg"]).partition(", unable")[0]
-            complaint = f"{complaint.partition(' after validation')[0]}, not {problem['input']!r}"
+            complaint = f"{complaint.partition(' after validation')[0]}, not {_BRIEFLY.repr(problem['input'])}"
     return f"{subject} {complaint}" + ("" if complaint.endswith("?") else ".")

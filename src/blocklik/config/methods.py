@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from blocklik.config.section import Count, Positive, Section, Text
 
+Configurations = Annotated[int, Field(ge=1, le=1000)]
+
 
 class _Method(Section):
     is_random: ClassVar[bool] = False
@@ -40,7 +42,7 @@ class Bicl(_Weighted):
     is_random = True
     label: Text = "bi-CL"
     method: Literal["bicl"] = "bicl"
-    configurations: Count = 5
+    configurations: Configurations = 5
 
 
 class Bcl(_Weighted):

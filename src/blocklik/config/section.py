@@ -5,8 +5,13 @@ from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+LONGEST_LIST = 1000
+MOST_REPLICATES = 100_000
+
 
 def _distinct(items: list[Any]) -> list[Any]:
+    if len(items) > LONGEST_LIST:
+        raise ValueError(f"lists {len(items):,} items, and the limit is {LONGEST_LIST:,}")
     for k, item in enumerate(items):
         if item in items[:k]:
             raise ValueError(f"lists {item} twice")

@@ -4,15 +4,17 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from blocklik.config.methods import AnyMethod, Bcl, Bicl, Ml, Pcl, Vecchia, number_name
-from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section
+from blocklik.config.methods import AnyMethod, Bcl, Bicl, Configurations, Ml, Pcl, Vecchia, number_name
+from blocklik.config.section import MOST_REPLICATES, Count, Distinct, NotEmpty, NotNegative, Positive, Section
 
+MOST_SITES = 1_000_000
+MOST_JOBS = 10_000
 ClosedForm = Literal["exponential", "matern32", "cauchy", "gaussian", "spherical"]
 
 
 class Sites(Section):
-    count: Annotated[int, Field(ge=10)] = 500
-    spacing: Annotated[float, Field(gt=0, le=1)] = 0.03
+    count: Annotated[int, Field(ge=10, le=MOST_SITES)] = 500
+    spacing: Annotated[float, Field(ge=2e-4, le=1)] = 0.03
     jitter: NotNegative = 0.01
 
     @model_validator(mode="after")
@@ -30,17 +32,24 @@ class Blocking(Section):
 
 class Boxplots(Section):
     range: Positive | None = None  # the first of `ranges`
-    configurations: Annotated[list[Count], NotEmpty, Distinct] = [2, 4, 6, 8]
+    configurations: Annotated[list[Configurations], NotEmpty, Distinct] = [2, 4, 6, 8]
     neighbours: Annotated[list[Count], NotEmpty, Distinct] = [1, 2, 3]
     neighbours_family: ClosedForm | None = None  # the first of `families`
     neighbours_cutoff: Positive = 0.05
 
 
 class Timing(Section):
-    sizes: Annotated[list[Annotated[int, Field(ge=100)]], NotEmpty, Distinct] = [2240, 6080, 9920, 13760, 17600, 21440]
+    sizes: Annotated[list[Annotated[int, Field(ge=100, le=MOST_SITES)]], NotEmpty, Distinct] = [
+        2240,
+        6080,
+        9920,
+        13760,
+        17600,
+        21440,
+    ]
     blocks: Annotated[list[Annotated[int, Field(ge=2)]], NotEmpty, Distinct] = [8, 16]
     cutoff: Positive = 0.1
-    repeats: Count = 3
+    repeats: Annotated[int, Field(ge=1, le=1000)] = 3
 
 
 class Run(NamedTuple):
@@ -56,7 +65,7 @@ class Run(NamedTuple):
 
 
 class Simulation(Section):
-    replicates: Annotated[int, Field(ge=5)] = 1000
+    replicates: Annotated[int, Field(ge=5, le=MOST_REPLICATES)] = 1000
     families: Annotated[list[ClosedForm], NotEmpty, Distinct] = ["exponential", "matern32", "cauchy"]
     ranges: Annotated[list[Positive], NotEmpty, Distinct] = [0.10, 0.15, 0.20]
     nugget: NotNegative = 0.1
@@ -64,7 +73,7 @@ class Simulation(Section):
     sites: Sites = Sites()
     cutoffs: Annotated[list[Positive], NotEmpty, Distinct] = [0.05, 0.10, 0.15]
     main_cutoff: Positive = 0.10
-    configurations: Count = 5
+    configurations: Configurations = 5
     bcl: Annotated[list[Blocking], NotEmpty, Distinct] = [
         Blocking(blocks=16, cutoff=0.3),
         Blocking(blocks=25, cutoff=0.25),
@@ -73,6 +82,13 @@ class Simulation(Section):
     vecchia: Annotated[list[Count], Distinct] = [10, 30]
     boxplots: Boxplots = Boxplots()
     timing: Timing = Timing()
+
+    @model_validator(mode="after")
+    def _can_be_planned(self) -> Self:
+        designs = 3 + 2 * len(self.cutoffs) + len(self.bcl) + len(self.vecchia)
+        if (jobs := len(self.families) * len(self.ranges) * designs) > MOST_JOBS:
+            raise ValueError(f"calls for about {jobs:,} jobs, and the limit is {MOST_JOBS:,}: shorten its lists")
+        return self
 
     def efficiency_runs(self) -> list[Run]:
         """The full likelihood, then all that is compared with it, for each family and range."""

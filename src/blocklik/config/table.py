@@ -1,5 +1,6 @@
 """The sections `table` and `prediction.sites`."""
 
+import re
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -16,6 +17,7 @@ class SiteTable(Section):
     lon: Text | None = None
     lat: Text | None = None
     sheet: Text | None = None
+    layer: Text | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     missing: list[str] = []
@@ -28,14 +30,16 @@ class SiteTable(Section):
     @model_validator(mode="after")
     def _two_coordinates(self) -> Self:
         given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
-        if given not in (["x", "y"], ["lon", "lat"]):
+        may_be_points = not given and not re.search(r"(?i)\.(csv|tsv|txt|dat|xlsx)(\.\w+)?$", self.source)
+        if given not in (["x", "y"], ["lon", "lat"]) and not may_be_points:
             raise ValueError(f"needs the columns x and y, or lon and lat; it has {', '.join(given) or 'none'}")
         return self
 
     def reading(self) -> dict[str, Any]:
-        """The arguments of `read_table`."""
-        coordinates = {"coordinates": [self.x or self.lon, self.y or self.lat], "geographic": self.x is None}
-        return coordinates | self.model_dump(include={"value", "sheet", "decimal", "encoding", "missing"})
+        """The arguments of `read_table`. With no columns for the coordinates, the source's points give them."""
+        named = {"coordinates": [self.x or self.lon, self.y or self.lat], "geographic": self.x is None}
+        coordinates = named if self.x or self.lon else dict.fromkeys(named)
+        return coordinates | self.model_dump(include={"value", "sheet", "layer", "decimal", "encoding", "missing"})
 
 
 class Table(SiteTable):

@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from blocklik.config.extent import DEEPEST, check_extent, too_deep
 from blocklik.errors import BlocklikError
 
 
@@ -19,10 +20,15 @@ def undotted(entry: str) -> str:
             f"--config has no key {key!r}. Write keys as in bootstrap.replicates=50, and give a list whole."
         )
     section, *keys = key.split(".")
+    if len(keys) > DEEPEST:
+        raise too_deep(f"--config {section}")
+    is_yaml = not keys or text.startswith(("[", "{", "'", '"'))
+    if is_yaml:
+        check_extent(text, f"--config {key}")
     if not keys:
         return entry
     try:
-        value: Any = yaml.load(text, yaml.BaseLoader) if text.startswith(("[", "{", "'", '"')) else text
+        value: Any = yaml.load(text, yaml.BaseLoader) if is_yaml else text
     except yaml.YAMLError:
         raise BlocklikError(f"In --config, {key} is not valid YAML. Close its brackets, or put it in quotes.") from None
     for inner in reversed(keys):

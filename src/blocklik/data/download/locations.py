@@ -17,6 +17,7 @@ SECRET_PARAMETER = re.compile(
     r"((?:^|[&;])[^=&;]*(?:token|key|sig|secret|pass|pwd|auth|credential|user)[^=&;]*=)[^&;]*", re.IGNORECASE
 )
 LONGEST_NAME = 120
+SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def is_url(source: str) -> bool:
@@ -68,7 +69,14 @@ def stamp(path: Path) -> list[int] | None:
         record = read_record(path)
         if record.get("placed_by_hand") is False and record.get("size") == status.st_size:
             return None
-    return [status.st_size, status.st_mtime_ns, _sampled_checksum(path, status.st_size)]
+    own = [status.st_size, status.st_mtime_ns, _sampled_checksum(path, status.st_size)]
+    return own + [number for each in companions(path) for number in stamp(each) or []]
+
+
+def companions(path: Path) -> list[Path]:
+    """The files beside a shapefile that hold its values and its CRS."""
+    suffixes = [*SHAPEFILE_PARTS, *map(str.upper, SHAPEFILE_PARTS)] if path.suffix.lower() == ".shp" else []
+    return [each for each in map(path.with_suffix, suffixes) if each.is_file()]
 
 
 def _sampled_checksum(path: Path, size: int) -> int:

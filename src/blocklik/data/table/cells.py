@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 
 import numpy as np
@@ -20,9 +21,11 @@ class Request:
     geographic: bool | None
     crs: str
     sheet: str | None
+    layer: str | None
     decimal: str | None
     encoding: str | None
     words: frozenset[str]  # the user's own for "no value", tidied
+    codes: list[float]  # and numbers
     section: str  # of the config, or "" where the keys are a function's arguments
 
     def key(self, name: str) -> str:
@@ -41,7 +44,7 @@ class Cells:
     headings: list[str]
     columns: list[np.ndarray]  # floats; or objects, which are text but for the numbers that the source stores
     lines: np.ndarray  # the line or row number of each entry; in a data frame, its position
-    labels: np.ndarray  # the first cell of each whole row, where that is text
+    remarks: np.ndarray  # what the first cell of each whole row says of it: see `remarks_in`
     delimiter: str | None = None
     sheet: str | None = None
     unit: str = "line"
@@ -55,7 +58,7 @@ class Cells:
         if keep.all():
             return self
         columns = [column[keep] for column in self.columns]
-        return dataclasses.replace(self, columns=columns, lines=self.lines[keep], labels=self.labels[keep])
+        return dataclasses.replace(self, columns=columns, lines=self.lines[keep], remarks=self.remarks[keep])
 
     def place(self, rows: int | np.ndarray) -> str:
         """`line 4, 5`, or the rows' labels in a data frame."""
@@ -71,6 +74,6 @@ class Cells:
 
 def entry(stored: object) -> str | float:
     """Dates and truth values become text, so that they are refused and not read as their serial numbers."""
-    if isinstance(stored, Real) and not isinstance(stored, bool | np.timedelta64):
+    if isinstance(stored, Real | Decimal) and not isinstance(stored, bool | np.timedelta64):
         return float(stored)
     return "" if stored is None else str(stored)

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,11 +20,16 @@ def holds_only_words(column: np.ndarray, request: Request) -> bool:
     """A cell that starts like a number (`<0.1`, `12 m`, a date) is a damaged number sooner than a class."""
     if column.dtype != object:
         return False
-    texts = {tidy(str(cell)) for cell in pd.unique(column)} - NO_CLASS - request.words
-    return bool(texts) and not any(re.match(r"\W*(\d|inf$)", text) for text in texts)
+    found = False
+    for cells in (column[:100], column):  # most columns show a number at once
+        for text in {tidy(str(cell)) for cell in pd.unique(cells)} - NO_CLASS - request.words:
+            if re.match(r"\W*(\d|inf$)", text):
+                return False
+            found = True
+    return found
 
 
-def class_labels(cells: Cells, index: int, request: Request, codes: Sequence[float]) -> np.ndarray:
+def class_labels(cells: Cells, index: int, request: Request) -> np.ndarray:
     """Each row's class, or "" for none."""
     which, stored = pd.factorize(cells.columns[index], use_na_sentinel=False)
     labels = [_label(cell) for cell in stored]
@@ -40,7 +44,8 @@ def class_labels(cells: Cells, index: int, request: Request, codes: Sequence[flo
             f"if not, list it under {request.key('missing')}."
         )
     labels = [
-        "" if each in assumed or tidy(each) in request.words or as_number(each) in codes else each for each in labels
+        "" if each in assumed or tidy(each) in request.words or as_number(each) in request.codes else each
+        for each in labels
     ]
     spellings = Counter(label.casefold() for label in set(labels))
     if alike := sorted({label for label in labels if spellings[label.casefold()] > 1}, key=lambda s: (s.casefold(), s)):

@@ -1,19 +1,21 @@
 """Scattered sites from a table in a file or a data frame."""
 
+import contextlib
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from blocklik.data.fill_values import suspected_fill_values
+from blocklik.data.fill_values import doubtful_codes, suspected_fill_values
 from blocklik.data.observations import Observations
 from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.classes import class_labels, holds_only_words
 from blocklik.data.table.formats import read_cells
 from blocklik.data.table.frames import read_frame
-from blocklik.data.table.header import units_in
+from blocklik.data.table.header import AbsentColumnsError, units_in
 from blocklik.data.table.numerals import as_number, parse_columns, tidy
 from blocklik.data.table.rows import check_no_totals, data_rows
 from blocklik.data.units import tidy_units
@@ -32,6 +34,7 @@ def read_table(
     classes: Sequence[str] = (),
     crs: str = "",
     sheet: str | None = None,
+    layer: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     missing: Sequence[str | float] = (),
@@ -47,7 +50,6 @@ def read_table(
     """
     measured = [str(name) for name in (*(coordinates or ()), *([] if value is None else [value]))]
     markers = [missing] if isinstance(missing, str | int | float) else missing
-    codes = [code for marker in markers if (code := as_number(marker)) is not None]
     is_frame = isinstance(path, pd.DataFrame)
     request = Request(
         names=[*measured, *map(str, covariates)],
@@ -56,42 +58,34 @@ def read_table(
         geographic=geographic,
         crs=crs,
         sheet=sheet,
+        layer=layer,
         decimal=decimal,
         encoding=encoding,
         words=frozenset(tidy(str(marker)) for marker in markers if as_number(marker) is None),
+        codes=[code for marker in markers if (code := as_number(marker)) is not None],
         section="" if is_frame else section,
     )
     if decimal not in (None, ".", ","):
         raise BlocklikError(f"{request.key('decimal')} is {decimal!r}: set it to '.' or ','.")
     if len(set(measured)) < len(measured):
         raise BlocklikError(f"The coordinates and the value must be different columns, not {listed(measured)}.")
-    cells = read_frame(path, request) if isinstance(path, pd.DataFrame) else read_cells(Path(path), request)
-    geographic = bool(geographic if cells.geographic is None else cells.geographic)
     first_covariate = 2 if value is None else 3
-    cells, units = data_rows(dataclasses.replace(cells, geographic=geographic), request, first_covariate)
-    if not cells.lines.size:
-        raise BlocklikError(f"{cells.source} has a header but no rows: add a row for each site.")
-
-    labels = {
-        index: class_labels(cells, index, request, codes)
-        for index, name in enumerate(covariates, first_covariate)
-        if name in classes or index in cells.classes or holds_only_words(cells.columns[index], request)
-    }
-    numbers = parse_columns(cells, request, skip=labels, first_covariate=first_covariate)
-    check_no_totals(cells, [numbers[index] for index in range(first_covariate)])
-    for index, column in numbers.items():
-        _apply_missing_codes(cells, index, column, codes, request)
-    cells = dataclasses.replace(cells, columns=[column for _, column in sorted((numbers | labels).items())])
-
-    rows_read = len(cells.lines)
-    required = [0, 1, *range(first_covariate, len(cells.columns))]
-    cells = _complete_rows(cells, required if value is None or keep_missing else [2, *required])
-    if geographic:
-        _check_degrees(cells, request)
+    try:
+        cells, units, problems = _parsed(path, request, first_covariate)
+    except AbsentColumnsError as error:
+        raise BlocklikError(" ".join([str(error), *_other_problems(path, request, error.present)])) from None
+    geographic, rows_read = bool(cells.geographic), len(cells.lines)
+    required = [*([] if value is None or keep_missing else [2]), 0, 1, *range(first_covariate, len(cells.columns))]
+    gaps = {index: _gaps(cells.columns[index]) for index in required if cells.columns[index].dtype != object}
+    if problems := [*problems, *_column_problems(cells, gaps, request)]:
+        raise BlocklikError(" ".join(dict.fromkeys(problems)))
+    _report_codes(cells, request)
+    cells = _complete_rows(cells, gaps)
     if amiss := contradiction(cells.headings[0], cells.headings[1], geographic):
         warn(f"{cells.source}: {amiss}")
 
     heading = "" if value is None else " ".join(cells.headings[2].split())
+    heading = f"column {heading}" if heading.isdigit() and len(heading) < 4 else heading
     return Observations(
         coordinates=np.column_stack(cells.columns[:2]),
         values=np.full(len(cells.lines), np.nan) if value is None else cells.columns[2],
@@ -113,48 +107,88 @@ def read_table(
     )
 
 
-def _apply_missing_codes(cells: Cells, index: int, column: np.ndarray, codes: list[float], request: Request) -> None:
-    if index < 2 and codes:  # a code such as 0 is an ordinary coordinate
-        suspects, limit = suspected_fill_values(column), (360, 90)[index] if cells.geographic else np.inf
-        codes = [code for code in codes if code in suspects or abs(code) > limit]
-    with np.errstate(over="ignore"):  # a binary format may hold -999.9 in single precision
-        column[np.isin(column, [*codes, *np.array(codes, dtype=np.float32)])] = np.nan
-    if suspects := suspected_fill_values(column):
-        warn(
-            f"Column {cells.headings[index]!r} of {cells.source} holds {listed(f'{each:g}' for each in suspects)} in "
-            f"{counted(int(np.isin(column, suspects).sum()), 'row')}, far from its other values. It is used as a "
-            f"number; if it means no value, set {request.key('missing')}: {[*codes, *suspects]}."
-        )
+def _parsed(
+    path: str | Path | pd.DataFrame, request: Request, first_covariate: int
+) -> tuple[Cells, list[str], list[str]]:
+    """The sites' rows with each column converted, or left as objects if it cannot be; their units; and the problems."""
+    cells = read_frame(path, request) if isinstance(path, pd.DataFrame) else read_cells(Path(path), request)
+    if cells.geographic is None:
+        cells = dataclasses.replace(cells, geographic=request.geographic)
+    cells, units = data_rows(cells, request, first_covariate)
+    if not cells.lines.size:
+        raise BlocklikError(f"{cells.source} has a header but no rows: add a row for each site.")
+    labels = {
+        index: class_labels(cells, index, request)
+        for index, name in enumerate(request.names, 2 * request.from_geometry)
+        if index >= first_covariate
+        and (name in request.classes or index in cells.classes or holds_only_words(cells.columns[index], request))
+    }
+    numbers, problems = parse_columns(cells, request, labels, first_covariate)
+    if not problems:
+        check_no_totals(cells, [numbers[index] for index in range(first_covariate)])
+    for index, column in numbers.items():
+        codes = request.codes
+        if index < 2 and codes:  # a code such as 0 is an ordinary coordinate
+            suspects, limit = suspected_fill_values(column), (360, 90)[index] if cells.geographic else np.inf
+            codes = [code for code in codes if code in suspects or abs(code) > limit]
+        with np.errstate(over="ignore"):  # a binary format may hold -999.9 in single precision
+            column[np.isin(column, [*codes, *np.array(codes, dtype=np.float32)])] = np.nan
+    converted = numbers | labels
+    columns = [converted[k] if k in converted else column.astype(object) for k, column in enumerate(cells.columns)]
+    return dataclasses.replace(cells, columns=columns), units, problems
 
 
-def _complete_rows(cells: Cells, required: list[int]) -> Cells:
-    def gaps_in(column: np.ndarray) -> np.ndarray:
-        return column == "" if column.dtype.kind == "U" else np.isnan(column)
+def _other_problems(path: str | Path | pd.DataFrame, request: Request, present: Sequence[str]) -> list[str]:
+    """With the columns that are there, so that one run tells all."""
+    with contextlib.suppress(BlocklikError), warnings.catch_warnings(action="ignore"):
+        if len(present) >= (1 if request.from_geometry else 2):
+            measured = len(set(present) & set(request.names[: 3 - 2 * request.from_geometry]))
+            rest = dataclasses.replace(request, names=list(present))
+            return _parsed(path, rest, measured + 2 * request.from_geometry)[2]
+    return []
 
-    if empty := [repr(cells.headings[index]) for index in required if gaps_in(cells.columns[index]).all()]:
+
+def _gaps(column: np.ndarray) -> np.ndarray:
+    return column == "" if column.dtype.kind == "U" else np.isnan(column)
+
+
+def _column_problems(cells: Cells, gaps: dict[int, np.ndarray], request: Request) -> list[str]:
+    problems, complete = [], ~np.logical_or.reduce([np.zeros(len(cells.lines), bool), *gaps.values()])
+    if empty := [repr(cells.headings[index]) for index in gaps if gaps[index].all()]:
         formulas = " If it holds formulas, open and save the workbook first." if cells.sheet else ""
-        raise BlocklikError(f"{cells.source} has no numbers in column {listed(empty)}: name another.{formulas}")
-    for index in required:
-        gaps, heading = gaps_in(cells.columns[index]), cells.headings[index]
-        if gaps.all():
-            raise BlocklikError(f"No row of {cells.source} has both {heading!r} and the other columns: name another.")
-        if gaps.any():
+        problems.append(f"{cells.source} has no numbers in column {listed(empty)}: name another.{formulas}")
+    elif not complete.any():
+        problems.append(f"No row of {cells.source} has all of {listed(map(repr, cells.headings))}: name other columns.")
+    lon, lat, x, y = map(request.key, ("lon", "lat", "x", "y"))
+    fix = f"check that {lon} and {lat} are not swapped, or use {x} and {y} for planar coordinates"
+    if request.from_geometry:
+        fix = "check that its CRS is right, and that each point has its longitude first"
+    for index, kind, limit in ((1, "latitude", 90), (0, "longitude", 360)) if cells.geographic else ():
+        if index in gaps and (outside := np.flatnonzero(complete & (np.abs(cells.columns[index]) > limit))).size:
+            return [*problems, f"{cells.cell(index, outside[0])} is not a {kind}: {fix}."]
+    return problems
+
+
+def _report_codes(cells: Cells, request: Request) -> None:
+    for index, column in enumerate(cells.columns):
+        if column.dtype.kind == "f" and (codes := (suspected_fill_values if index < 2 else doubtful_codes)(column)):
             warn(
-                f"Dropped {counted(int(gaps.sum()), 'row')} of {cells.source} with no value in column {heading!r} "
-                f"({cells.place(gaps)})."
+                f"Column {cells.headings[index]!r} of {cells.source} holds {listed(f'{each:g}' for each in codes)} in "
+                f"{counted(int(np.isin(column, codes).sum()), 'row')}, unlike its other values. That is used as a "
+                f"number; if it means no value, set {request.key('missing')}: {sorted({*request.codes, *codes})}."
             )
-        cells = cells.only(~gaps)
-    return cells
 
 
-def _check_degrees(cells: Cells, request: Request) -> None:
-    for index, kind, limit in ((1, "latitude", 90), (0, "longitude", 360)):
-        if (outside := np.flatnonzero(np.abs(cells.columns[index]) > limit)).size:
-            lon, lat, x, y = map(request.key, ("lon", "lat", "x", "y"))
-            fix = f"check that {lon} and {lat} are not swapped, or use {x} and {y} for planar coordinates"
-            if request.from_geometry:
-                fix = "check that its CRS is right, and that each point has its longitude first"
-            raise BlocklikError(f"{cells.cell(index, outside[0])} is not a {kind}: {fix}.")
+def _complete_rows(cells: Cells, gaps: dict[int, np.ndarray]) -> Cells:
+    keep = np.ones(len(cells.lines), dtype=bool)
+    for index, lacking in gaps.items():
+        if (dropped := keep & lacking).any():
+            warn(
+                f"Dropped {counted(int(dropped.sum()), 'row')} of {cells.source} with no value in column "
+                f"{cells.headings[index]!r} ({cells.place(dropped)})."
+            )
+        keep &= ~lacking
+    return cells.only(keep)
 
 
 def _report_duplicates(cells: Cells) -> int:
@@ -162,8 +196,7 @@ def _report_duplicates(cells: Cells) -> int:
     x, y = cells.columns[:2]
     if cells.geographic:
         x = np.where(np.abs(y) == 90, 0, np.round(x % 360, 10))
-    order = np.lexsort((y, x))
-    repeats = order[1:][(np.diff(x[order]) == 0) & (np.diff(y[order]) == 0)]
+    repeats = np.flatnonzero(pd.Index(x + 1j * y).duplicated())
     if repeats.size:
         warn(
             f"{cells.source} has {counted(repeats.size, 'duplicate site')} (first on "

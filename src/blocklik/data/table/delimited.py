@@ -1,169 +1,149 @@
-"""The cells of a text table, whatever separates them."""
+"""The cells of a text table, which pandas parses."""
 
-import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from blocklik.data.table.cells import Cells
-from blocklik.data.table.header import ROWS_SEARCHED, is_header, locate, missing_columns
+from blocklik.data.table.cells import Cells, Request
+from blocklik.data.table.classes import holds_only_words
+from blocklik.data.table.header import ROWS_SEARCHED, locate
+from blocklik.data.table.layout import BLANKS, find_layout, split
+from blocklik.data.table.limits import LONGEST_LINE, check_rows
+from blocklik.data.table.numerals import MISSING_WORDS, mark_shown, tidy
+from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError
 
-DELIMITERS = (",", ";", "\t", "|", " ")
-ROWS_PER_CHUNK = 100_000
+CELLS_PER_CHUNK = 1_000_000
+# Before 3.1, pandas rounds correctly only on request.
+EXACT = {"float_precision": "round_trip"} if [*map(int, pd.__version__.split(".")[:2])] < [3, 1] else {}
 
 
-def read_delimited(text: str, wanted: Sequence[str], source: str) -> Cells:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
+def read_delimited(text: str, request: Request, source: str) -> Cells:
+    """Plain numbers are converted as they are parsed. At the first cell that is not one, all is read again as text."""
+    if not text or text.isspace():
         raise BlocklikError(f"{source} is empty: it needs a header and a row for each site.")
-    *top, _ = (text + "\n").split("\n", 2 * ROWS_SEARCHED)
-    delimiter, header, body_line = _find_header(top, wanted, source)
-    positions = locate(header, wanted, source)
-    parts = text.split("\n", body_line)
-    body = parts[-1] if len(parts) > body_line else ""
-    if "#" in body:
-        body = _blank_comments(body, delimiter, len(header))
-
-    width = max([len(header), *(len(row) for row, _ in islice(_rows(top[body_line:], delimiter), 100))])
-    columns: list[list[np.ndarray]] = [[] for _ in positions]
-    filled, lines, labels = [], [], []
-    next_line = body_line + 1
-    for chunk in _chunks(body, delimiter, width + 1, source, body_line):
-        spans = _lines_spanned(chunk, delimiter, next_line, source) if '"' in body else np.ones(len(chunk), int)
-        lines.append(next_line + np.cumsum(spans) - spans)
-        next_line += int(spans.sum())
-        occupied = chunk != ""
-        for row in np.flatnonzero(occupied[:, len(header) :].any(axis=1)):
-            if "".join(chunk[row, len(header) :]).strip():
-                raise _too_many_cells(source, lines[-1][row])
-        labels.append(chunk[:, 0].copy())
-        filled.append(occupied.sum(axis=1))
-        if delimiter == " ":
-            _check_no_gaps(filled[-1], len(header), lines[-1], source)
-        for column, position in zip(columns, positions, strict=True):
-            column.append(chunk[:, position].copy())
-    return Cells(
-        source,
-        headings=[header[position] for position in positions],
-        columns=[np.concatenate(column) for column in columns],
-        lines=np.concatenate(lines),
-        labels=np.concatenate(labels),
-        delimiter=delimiter,
-    ).only(np.concatenate(filled) > 0)
+    table = _Table(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, request, source)
+    cells = table.cells(*table.plain_numbers()) or table.cells(set(), ".")
+    assert cells is not None
+    return cells
 
 
-def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
-    """Rows, each with the number of lines read so far."""
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip().lstrip("# ") for line in lines]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield row, reader.line_num
-    except csv.Error:  # the wrong delimiter can make one endless cell
-        return
+class _Table:
+    def __init__(self, text: str, request: Request, source: str) -> None:
+        top = [match[1] for match in islice(re.finditer(r"(.*)\n?", text), 2 * ROWS_SEARCHED)]
+        if max(map(len, top)) > LONGEST_LINE:
+            raise BlocklikError(f"{source} has a line of over {LONGEST_LINE:,} characters: give each site its own.")
+        self.delimiter, self.header, self.body_line = find_layout(top, request.names, source)
+        self.request, self.source, self.mark = request, source, self.delimiter.replace(BLANKS, " ")
+        self.positions = locate(self.header, request.names, source)
+        self.sample = split(top[self.body_line :][:300], self.delimiter)
+        self.width = 1 + max(map(len, [self.header, *self.sample]))  # one more shows a cell too many
+        start, ending = len("\n".join([*top[: self.body_line], ""]).encode()), text[-1000:]
+        body = memoryview(text.encode())[start : len(ending.rstrip("\n")) - len(ending) or None]
+        # A made-up first row of full width stops the parser from taking a short or empty one as the shape.
+        self.raw = (self.mark.join(map(str, range(self.width))) + "\n").encode() + body
+        check_rows(self.raw.count(b"\n"), self.width, len(self.positions), source)
+        if b"#" in self.raw:
+            self.raw = re.sub(rb"\n(#.*)", self._unless_comment, self.raw)
 
+    def _unless_comment(self, match: re.Match[bytes]) -> bytes:
+        """A line that starts with # is a comment unless it is shaped like a row: `#N/A` and `#12` are cells."""
+        line = match[1].decode()
+        is_row = self.mark != " " and line.count(self.mark) >= len(self.header) - 1 and re.search(r"\d|^#\S", line)
+        return match[0] if is_row or line.count('"') % 2 else b"\n"
 
-def _find_header(top: list[str], wanted: Sequence[str], source: str) -> tuple[str, list[str], int]:
-    tried = []
-    # Spaces come last, as a title such as "zinc at x and y" would pass for a header.
-    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1:]):
-        for start in range(min(len(top), ROWS_SEARCHED)):
-            for delimiter in delimiters:
-                if delimiter not in top[start] and '"' not in top[start]:
-                    continue
-                row, length = next(_rows(top[start : start + 10], delimiter), ([], 1))
-                if is_header(row, wanted) and _fits_rows_below(row, top[start + length :], delimiter, wanted):
-                    return delimiter, row, start + length
-                if delimiter != " " or not any(mark in top[start] for mark in DELIMITERS[:-1]):
-                    tried.append(row)
-    raise missing_columns([row for row in tried if not is_header(row, wanted)] or [top[:1]], wanted, source)
+    def plain_numbers(self) -> tuple[set[int], str]:
+        """The columns that may hold nothing else, and their decimal mark. No columns, while that is in doubt."""
+        request, texts, shown = self.request, set(), []
+        for index, (name, position) in enumerate(zip(request.names, self.positions, strict=True)):
+            cells = np.array([tidy(row[position]) for row in self.sample if position < len(row)], dtype=object)
+            if name in request.classes or holds_only_words(cells, request):
+                texts.add(position)
+            else:
+                shown.append(mark_shown(cells.tolist(), in_degrees=bool(request.geographic) and index < 2))
+        mark = request.decimal or ("." if self.mark == "," else next(filter(None, shown), None))
+        if mark is None and b"." not in self.raw and b"," not in self.raw:
+            mark = "."
+        is_plain = mark and mark != self.mark and texts.isdisjoint(self.positions[:2])
+        return (set(self.positions) - texts, str(mark)) if is_plain else (set(), ".")
 
+    def cells(self, numbers: set[int], decimal: str) -> Cells | None:
+        """As text, but for the columns in `numbers`. None if those cannot be read so."""
+        named, next_line, has_quotes, parts = len(self.header), self.body_line + 1, b'"' in self.raw, []
+        for chunk in self._chunks(numbers, decimal):
+            columns = [chunk.iloc[:, position] for position in self.positions]
+            if any(chunk.dtypes.iloc[k].kind not in "iuf" or np.isinf(chunk.iloc[:, k]).any() for k in numbers):
+                return None
+            spans = self._lines_spanned(chunk, next_line) if has_quotes else np.ones(len(chunk), int)
+            lines = next_line + np.cumsum(spans) - spans
+            next_line += int(spans.sum())
+            occupied = chunk.notna().to_numpy()
+            filled = occupied.any(axis=1)
+            short = filled & ~occupied[:, named - 1] & (self.delimiter == BLANKS)
+            if numbers and (short.any() or not filled.all()):  # only the text tells an empty cell from NA
+                return None
+            for row in np.flatnonzero(occupied[:, named:].any(axis=1)):
+                if "".join(map(str, chunk.iloc[row, named:].dropna())).strip():
+                    raise self._too_many_cells(lines[row])
+            if short.any():
+                raise BlocklikError(
+                    f"Line {lines[short][0]} of {self.source} has fewer cells than the header, and spaces cannot show "
+                    "which is empty: write NA there, or save the table as CSV."
+                )
+            arrays = [each.fillna("").to_numpy() if each.dtype == object else each.to_numpy(float) for each in columns]
+            parts.append([lines, filled, remarks_in(chunk.iloc[:, 0]), *arrays])
+        lines, filled, remarks, *whole = map(np.concatenate, zip(*parts, strict=True))
+        headings = [self.header[position] for position in self.positions]
+        return Cells(self.source, headings, whole, lines, remarks, self.delimiter).only(filled)
 
-def _fits_rows_below(row: list[str], below: list[str], delimiter: str, wanted: Sequence[str]) -> bool:
-    """A line of prose may hold all the names. It has the true header, or rows of another shape, below it."""
-    rows = [cells for cells, _ in _rows(below[:20], delimiter) if "".join(cells).strip()]
-    if not rows:
-        return True
-    if is_header(rows[0], wanted):
-        return False
-    return any(len(cells) >= min(len(row), 2) for cells in rows)
+    def _chunks(self, numbers: set[int], decimal: str) -> Iterator[pd.DataFrame]:
+        words = MISSING_WORDS | self.request.words
+        gaps = ["NaN", *(form(word) for word in words for form in (str, str.upper, str.title))]
+        is_from_r = self.header[0] == "" and self.mark != ","
+        options: dict[str, Any] = {
+            "sep": self.delimiter.replace(BLANKS, r"\s+"),
+            "skipinitialspace": self.delimiter != " ",
+            "escapechar": "\\" if is_from_r and re.search(rb'\\"[^\s;|]', self.raw) else None,
+            "dtype": dict.fromkeys(map(str, set(self.positions) - numbers), object),
+            "na_values": {str(k): gaps if k in numbers else [""] for k in range(self.width)},
+            "keep_default_na": False,
+            "skip_blank_lines": False,
+            "low_memory": False,
+            "chunksize": 1 + CELLS_PER_CHUNK // self.width,
+        }
+        try:
+            with pd.read_csv(io.BytesIO(self.raw), engine="c", decimal=decimal, **options, **EXACT) as reader:
+                yield from reader
+        except pd.errors.ParserError as error:
+            if match := re.search(r"in line (\d+)", str(error)):
+                raise self._too_many_cells(self.body_line + int(match[1]) - 1) from None
+            if match := re.search(r"row (\d+)", str(error)):
+                raise self._open_quote(self.body_line + int(match[1])) from None
+            raise BlocklikError(f"{self.source} cannot be split into cells ({str(error).strip()}).") from None
 
+    def _lines_spanned(self, chunk: pd.DataFrame, first_line: int) -> np.ndarray:
+        """A quoted cell may hold line breaks; but two stray quotes swallow the rows between them."""
+        spans = np.ones(len(chunk), dtype=int)
+        for column in (series for _, series in chunk.items() if pd.api.types.infer_dtype(series) == "string"):
+            for row in np.flatnonzero(column.str.contains("\n", regex=False, na=False)):
+                cell = column.iloc[row]
+                spans[row] += cell.count("\n")
+                pieces = cell.replace("\n", self.mark).split(self.mark)
+                numerals = sum(bool(re.fullmatch(r"\s*[-+]?[\d.,]+\s*", piece)) for piece in pieces)
+                if numerals >= 2 and cell.count(self.mark) >= self.width - 2:
+                    raise self._open_quote(first_line + int(spans[:row].sum()))
+        return spans
 
-def _blank_comments(body: str, delimiter: str, width: int) -> str:
-    """A line that starts with # is a comment unless it is shaped like a row: `#N/A` and `#12` are cells."""
-
-    def blanked(match: re.Match[str]) -> str:
-        line = match[0]
-        is_row = delimiter != " " and line.count(delimiter) >= width - 1 and re.search(r"\d|^#\S", line)
-        return line if is_row or line.count('"') % 2 else ""
-
-    return re.sub(r"(?m)^#.*", blanked, body)
-
-
-def _chunks(body: str, delimiter: str, width: int, source: str, body_line: int) -> Iterator[np.ndarray]:
-    """Cells stay text here: what a number means depends on the decimal mark, which is not yet known."""
-    separator = r"\s+" if delimiter == " " else delimiter
-    # A made-up first row of full width stops the parser from taking a short or empty one as the shape.
-    stream = io.BytesIO((delimiter.join(map(str, range(width))) + "\n" + body).encode())
-    try:
-        with pd.read_csv(
-            stream,
-            sep=separator,
-            engine="c",
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            chunksize=ROWS_PER_CHUNK,
-        ) as reader:
-            for frame in reader:
-                yield frame.to_numpy(dtype=object)
-    except pd.errors.ParserError as error:
-        if match := re.search(r"in line (\d+)", str(error)):
-            raise _too_many_cells(source, body_line + int(match[1]) - 1) from None
-        match = re.search(r"row (\d+)", str(error))
-        raise _open_quote(source, body_line + (int(match[1]) if match else 1)) from None
-
-
-def _lines_spanned(chunk: np.ndarray, delimiter: str, first_line: int, source: str) -> np.ndarray:
-    """A quoted cell may hold line breaks; but two stray quotes swallow the rows between them."""
-    spans = np.ones(len(chunk), dtype=int)
-    for column in chunk.T:
-        if "\n" not in "".join(column):
-            continue
-        for row, cell in enumerate(column):
-            spans[row] += cell.count("\n")
-            if "\n" in cell and cell.count(delimiter) >= chunk.shape[1] - 2 and _holds_numbers(cell, delimiter):
-                raise _open_quote(source, first_line + int(spans[:row].sum()))
-    return spans
-
-
-def _holds_numbers(cell: str, delimiter: str) -> bool:
-    pieces = cell.replace("\n", delimiter).split(delimiter)
-    return sum(bool(re.fullmatch(r"\s*[-+]?[\d.,]+\s*", piece)) for piece in pieces) >= 2
-
-
-def _check_no_gaps(filled: np.ndarray, width: int, lines: np.ndarray, source: str) -> None:
-    short = (filled > 0) & (filled < width)
-    if short.any():
-        raise BlocklikError(
-            f"Line {lines[short][0]} of {source} has fewer cells than the header, and spaces cannot show "
-            "which is empty: write NA there, or save the table as CSV."
+    def _too_many_cells(self, line: int) -> BlocklikError:
+        return BlocklikError(
+            f"Line {line} of {self.source} has more cells than the header: name every column, and put quotes around "
+            "cells that hold the separator, such as numbers with a decimal comma."
         )
 
-
-def _too_many_cells(source: str, line: int) -> BlocklikError:
-    return BlocklikError(
-        f"Line {line} of {source} has more cells than the header: name every column, and put quotes around "
-        "cells that hold the separator, such as numbers with a decimal comma. In R, write with row.names = FALSE."
-    )
-
-
-def _open_quote(source: str, line: int) -> BlocklikError:
-    return BlocklikError(f'A quote (") on line {line} of {source} is not closed there: remove or close it.')
+    def _open_quote(self, line: int) -> BlocklikError:
+        return BlocklikError(f'A quote (") on line {line} of {self.source} is not closed there: remove or close it.')

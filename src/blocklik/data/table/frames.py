@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from blocklik.data.table.cells import Cells, Request, entry
-from blocklik.data.table.header import is_header, locate, missing_columns
+from blocklik.data.table.header import locate
+from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError, warn
 
 LENGTHS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft"}
@@ -18,8 +19,6 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     series += [frame.index.get_level_values(name).to_series() for name in dict.fromkeys(levels)]
     header = [str(each.name) for each in series]
-    if not is_header(header, request.names):
-        raise missing_columns([header], request.names, source)
     chosen = [series[position] for position in locate(header, request.names, source)]
     first = 2 * request.from_geometry
     cells = Cells(
@@ -27,17 +26,12 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
         headings=[str(each.name) for each in chosen],
         columns=[_column(each, name in request.classes) for each, name in zip(chosen, request.names, strict=True)],
         lines=np.arange(len(frame)),
-        labels=labels_in(series[0]) if series else np.full(len(frame), "", dtype=object),
+        remarks=remarks_in(series[0] if series else pd.Series(range(len(frame)))),
         unit="row",
         index=frame.index,
         classes=frozenset(index for index, each in enumerate(chosen, first) if _typed_as_classes(each)),
     )
     return _with_points(cells, frame, request) if request.from_geometry else cells
-
-
-def labels_in(first: pd.Series) -> np.ndarray:
-    is_text = pd.api.types.infer_dtype(first) == "string"
-    return first.to_numpy(dtype=object, na_value="") if is_text else np.full(len(first), "", dtype=object)
 
 
 def _column(series: pd.Series, as_text: bool) -> np.ndarray:

@@ -26,6 +26,7 @@ def _numeral(mark: str) -> re.Pattern[str]:
 NUMERALS = {mark: _numeral(mark) for mark in OTHER_MARK}
 FULL_WIDTH = {0xFF01 + offset: 0x21 + offset for offset in range(94)}
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+FLAGGED = re.compile(r"[-+]?\d+,\w")
 UNGROUPED = {
     ".": str.maketrans({",": "", " ": "", "'": "", "’": "", "d": "e"}),
     ",": str.maketrans({".": "", " ": "", "'": "", "’": "", "d": "e", ",": "."}),
@@ -48,8 +49,10 @@ def as_number(cell: str | float) -> float | None:
     return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
 
 
-def parse_columns(cells: Cells, request: Request, skip: Container[int], first_covariate: int) -> dict[int, np.ndarray]:
-    """Each column as floats, NaN where empty. One error tells of every column that cannot be read."""
+def parse_columns(
+    cells: Cells, request: Request, skip: Container[int], first_covariate: int
+) -> tuple[dict[int, np.ndarray], list[str]]:
+    """The columns that can be read, as floats with NaN where empty; and what is wrong with each of the others."""
     wanted = {index: column for index, column in enumerate(cells.columns) if index not in skip}
     words = MISSING_WORDS | request.words
     texts = {index: _texts(column, words) for index, column in wanted.items() if column.dtype == object}
@@ -59,7 +62,7 @@ def parse_columns(cells: Cells, request: Request, skip: Container[int], first_co
         numbers, mark = column, "."
         if index in texts:
             try:
-                mark = request.decimal or shown[index] or _mark_from_context(cells, index, texts[index], shown, request)
+                mark = request.decimal or _mark(cells, index, texts[index], shown, request.key("decimal"))
             except BlocklikError as error:
                 problems.append(str(error))
                 continue
@@ -68,13 +71,12 @@ def parse_columns(cells: Cells, request: Request, skip: Container[int], first_co
                 stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
                 numbers[stored] = column[stored]
         if (bad := np.flatnonzero(np.isinf(numbers))).size:
-            more = f", nor are {len(bad) - 1:,} more below it" if len(bad) > 1 else ""
+            more = f" ({len(bad):,} such cells)" if len(bad) > 1 else ""
             fix = _fix(tidy(str(column[bad[0]])), mark, request, index >= first_covariate)
             problems.append(f"{cells.cell(index, bad[0])} is not a number{more}: {fix}.")
-        parsed[index] = numbers
-    if problems:
-        raise BlocklikError(" ".join(dict.fromkeys(problems)))
-    return parsed
+        else:
+            parsed[index] = numbers
+    return parsed, problems
 
 
 def _fix(cell: str, mark: str, request: Request, is_covariate: bool) -> str:
@@ -104,13 +106,17 @@ def mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
     return None
 
 
-def _mark_from_context(
-    cells: Cells, index: int, texts: Sequence[str], shown: dict[int, str | None], request: Request
-) -> str:
+def _mark(cells: Cells, index: int, texts: Sequence[str], shown: dict[int, str | None], key: str) -> str:
+    """A column's decimal mark: as its own cells show, or else as the other columns and the delimiter suggest."""
+    others = {mark for other, mark in shown.items() if mark and other != index}
+    if cells.delimiter in (",", None) or "." in others:
+        _check_no_flags(cells, index, texts, "." in others, key)
+    if own := shown[index]:
+        return own
     row = next((row for row, cell in enumerate(texts) if EITHER_WAY.fullmatch(cell)), None)
     if row is None:
         return "."
-    cell, others, key = texts[row], set(shown.values()) - {None}, request.key("decimal")
+    cell = texts[row]
     seen = "." if "." in cell else ","
     where = cells.cell(index, row)
     mixed = any(OTHER_MARK[seen] in each for each in texts)
@@ -127,6 +133,18 @@ def _mark_from_context(
         )
     warn(f"{where} was read as {cell.translate(UNGROUPED[mark])}. Set {key} to confirm or change that.")
     return mark
+
+
+def _check_no_flags(cells: Cells, index: int, texts: Sequence[str], among_points: bool, key: str) -> None:
+    """NOAA writes a value and its quality flag as `+0123,1`."""
+    rows = (row for row, cell in enumerate(texts) if cell != "nan")
+    if (row := next(rows, None)) is None or not all(cell == "nan" or FLAGGED.fullmatch(cell) for cell in texts):
+        return
+    fix = f"If so, put the value in a column of its own, in its true units; if not, set {key} to ','."
+    if any(re.match(r"[-+]?0\d|\+", cell) for cell in texts):
+        raise BlocklikError(f"{cells.cell(index, row)} looks like a value and its quality flag. {fix}")
+    if among_points:
+        warn(f"{cells.cell(index, row)} was read with a decimal comma, but may be a value and its flag. {fix}")
 
 
 def _parse(texts: list[str], mark: str) -> np.ndarray:

@@ -4,16 +4,22 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.numerals import MISSING_WORDS, as_number, tidy
-from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
-SUMMARY_LABEL = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|"
-    r"min(imum)?|max(imum)?|std?\.? ?dev|count):?"
-)
+SUMMARY = r"(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std?\.? ?dev|count"
+SITE, COMMENT, TOTAL = range(3)
+
+
+def remarks_in(first: pd.Series) -> np.ndarray:
+    """From the first cell of each row, whether it may be a `COMMENT` or a `TOTAL`, or else is a `SITE`."""
+    if pd.api.types.infer_dtype(first) != "string":
+        return np.full(len(first), SITE, dtype=np.int8)
+    is_total = first.str.fullmatch(rf"[\s\"'\xa0]*({SUMMARY}):?[\s\"'\xa0]*", case=False, na=False)
+    return np.where(is_total, TOTAL, np.where(first.str.startswith("#", na=False), COMMENT, SITE)).astype(np.int8)
 
 
 def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cells, list[str]]:
@@ -36,26 +42,23 @@ def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cel
         units = [str(column[rows[0]]).strip(" ()[]") for column in cells.columns]
         skipped[rows[0]] = True
     for row in rows[:0:-1]:
-        if not (is_prose(row) or SUMMARY_LABEL.fullmatch(tidy(cells.labels[row]))):
+        if not (is_prose(row) or cells.remarks[row] == TOTAL):
             break
         skipped[row] = True
     if skipped.any():
         warn(f"Skipped headings, notes or totals in {cells.source} ({cells.place(skipped)}).")
     cells = cells.only(~skipped)
-    _report_doubtful_labels(cells)
-    return cells, units
-
-
-def _report_doubtful_labels(cells: Cells) -> None:
-    labels = set(cells.labels.tolist())
-    if cells.unit == "line" and 0 < sum(label.startswith("#") for label in labels) < len(labels):
-        marked = np.array([label.startswith("#") for label in cells.labels])
+    if cells.unit == "line" and 0 < (marked := cells.remarks == COMMENT).sum() < len(marked):
         warn(
             f"Rows of {cells.source} that start with # ({cells.place(marked)}) have every cell "
             "of a site and were read: delete them if they are comments."
         )
-    if named := {label for label in labels if label[:1].isalpha() and SUMMARY_LABEL.fullmatch(tidy(label))}:
-        warn(f"Rows of {cells.source} labelled {listed(sorted(named))} were read: delete them if they are not sites.")
+    if (totals := cells.remarks == TOTAL).any():
+        warn(
+            f"Rows of {cells.source} labelled Mean, Total or the like ({cells.place(totals)}) were read: "
+            "delete them if they are not sites."
+        )
+    return cells, units
 
 
 def check_no_totals(cells: Cells, columns: Sequence[np.ndarray]) -> None:

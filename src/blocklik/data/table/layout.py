@@ -1,0 +1,132 @@
+"""What separates the cells of a text table, and where its header and its rows are."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from blocklik.data.table.header import ROWS_SEARCHED, by_number, is_header, locate, missing_columns
+from blocklik.data.table.numerals import as_number
+from blocklik.errors import warn
+
+MARKS = (",", ";", "\t", "|")
+BLANKS = "blanks"  # as a delimiter: any run of spaces and tabs
+IDENTIFIER = re.compile(r"(?i)id\b|\b(id|no|nr|n|num|number|index|row|site|station|sample|point|plot|name|code)")
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    header: list[str]
+    body_line: int  # how many lines stand above the rows
+
+
+def find_layout(top: list[str], wanted: Sequence[str], source: str) -> Layout:
+    """From the first lines of a table."""
+    if names := _gslib_names(top):
+        is_numbered = not is_header(names, wanted) and all(name.isdigit() for name in wanted)
+        header = [str(k + 1) for k in range(len(names))] if is_numbered else names
+        return Layout(BLANKS, header, 2 + len(names))
+    if numbered := _numbered(top, wanted, source):
+        return numbered
+    layout = _named(top, wanted, source)
+    # R parts cells by one space, and can leave some empty.
+    for delimiter in (" ", BLANKS) if layout.delimiter == BLANKS else (layout.delimiter,):
+        if _has_row_names(layout._replace(delimiter=delimiter), top, wanted, source):
+            return Layout(delimiter, ["", *layout.header], layout.body_line)
+    return layout
+
+
+def split(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    """The rows that are neither blank nor comments."""
+    rows = _rows([line for line in lines if not line.startswith("#")], delimiter)
+    return [row for row, _ in rows if "".join(row).strip()]
+
+
+def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
+    """Rows, each with the number of lines read so far."""
+    if delimiter == BLANKS:
+        lines = [line.replace("\t", " ").strip().lstrip("# ") for line in lines]
+    mark = delimiter.replace(BLANKS, " ")
+    reader = csv.reader((line + "\n" for line in lines), delimiter=mark, skipinitialspace=delimiter != " ")
+    try:
+        for row in reader:
+            yield row, reader.line_num
+    except csv.Error:  # the wrong delimiter can make one endless cell
+        return
+
+
+def _gslib_names(top: list[str]) -> list[str]:
+    """GSLIB has a title, the number of columns, and a line for each column's name."""
+    count = re.match(r"\s*(\d{1,3})(\s|$)", "".join(top[1:2]))
+    names = [line.strip() for line in top[2 : 2 + int(count[1])]] if count else []
+    rows = split(top[2 + len(names) :][:5], BLANKS)
+    are_words = all(name and as_number(name.split()[0]) is None for name in names[:2])
+    return names if len(names) > 1 and are_words and rows and len(rows[0]) == len(names) else []
+
+
+def _numbered(top: list[str], wanted: Sequence[str], source: str) -> Layout | None:
+    if not all(name.isdigit() for name in wanted):
+        return None
+
+    # A comma may be a decimal mark, so it comes after the other marks, and after spaces that stand between digits.
+    sample = "\n".join([line for line in top if line.strip() and not line.startswith("#")][-3:])
+    delimiter = next((mark for mark in (";", "|", "\t") if mark in sample), BLANKS)
+    if delimiter == BLANKS and "," in sample and not re.search(r"(?m)^\s*[-+]?\d+(,\d+)? +[-+]?\d", sample):
+        delimiter = ","
+    lines = ["" if line.startswith("#") else line for line in top[:ROWS_SEARCHED]]
+    found = by_number([next(_rows([line], delimiter), ([], 1))[0] for line in lines], wanted, source)
+    return found and Layout(delimiter, *found)
+
+
+def _named(top: list[str], wanted: Sequence[str], source: str) -> Layout:
+    tried = []
+    # Spaces come last, as a title such as "zinc at x and y" would pass for a header.
+    for delimiters in (MARKS, (BLANKS,)):
+        for start, line in enumerate(top[:ROWS_SEARCHED]):
+            for delimiter in delimiters:
+                if delimiter.replace(BLANKS, " ") not in line and '"' not in line:
+                    continue
+                row, length = next(_rows(top[start : start + 10], delimiter), ([], 1))
+                if is_header(row, wanted) and _fits_rows_below(row, top[start + length :], delimiter, wanted):
+                    return Layout(delimiter, row, start + length)
+                if delimiter != BLANKS or not any(mark in line for mark in MARKS):
+                    tried.append(row)
+    raise missing_columns([row for row in tried if not is_header(row, wanted)] or [top[:1]], wanted, source)
+
+
+def _fits_rows_below(row: list[str], below: list[str], delimiter: str, wanted: Sequence[str]) -> bool:
+    """A line of prose may hold all the names. It has the true header, or rows of another shape, below it."""
+    rows = [cells for cells, _ in _rows(below[:20], delimiter) if "".join(cells).strip()]
+    return not rows or (not is_header(rows[0], wanted) and any(len(cells) >= min(len(row), 2) for cells in rows))
+
+
+def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source: str) -> bool:
+    """R's write.table starts each row with its name, which has no heading. Others end each row with a separator."""
+    header, lines = layout.header, top[layout.body_line :]
+    rows = split(lines, layout.delimiter)[:100]
+    names = [row[0].strip() for row in rows]
+    if not rows or any(len(row) != len(header) + 1 for row in rows) or len(set(names)) < len(names):
+        return False
+    positions = locate(header, wanted, source)
+    are_whole, are_words = all(map(str.isdecimal, names)), all(as_number(name) is None for name in names)
+    are_quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(header)
+    if (are_whole and are_quoted) or (are_words and 0 in positions[:2]):
+        return True
+    are_counted = are_whole and all(int(a) < int(b) for a, b in pairwise(names)) and int(names[0]) <= 1000
+    if not (are_counted or are_words):
+        return False
+    if any(row[-1].strip() for row in rows):
+        guess, is_sure = True, are_quoted or (are_counted and layout.delimiter != ",")
+    elif len(header) - 1 in positions or (are_words and not are_quoted):
+        return False
+    else:
+        guess = not IDENTIFIER.search(header[0].replace("_", " "))
+        is_sure = not guess and any(re.fullmatch(r"\s*-?\d*[.,]\d+", row[1]) for row in rows)
+    if not is_sure:
+        taken = "first was taken as the row's name, as R writes it" if guess else "last was taken as empty"
+        warn(
+            f"The rows of {source} have one cell more than its header. The {taken}, so {header[0]!r} starts with "
+            f"{rows[0][guess]!r}. To be sure, give every column a heading."
+        )
+    return guess

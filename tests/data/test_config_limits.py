@@ -1,0 +1,75 @@
+"""Oversize configs are refused at once, and the memory checks know what this process may use."""
+
+import resource
+
+import psutil
+import pytest
+
+from blocklik import checks
+from blocklik.config.loading import read_config, validate
+from blocklik.errors import BlocklikError
+from blocklik.pipeline.overrides import undotted
+
+TENFOLD = ", ".join(f"k{k}: &a{k} [{', '.join([f'*a{k - 1}' if k else 'x'] * 10)}]" for k in range(10))
+CHAINED = ", ".join(f"k{k}: &a{k} [{f'*a{k - 1}' if k else 'x'}]" for k in range(2000))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[" * 100 + "]" * 100, "levels"),
+        (f"{{{TENFOLD}}}", "aliases"),
+        (f"{{{CHAINED}}}", "levels"),
+        ("[&a [*a]]", "levels"),
+    ],
+    ids=["deep", "aliases", "deep by aliases", "endless"],
+)
+def test_yaml_past_its_limits(tmp_path, text, message):
+    (tmp_path / "c.yaml").write_text(f"plot: {text}")
+    for read, given in ((read_config, tmp_path / "c.yaml"), (undotted, f"plot={text}"), (undotted, f"plot.a={text}")):
+        with pytest.raises(BlocklikError, match=message):
+            read(given)
+
+
+def test_ordinary_aliases_are_read(tmp_path):
+    (tmp_path / "c.yaml").write_text("a: &box {west: 1}\nb: {<<: *box, east: 2}")
+    assert read_config(tmp_path / "c.yaml")["b"] == {"west": 1, "east": 2}
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"methods": [{"method": "bicl", "cutoff": 1, "configurations": 10**6}]},
+        {"simulation": {"replicates": 10**9}},
+        {"simulation": {"configurations": 10**6}},
+        {"simulation": {"boxplots": {"configurations": [10**6]}}},
+        {"simulation": {"timing": {"repeats": 10**9}}},
+        {"simulation": {"timing": {"sizes": [10**9]}}},
+        {"simulation": {"ranges": list(range(1, 5000))}},
+        {"simulation": {"ranges": list(range(1, 500)), "cutoffs": list(range(1, 500))}},
+    ],
+)
+def test_counts_past_their_limits(entries):
+    with pytest.raises(BlocklikError, match=r"less than|limit"):
+        validate({"grid": {"source": "a.nc"}} | entries)
+
+
+@pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+def test_memory_heeds_ulimit(monkeypatch, kind):
+    limit = psutil.Process().memory_info().vms + 10**8
+    monkeypatch.setattr(resource, "getrlimit", lambda asked: (limit if asked == kind else resource.RLIM_INFINITY, 0))
+    assert 0 < checks.memory_limit() < limit
+
+
+def test_memory_heeds_control_groups(tmp_path):
+    files = {
+        "proc/self/cgroup": "5:cpu:/other\n4:cpuset,memory:/slurm/job\n0::/user/task\n",
+        "sys/fs/cgroup/memory/slurm/memory.limit_in_bytes": "1000\n",
+        "sys/fs/cgroup/user/task/memory.max": "max\n",
+        "sys/fs/cgroup/user/memory.max": "2000\n",
+        "sys/fs/cgroup/other/memory.max": "1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert list(checks._cgroup_limits(tmp_path)) == [1000, 2000]
