@@ -47,7 +47,8 @@ class _Table:
         body = memoryview(text.encode())[start : len(ending.rstrip("\n")) - len(ending) or None]
         # A made-up first row of full width stops the parser from taking a short or empty one as the shape.
         self.raw = (self.mark.join(map(str, range(self.width))) + "\n").encode() + body
-        check_rows(self.raw.count(b"\n"), self.width, len(self.positions), source)
+        rows = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
+        check_rows(rows, self.width, len(self.positions), source)
         if b"#" in self.raw:
             self.raw = re.sub(rb"\n(#.*)", self._unless_comment, self.raw)
 

@@ -18,8 +18,9 @@ def remarks_in(first: pd.Series) -> np.ndarray:
     """From the first cell of each row, whether it may be a `COMMENT` or a `TOTAL`, or else is a `SITE`."""
     if pd.api.types.infer_dtype(first) != "string":
         return np.full(len(first), SITE, dtype=np.int8)
-    is_total = first.str.fullmatch(rf"[\s\"'\xa0]*({SUMMARY}):?[\s\"'\xa0]*", case=False, na=False)
-    return np.where(is_total, TOTAL, np.where(first.str.startswith("#", na=False), COMMENT, SITE)).astype(np.int8)
+    padding = "[ \t\xa0\"']*"  # pandas would hand `\s` to a slower engine
+    is_total = first.str.fullmatch(f"{padding}({SUMMARY}):?{padding}", case=False, na=False)
+    return np.where(is_total, TOTAL, np.where(first.str.match("#", na=False), COMMENT, SITE)).astype(np.int8)
 
 
 def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cells, list[str]]:
