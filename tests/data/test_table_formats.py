@@ -160,6 +160,8 @@ def test_limits_on_rows_and_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MOST_ROWS", 10)
     with pytest.raises(BlocklikError, match="limit of 10 rows"):
         read_table(tmp_path / "t", **COLUMNS)
+    with pytest.raises(BlocklikError, match="a line of over 1 MB"):
+        limits.count_lines(b"x\n" + b"," * 3_000_000, "t")
     monkeypatch.setattr(limits, "memory_limit", lambda: 4e9)
     with pytest.raises(TooLargeError, match=r"4\.0 GB of memory"):
         limits.check_bytes(5 * 10**8, "t")

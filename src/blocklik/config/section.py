@@ -6,7 +6,6 @@ from typing import Annotated, Any, get_args
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 LONGEST_LIST = 1000
-MOST_REPLICATES = 100_000
 
 
 def _distinct(items: list[Any]) -> list[Any]:

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from blocklik.config.analysis_settings import MOST_REPLICATES
 from blocklik.config.methods import AnyMethod, Bcl, Bicl, Configurations, Ml, Pcl, Vecchia, number_name
-from blocklik.config.section import MOST_REPLICATES, Count, Distinct, NotEmpty, NotNegative, Positive, Section
+from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section
 
 MOST_SITES = 1_000_000
 MOST_JOBS = 10_000

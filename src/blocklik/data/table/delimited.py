@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.classes import holds_only_words
 from blocklik.data.table.header import ROWS_SEARCHED, locate
 from blocklik.data.table.layout import BLANKS, find_layout, split
-from blocklik.data.table.limits import LONGEST_LINE, check_rows
+from blocklik.data.table.limits import LONGEST_LINE, check_rows, count_lines
 from blocklik.data.table.numerals import MISSING_WORDS, mark_shown, tidy
 from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError
@@ -35,19 +34,18 @@ def read_delimited(text: str, request: Request, source: str) -> Cells:
 
 class _Table:
     def __init__(self, text: str, request: Request, source: str) -> None:
-        top = [match[1] for match in islice(re.finditer(r"(.*)\n?", text), 2 * ROWS_SEARCHED)]
-        if max(map(len, top)) > LONGEST_LINE:
-            raise BlocklikError(f"{source} has a line of over {LONGEST_LINE:,} characters: give each site its own.")
+        top = (text[:LONGEST_LINE] + "\n" * (len(text) <= LONGEST_LINE)).split("\n", 2 * ROWS_SEARCHED)[:-1]
+        encoded = text.encode()
+        rows = count_lines(encoded, source)
         self.delimiter, self.header, self.body_line = find_layout(top, request.names, source)
         self.request, self.source, self.mark = request, source, self.delimiter.replace(BLANKS, " ")
         self.positions = locate(self.header, request.names, source)
         self.sample = split(top[self.body_line :][:300], self.delimiter)
         self.width = 1 + max(map(len, [self.header, *self.sample]))  # one more shows a cell too many
         start, ending = len("\n".join([*top[: self.body_line], ""]).encode()), text[-1000:]
-        body = memoryview(text.encode())[start : len(ending.rstrip("\n")) - len(ending) or None]
+        body = memoryview(encoded)[start : len(ending.rstrip("\n")) - len(ending) or None]
         # A made-up first row of full width stops the parser from taking a short or empty one as the shape.
         self.raw = (self.mark.join(map(str, range(self.width))) + "\n").encode() + body
-        rows = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
         check_rows(rows, self.width, len(self.positions), source)
         if b"#" in self.raw:
             self.raw = re.sub(rb"\n(#.*)", self._unless_comment, self.raw)

@@ -1,5 +1,7 @@
 """How large a table may be. docs/own-data.md states these limits."""
 
+import numpy as np
+
 from blocklik.checks import memory_limit, require_memory
 from blocklik.errors import BlocklikError, TooLargeError
 
@@ -15,6 +17,15 @@ def check_bytes(size: int, source: str) -> None:
         raise BlocklikError(f"{source} holds over {MOST_BYTES / 1e9:g} GB once unpacked, which is the limit. {_FIX}")
     if size > 10**7 and 10 * size > (limit := memory_limit()):  # the text is copied as it is decoded and parsed
         raise TooLargeError(f"{source} unpacks to more than can be read in {limit / 1e9:,.1f} GB of memory. {_FIX}")
+
+
+def count_lines(text: bytes, source: str) -> int:
+    """Refuses a text with a stretch of `LONGEST_LINE` bytes in which no line ends."""
+    pieces = np.split(np.frombuffer(text, np.uint8), range(LONGEST_LINE, len(text), LONGEST_LINE))
+    counts = [int(np.count_nonzero(piece == ord("\n"))) for piece in pieces]
+    if not all(counts[:-1]):
+        raise BlocklikError(f"{source} has a line of over {LONGEST_LINE / 1e6:g} MB: give each site a line of its own.")
+    return sum(counts)
 
 
 def check_rows(rows: int, width: int, wanted: int, source: str) -> None:
