@@ -10,9 +10,12 @@ import pandas as pd
 
 import blocklik as bl
 from benchmarks import field
+from benchmarks.draws import draws
+from benchmarks.false_alarms import false_alarms
 from benchmarks.harness import ROOT, THREADS, report
 from benchmarks.held_out import modis, sic97
 from benchmarks.uncertainty import coverage, further_errors
+from benchmarks.value_models import gaps, rainfall, value_errors
 from blocklik.config.study import Simulation
 from blocklik.covariance.families import FAMILIES
 from blocklik.covariance.model import ALWAYS, PARAMETERS
@@ -146,10 +149,5 @@ def advice(_: Path) -> list[Table]:
 
 if __name__ == "__main__":
     bl.set_threads(THREADS)
-    report(
-        "accuracy",
-        {
-            part.__name__: part
-            for part in (godambe, further_errors, coverage, forms, published_errors, modis, sic97, advice, seeds)
-        },
-    )
+    parts = [godambe, further_errors, value_errors, coverage, forms, draws, published_errors, modis, sic97, gaps]
+    report("accuracy", {part.__name__: part for part in (*parts, rainfall, false_alarms, advice, seeds)})

@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks.harness import OUT, ROOT
 
 DATA = Path(os.environ.get("BLOCKLIK_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
-_REAL = DATA / "cobe2.march.1980-2009.nc"
-_REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
+REAL = DATA / "cobe2.march.1980-2009.nc"
+REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
 SITES = 14_884
-TITLE = "COBE-SST2, March 2009" if _REAL.exists() else "a simulated field"
+TITLE = "COBE-SST2, March 2009" if REAL.exists() else "a simulated field"
 DESIGNS = {
     "PCL": {"method": "pcl", "cutoff": 500},
     "bi-CL": {"method": "bicl", "cutoff": 500, "configurations": 5, "seed": 2012},
@@ -24,8 +24,8 @@ DESIGNS = {
 
 def config() -> dict[str, Any]:
     """The paper's analysis, on this field."""
-    if _REAL.exists():
-        grid = {"source": str(_REAL), "time": "2009-03", "climatology": [1980, 2009], "region": _REGION}
+    if REAL.exists():
+        grid = {"source": str(REAL), "time": "2009-03", "climatology": [1980, 2009], "region": REGION}
         return {"name": "bench", "grid": grid}
     return {"name": "bench", "table": {"source": str(_simulated()), "value": "z", "lon": "lon", "lat": "lat"}}
 
@@ -35,8 +35,8 @@ def sites_and_values() -> tuple[np.ndarray, np.ndarray]:
     from blocklik.data.grid.cells import read_grid
     from blocklik.spatial.projection import sinusoidal
 
-    if _REAL.exists():
-        field = read_grid(_REAL, variable="sst", time="2009-03", climatology=[1980, 2009], region=_REGION)
+    if REAL.exists():
+        field = read_grid(REAL, variable="sst", time="2009-03", climatology=[1980, 2009], region=REGION)
         (lon, lat), z = field.coordinates.T, field.values
     else:
         lon, lat, z = np.loadtxt(_simulated(), delimiter=",", skiprows=1, unpack=True)

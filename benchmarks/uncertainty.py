@@ -13,6 +13,7 @@ from blocklik.progress import progress
 from blocklik.studies.jittered import sites_of_size
 
 SEED = 2012
+SHOWN = {name: each for name, each in PARAMETERS.items() if each.acts_on != "values"}
 PLANAR = bl.Model("matern", 0.1, 1, 0.25, smoothness=1, ratio=0.5, angle=30, fixed=())
 ON_SPHERE = bl.Model("matern32", 0.1, 1, 1200, ratio=0.6)
 
@@ -34,9 +35,9 @@ def further_errors(_: Path) -> list[Table]:
         for label, design in designs.items():
             fits = bl.fit_many(design, fields, **options_of(model))
             ratios = bl.intervals(model, bl.godambe(design, model))["se"] / bl.intervals(model, fits)["se"]
-            cells = [f"{ratios[name]:.2f}" if name in ratios else "" for name in PARAMETERS]
+            cells = [f"{ratios[name]:.2f}" if name in ratios else "" for name in SHOWN]
             rows.append([f"{label}, {place}", *cells, str(((fits["at_bound"] != "") | ~fits["converged"]).sum())])
-    header = ["Design, place and sites", *(each.symbol for each in PARAMETERS.values()), "On a bound or failed"]
+    header = ["Design, place and sites", *(each.symbol for each in SHOWN.values()), "On a bound or failed"]
     return [Table(f"Godambe standard error over the spread of {count} fits", header, rows)]
 
 
@@ -65,13 +66,11 @@ def coverage(_: Path) -> list[Table]:
                 [
                     f"{label}, {source}",
                     str(count),
-                    *(f"{shares[name]:.3f}" if name in shares else "" for name in PARAMETERS),
+                    *(f"{shares[name]:.3f}" if name in shares else "" for name in SHOWN),
                 ]
             )
     return [
-        Table(
-            "Coverage of 95% intervals", ["Intervals", "Fields", *(each.symbol for each in PARAMETERS.values())], rows
-        )
+        Table("Coverage of 95% intervals", ["Intervals", "Fields", *(each.symbol for each in SHOWN.values())], rows)
     ]
 
 

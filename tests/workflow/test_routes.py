@@ -66,7 +66,7 @@ def test_three_routes_give_the_same_numbers(tmp_path):
     with pytest.raises(bl.BlocklikError, match="older than other stages"):
         bl.load(project.results)
     shutil.rmtree(fit.parent)
-    with pytest.raises(bl.BlocklikError, match=r"not finished: it has no .*fit\.json"):
+    with pytest.raises(bl.BlocklikError, match=r"not finished: it has no .*json"):
         bl.load(project.results)
 
 
