@@ -300,6 +300,8 @@ def test_grib(tmp_path):
         (b"GRIB\0\0\0\2", r"GRIB.*blocklik\[formats\]"),
         (b"PAR1\x15", "Parquet.*`table:`"),
         (b'{"type": "FeatureCollection"', "GeoJSON.*`table:`"),
+        (b"\xef\xbb\xbfncols 2\nnrows 2\n", "byte-order mark"),
+        (b"", "is empty"),
         (b"x,y,z\n", "`table:`"),
     ],
 )

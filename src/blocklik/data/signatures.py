@@ -31,7 +31,7 @@ SHAPEFILE, GEOJSON = Format("shapefile", False), Format("GeoJSON", False)
 _BEGINNINGS = {
     NETCDF: rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n",
     GEOTIFF: rb"II[*+]\x00|MM\x00[*+]",
-    ESRI_ASCII: rb"(?i)\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)[ \t]+\d+\s",
+    ESRI_ASCII: rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)[ \t]+\d+\s+n(cols|rows)[ \t]+\d+\s",
     PARQUET: rb"PAR1[\x00-\x08\x15-\x19]",
     GEOPACKAGE: rb"SQLite format 3\x00",
     SHAPEFILE: rb"\x00\x00\x27\x0a.{24}\xe8\x03\x00\x00",

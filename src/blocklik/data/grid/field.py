@@ -30,15 +30,14 @@ class Part:
     def __init__(self, source: Source, choose: Chooser, wanted: Mapping[str, Any], problems: Problems) -> None:
         self.source = str(source) if isinstance(source, Path) else f"<{type(source).__name__}>"
         self.datasets = open_datasets(source)
-        # After a wrong choice any field stands in, so that the other settings are checked too.
-        choice = None
-        with problems.noted():
-            choice = choose(self.datasets, self.source)
-        if not (
-            choice := choice or max(list_fields(self.datasets), key=lambda each: each[0][each[1]].ndim, default=None)
-        ):
-            raise problems[-1]
-        dataset, name = choice
+        try:
+            dataset, name = choose(self.datasets, self.source)
+        except BlocklikError as error:
+            if not (fields := list_fields(self.datasets)):
+                raise
+            # Another field stands in, so that the other settings are checked too.
+            problems.append(error)
+            dataset, name = max(fields, key=lambda each: each[0][each[1]].ndim)
         array, described = with_coordinates(dataset, name), f"{name!r} in {self.source}"
         if not is_numeric(array) or not array.size:
             raise BlocklikError(f"{described} does not hold numbers: set grid.variable to a field that does.")
@@ -56,19 +55,13 @@ class Part:
         if self.time is None and (varying := find_time(array, self.selected)) is not None and varying.size > 1:
             warn(f"The sites of {described} each have their own {varying.name!r}, and are all taken as one field.")
         others = {dim: 0 for dim in array.dims if dim not in self.layout.dims + self.time_dims}
-        for dim in others:
-            if array.sizes[dim] > 1:
-                with problems.noted():
-                    raise BlocklikError(
-                        f"{described} has {array.sizes[dim]} steps along {dim!r}: "
-                        f"set grid.select.{dim} to one of {labels(array[dim])}."
-                    )
-        self.dataset, array = dataset.isel(cut), array.isel(others)
-        # The bands of a GeoTIFF may each have their own packing.
-        packing = {
-            key: array[f"band_{key}"].item() for key in ("scale_factor", "add_offset") if f"band_{key}" in dataset
-        }
-        self.array = array.assign_attrs(packing)
+        for dim in (dim for dim in others if array.sizes[dim] > 1):
+            fix = f"set grid.select.{dim} to one of {labels(array[dim])}"
+            problems.append(BlocklikError(f"{described} has {array.sizes[dim]} steps along {dim!r}: {fix}."))
+        self.dataset, self.array = dataset.isel(cut), array.isel(others)
+        for key in ("scale_factor", "add_offset"):  # each band of a GeoTIFF may have its own
+            if f"band_{key}" in dataset:
+                self.array = self.array.assign_attrs({key: self.array[f"band_{key}"].item()})
         self.units = tidy_units(text_attribute(array, "units"))
 
     def close(self) -> None:

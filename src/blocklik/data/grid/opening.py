@@ -1,5 +1,6 @@
 """A file of any grid format, or an array in memory, as lazy xarray datasets. Numbers stay as they are stored."""
 
+import codecs
 import tempfile
 import warnings
 from pathlib import Path
@@ -43,7 +44,10 @@ def open_datasets(source: Source) -> list[xr.Dataset]:
 
 
 def unreadable(source: object, error: Exception) -> BlocklikError:
-    cause = " ".join(str(getattr(error, "strerror", None) or error).split())[:200] or type(error).__name__
+    cause = (
+        " ".join(str(getattr(error, "strerror", None) or error.__cause__ or error).split())[:200]
+        or type(error).__name__
+    )
     return BlocklikError(f"Cannot read {source} ({cause}): check the path and the file, or fetch it again.")
 
 
@@ -54,6 +58,8 @@ def _grid_format(path: Path) -> Format:
         raise unreadable(path, error) from None
     if kind is None and path.is_dir():
         raise BlocklikError(f"{path} is a folder, and not a Zarr store: name its files with a pattern, as {path}/*.nc.")
+    if kind is None and not path.stat().st_size:
+        raise BlocklikError(f"{path} is empty: fetch it again.")
     if kind is None:
         raise BlocklikError(
             f"{path} is {'a web page, ' * is_web_page(path)}not a netCDF file, nor GeoTIFF, ESRI ASCII or GRIB: "
@@ -61,6 +67,12 @@ def _grid_format(path: Path) -> Format:
         )
     if not kind.is_grid:
         raise BlocklikError(f"{path} is in the {kind.name} format, which holds a table: use `table:`, not `grid:`.")
+    if kind == signatures.ESRI_ASCII:
+        with path.open("rb") as file:
+            if file.read(3) == codecs.BOM_UTF8:
+                raise BlocklikError(
+                    f"{path} begins with a byte-order mark, which GDAL refuses: save it as plain ASCII."
+                )
     if kind == signatures.NETCDF and is_truncated_netcdf(path):
         raise BlocklikError(f"{path} is shorter than its header says: delete it and fetch it again.")
     return kind
