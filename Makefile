@@ -17,7 +17,7 @@ define install
 	exit 1; }
 endef
 
-.PHONY: demo paper study examples test test-large test-slurm test-wheel lint bench accuracy install
+.PHONY: demo paper study examples test test-large test-notebook test-slurm test-wheel lint bench accuracy install
 
 demo: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml
@@ -32,6 +32,7 @@ examples: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/prediction.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/scale.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/anisotropy.yaml
+	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/variance.yaml
 	$(SNAKEMAKE) advise --configfile workflow/configs/demo.yaml workflow/configs/advice.yaml
 	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
 
@@ -43,6 +44,9 @@ test-slurm: .venv/.dev
 
 test-large: .venv/.dev
 	$(BIN)/pytest tests/deployment/check_large.py
+
+test-notebook: .venv/.dev
+	$(BIN)/jupyter-execute docs/notebook.ipynb
 
 test-wheel: .venv/.dev
 	$(BIN)/pytest tests/deployment/check_wheel.py
