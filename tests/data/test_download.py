@@ -313,6 +313,12 @@ def test_a_table(server, target):
     assert target.read_bytes() == server.body
 
 
+def test_a_grid_in_another_format(server, target):
+    server.body = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n7\n"
+    download(server.url, target)
+    assert target.read_bytes() == server.body
+
+
 def test_not_found_is_not_retried(server, target):
     server.script = [{"status": 404}]
     with pytest.raises(BlocklikError, match="404"):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from blocklik.data.download.locations import public_url, record_path, write_record
 from blocklik.data.download.transfer import Interrupted, Refused, Transfer, Unreachable
-from blocklik.data.signatures import is_netcdf, is_truncated_netcdf, is_web_page
+from blocklik.data.signatures import is_grid, is_truncated_netcdf, is_web_page
 from blocklik.errors import BlocklikError
 
 LONGEST_PAUSE = 60.0
@@ -79,8 +79,8 @@ def _check(transfer: Transfer, netcdf: bool) -> None:
         raise Interrupted("the server sent an empty file")
     if is_web_page(part):
         problem = "the server sent a web page (an error or a login form), not the file"
-    elif netcdf and not is_netcdf(part):
-        problem = "what the server sent is not a netCDF file"
+    elif netcdf and not is_grid(part):
+        problem = "what the server sent is not a netCDF file, nor GeoTIFF, ESRI ASCII or GRIB"
     elif netcdf and is_truncated_netcdf(part):
         if not transfer.length_confirmed:
             raise Interrupted("the netCDF file arrived incomplete")

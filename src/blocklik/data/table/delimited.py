@@ -96,6 +96,8 @@ class _Table:
                 )
             arrays = [each.fillna("").to_numpy() if each.dtype == object else each.to_numpy(float) for each in columns]
             parts.append([lines, filled, remarks_in(chunk.iloc[:, 0]), *arrays])
+        if numbers and has_quotes and next_line - self.body_line - 1 != self.raw.count(b"\n"):
+            return None  # a number held a line break
         lines, filled, remarks, *whole = map(np.concatenate, zip(*parts, strict=True))
         headings = [self.header[position] for position in self.positions]
         return Cells(self.source, headings, whole, lines, remarks, self.delimiter).only(filled)
@@ -108,7 +110,7 @@ class _Table:
             "sep": self.delimiter.replace(BLANKS, r"\s+"),
             "skipinitialspace": self.delimiter != " ",
             "escapechar": "\\" if is_from_r and re.search(rb'\\"[^\s;|]', self.raw) else None,
-            "dtype": dict.fromkeys(map(str, set(self.positions) - numbers), object),
+            "dtype": dict.fromkeys(map(str, set(self.positions) - numbers), object) if numbers else object,
             "na_values": {str(k): gaps if k in numbers else [""] for k in range(self.width)},
             "keep_default_na": False,
             "skip_blank_lines": False,

@@ -12,6 +12,7 @@ from blocklik.errors import warn
 
 MARKS = (",", ";", "\t", "|")
 BLANKS = "blanks"  # as a delimiter: any run of spaces and tabs
+FRACTION = r"\s*-?\d*[.,]\d+"
 IDENTIFIER = re.compile(r"(?i)id\b|\b(id|no|nr|n|num|number|index|row|site|station|sample|point|plot|name|code)")
 
 
@@ -62,7 +63,8 @@ def _gslib_names(top: list[str]) -> list[str]:
     names = [line.strip() for line in top[2 : 2 + int(count[1])]] if count else []
     rows = split(top[2 + len(names) :][:5], BLANKS)
     are_words = all(name and as_number(name.split()[0]) is None for name in names[:2])
-    return names if len(names) > 1 and are_words and rows and len(rows[0]) == len(names) else []
+    numerals = sum(as_number(cell) is not None for cell in rows[0]) if rows else 0
+    return names if numerals > 1 and are_words and len(rows[0]) == len(names) else []
 
 
 def _numbered(top: list[str], wanted: Sequence[str], source: str) -> Layout | None:
@@ -114,15 +116,15 @@ def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source
     if (are_whole and are_quoted) or (are_words and 0 in positions[:2]):
         return True
     are_counted = are_whole and all(int(a) < int(b) for a, b in pairwise(names)) and int(names[0]) <= 1000
-    if not (are_counted or are_words):
+    has_own_names = bool(IDENTIFIER.search(header[0].replace("_", " ")))
+    if not (are_counted or are_words) or (has_own_names and any(re.fullmatch(FRACTION, row[1]) for row in rows)):
         return False
     if any(row[-1].strip() for row in rows):
         guess, is_sure = True, are_quoted or (are_counted and layout.delimiter != ",")
-    elif len(header) - 1 in positions or (are_words and not are_quoted):
+    elif len(header) - 1 in positions or (are_words and not are_quoted) or len(rows) == 1:
         return False
     else:
-        guess = not IDENTIFIER.search(header[0].replace("_", " "))
-        is_sure = not guess and any(re.fullmatch(r"\s*-?\d*[.,]\d+", row[1]) for row in rows)
+        guess, is_sure = not has_own_names and (are_words or names[0] == "1"), False
     if not is_sure:
         taken = "first was taken as the row's name, as R writes it" if guess else "last was taken as empty"
         warn(
