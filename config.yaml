@@ -15,6 +15,7 @@ grid: # a gridded field: netCDF, or with blocklik[formats] GeoTIFF, ESRI ASCII, 
 
 # Scattered sites. When this is set, `grid` is not read. For example:
 # {source: soil.csv, value: zinc, x: x, y: y}, or lon: and lat: in place of x: and y:
+# A GeoPackage, a shapefile or GeoJSON has its own points, and needs neither.
 table: null
 
 projection: # of longitudes and latitudes, to km

@@ -88,6 +88,8 @@ def test_finer_nodes_keep_to_the_mask_or_the_gaps_and_stay_inside_the_field(ocea
     nodes = {"lon": xr.DataArray([171.5, 201.5, 201.5, 150.5]), "lat": xr.DataArray([59, 29, 59, 29])}
     assert list(mask.sel(nodes).notnull()) == [True, True, False, False]
     assert list(gaps.sel(nodes).notnull()) == [False, False, True, False]
+    with pytest.raises(bl.BlocklikError, match="region must be in degrees"):
+        ocean.predict(step=1, region=region | {"north": 100})
 
 
 def test_a_grid_leaves_out_what_is_far_from_every_site(table):

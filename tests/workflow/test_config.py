@@ -28,7 +28,7 @@ def configured(overlay):
         ("bootstrap: {replicates: -1}", "bootstrap.replicates must be greater than or equal to 0, not -1"),
         ("godambe: true", "a section such as {'enabled': False"),
         ("advice: {cutoffs: [], blocks: [], neighbours: []}", "advice has no design"),
-        ("prediction: {grid: {step: 1, region: {west: 0, east: 9, south: 0, north: 100}}}", "region in degrees"),
+        ("prediction: {grid: {region: {west: 0, east: 9, south: 0, north: 10}}}", "a region, which needs a step"),
         ("bootstrap: 50", "bootstrap must be a section"),
         ("methods: [{method: pcl, cutof: 5}]", r"methods\[0\] has no key 'cutof'"),
         ("methods: [{method: pcl, cutoff: -5}]", r"methods\[0\].cutoff must be greater than 0"),

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from blocklik.analysis.forms import neighbours_above, sample_above
+from blocklik.analysis.forms import BATCH, neighbours_above, sample_above
 from blocklik.config.paper import is_paper_study, paper_climatology
 from blocklik.data.download.locations import stamp
 from blocklik.pipeline.code import CodeDigests
@@ -13,7 +13,7 @@ from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
 from blocklik.pipeline.params import literally, scale_params, untracked
-from blocklik.pipeline.paths import BATCH, Paths
+from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.settings import config_text, load_settings

@@ -1,7 +1,9 @@
 """Exact algebra up to a stated size, and sparse, local or sampled forms above it."""
 
 DIRECTIONS = 4  # in which the semivariogram of an anisotropic model is sampled
-CHUNK = 50  # refits in one job; a fixed number, so that asking for more replicates changes none
+# Fixed sizes, so that asking for more replicates adds files and changes none.
+BATCH = 100  # fields drawn from one factorisation
+CHUNK = 50  # refits in one job
 
 
 def neighbours_above(n: int, exact_up_to: int, neighbours: int) -> int | None:

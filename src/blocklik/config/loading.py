@@ -5,16 +5,18 @@ import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
 
 from blocklik.config.extent import MOST_BYTES, check_extent
 from blocklik.config.schema import Config
+from blocklik.config.section import Section
 from blocklik.data.text import decode
 from blocklik.errors import BlocklikError
 
+S = TypeVar("S", bound=Section)
 _BRIEFLY = reprlib.Repr()
 _BRIEFLY.maxlevel, _BRIEFLY.maxstring = 2, 200
 
@@ -84,18 +86,27 @@ def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any
 
 
 def validate(entries: Mapping[str, Any]) -> Config:
+    return _validated(Config, entries, "In the config, ", "The config")
+
+
+def from_arguments(kind: type[S], entries: Mapping[str, Any]) -> S:
+    """Sections that were given to a function."""
+    return _validated(kind, entries, "The argument ", "The call")
+
+
+def _validated(kind: type[S], entries: Mapping[str, Any], before_place: str, whole: str) -> S:
     try:
-        return Config.model_validate(dict(entries))
+        return kind.model_validate(dict(entries))
     except ValidationError as error:
-        raise BlocklikError(_one_line(error.errors()[0])) from None
+        raise BlocklikError(_one_line(error.errors()[0], before_place, whole)) from None
 
 
-def _one_line(problem: Mapping[str, Any]) -> str:
+def _one_line(problem: Mapping[str, Any], before_place: str, whole: str) -> str:
     steps = list(problem["loc"])
     if steps[:1] == ["methods"]:
         del steps[2:3]  # the method's name, which pydantic adds
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
-    subject = f"In the config, {place}" if place else "The config"
+    subject = before_place + place if place else whole
     match problem["type"]:
         case "value_error" if isinstance(problem["ctx"]["error"], BlocklikError):
             return f"{subject}: {problem['ctx']['error']}"

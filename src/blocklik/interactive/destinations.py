@@ -13,12 +13,12 @@ from blocklik.analysis.frame import Frame
 from blocklik.analysis.nodes import lay_out
 from blocklik.analysis.results import Record
 from blocklik.analysis.targets import Targets, grid_targets, read_targets, table_targets
+from blocklik.config.loading import from_arguments
 from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
 from blocklik.errors import BlocklikError
-from blocklik.interactive.arguments import validated
 from blocklik.outputs.cf import Layout, layout_of
 
 
@@ -33,7 +33,7 @@ class Destination:
 def destination(
     new: Any, grid: dict[str, Any], observations: Observations, frame: Frame, config: Config, data: Record
 ) -> Destination:
-    nodes, names = validated(Nodes, grid), list(observations.covariates)
+    nodes, names = from_arguments(Nodes, grid), list(observations.covariates)
     if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
         raise BlocklikError(f"There is no file {os.fspath(new)!r} from {os.getcwd()}.")
     if isinstance(new, pd.DataFrame | str | os.PathLike):

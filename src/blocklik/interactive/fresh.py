@@ -19,6 +19,7 @@ from blocklik.analysis.uncertainty import summarise_refits
 from blocklik.analysis.validation import cross_validate
 from blocklik.config.analysis_settings import Settings
 from blocklik.config.grid import Grid
+from blocklik.config.loading import from_arguments
 from blocklik.config.model_section import ModelSection
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
@@ -26,7 +27,6 @@ from blocklik.config.table import Table
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import is_grid
 from blocklik.errors import BlocklikError, noting
-from blocklik.interactive.arguments import validated
 from blocklik.interactive.whole import Analysis
 from blocklik.storage.inputs import describe
 from blocklik.storage.summary import summarise
@@ -80,12 +80,12 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     normal = keys.pop("climatology") if isinstance(keys.get("climatology"), xr.DataArray | xr.Dataset) else None
     source = _source_section(data, value, keys)
     with noting() as notes:
-        observations = _read(data, validated(_Reading, source | {"model": sections["model"]}), normal)
+        observations = _read(data, from_arguments(_Reading, source | {"model": sections["model"]}), normal)
     sections.setdefault(
         "methods", [{"method": "ml" if len(observations.values) <= FULL_LIKELIHOOD_UP_TO else "vecchia"}]
     )
     sections.setdefault("projection", {"method": "chordal"} if observations.geographic else {})
-    config = validated(Config, source | sections)
+    config = from_arguments(Config, source | sections)
 
     sites, prepared = prepare_sites(observations, config.frame(config.grid.region if config.grid else None))
     units = config.table.model_dump(include={"units", "distance_units"}) if config.table else {}

@@ -10,9 +10,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from blocklik.analysis.forms import CHUNK
 from blocklik.config.methods import design_name
 from blocklik.covariance.families import FAMILIES
-from blocklik.pipeline.paths import CHUNK, Paths
+from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import MAX_THREADS, Cost
 
 FLOPS = 1e10  # of dense algebra on one slow core

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from blocklik.analysis.forms import BATCH, CHUNK
 from blocklik.config.methods import design_name
 from blocklik.config.places import DEMO
 from blocklik.config.schema import Config
@@ -11,10 +12,6 @@ from blocklik.data.download.locations import is_url, local_path
 from blocklik.data.grid.archives import matching_paths
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.settings import named_sources
-
-# Fixed sizes, so that asking for more replicates adds files and changes none.
-BATCH = 100  # fields drawn from one factorisation
-CHUNK = 50  # refits in one job
 
 
 class Paths:
