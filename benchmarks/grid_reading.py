@@ -1,4 +1,4 @@
-"""A 30-year baseline of a daily quarter-degree grid, against xarray alone: `python -m benchmarks.grid_reading`.
+"""A 30-year baseline of a daily quarter-degree grid, against xarray alone.
 
 The files have every day on their time axes, but only the Marches are written, which keeps them under 1 GB.
 """
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.harness import alone, report, timed
+from benchmarks.harness import alone, timed
 from blocklik.data.grid.cells import read_grid
 from blocklik.outputs.markup import Table
 
@@ -58,7 +58,7 @@ def measure(reader: str, pattern: str, first: int) -> dict[str, Any]:
     return {"seconds": seconds, "cpu": time.process_time() - start, "n": len(values), "mean": float(values.mean())}
 
 
-def baseline(folder: Path) -> list[Table]:
+def grid_reading(folder: Path) -> list[Table]:
     for year in range(FIRST, LAST + 1):
         write(folder / f"global.{year}.nc", range(year, year + 1), 720, 1440, packed=True)
     write(folder / "basin.nc", range(FIRST, LAST + 1), 280, 400, packed=False)
@@ -76,9 +76,3 @@ def baseline(folder: Path) -> list[Table]:
         rows.append([case, *(f"{each:.2f}" for each in figures)])
     header = ["Grid", "blocklik (s)", "xarray (s)", "Ratio", "Ratio of CPU time", "GB, 3 years", "GB, 30 years"]
     return [Table("March's anomaly from a 30-year baseline of daily values", header, rows)]
-
-
-if __name__ == "__main__":
-    from benchmarks.grid_reading import baseline as importable  # `alone` imports its function by the module's name
-
-    report("grid_reading", {"baseline": importable})

@@ -43,6 +43,10 @@ def field_fit(label: str) -> dict[str, Any]:
 
 
 def wider_fits() -> dict[str, Any]:
+    from blocklik.analysis.fitting import fit_sites
+    from blocklik.analysis.frame import Frame
+    from blocklik.analysis.sites import Sites
+
     xy, z = sites_and_values()
     mean = {"covariates": np.ones(len(z))}
     models: dict[str, dict[str, Any]] = {
@@ -53,11 +57,17 @@ def wider_fits() -> dict[str, Any]:
         "The mean and anisotropy": {"family": "matern32", "anisotropy": True, **mean},
         "The mean, smoothness and anisotropy": {"family": "matern", "anisotropy": True, **mean},
     }
+    fits = {name: partial(bl.fit, z=z, **options) for name, options in models.items()}
+    polynomials = np.polynomial.legendre.legvander(xy[:, 1] / np.abs(xy[:, 1]).max(), 4)[:, 1:]
+    for name, transform, values, sd_columns in (
+        ("The mean and a variance of degree 4 in latitude", None, z, polynomials - polynomials.mean(axis=0)),
+        ("The mean and a Box-Cox power", "boxcox", (1 + z / 5) ** 2, None),
+    ):
+        sites = Sites(xy, values, np.ones((len(z), 1)), Frame(None, None, "constant", 0.0, transform), sd_columns)
+        fits[name] = partial(fit_sites, sites=sites, family="matern32")
     results = {}
-    for name, options in models.items():
-        times, (fit, *_) = zip(
-            *(timed(lambda o=options: bl.fit(bl.vecchia(xy), z, **o)) for _ in range(5)), strict=True
-        )
+    for name, fit_on in fits.items():
+        times, (fit, *_) = zip(*(timed(lambda f=fit_on: f(bl.vecchia(xy))) for _ in range(5)), strict=True)
         results[name] = (median(times), fit.evaluations)
     return results
 

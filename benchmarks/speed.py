@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import field, ours, rivals
+from benchmarks.grid_reading import grid_reading
 from benchmarks.harness import OUT, ROOT, THREADS, alone, environment_for, report, run, workflow
 from benchmarks.host import cores_awake
+from benchmarks.table_reading import table_reading
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis, save
@@ -197,10 +199,5 @@ def scaling(scratch: Path) -> list[Table]:
 
 
 if __name__ == "__main__":
-    report(
-        "speed",
-        {
-            part.__name__: part
-            for part in (fits, wider, release, analysis, evaluators, replicates, advice, start, scaling)
-        },
-    )
+    parts = [fits, wider, release, analysis, evaluators, replicates, advice, start, scaling]
+    report("speed", {part.__name__: part for part in (*parts, table_reading, grid_reading)})

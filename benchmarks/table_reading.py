@@ -1,4 +1,4 @@
-"""Reading a clean table of a million rows, beside pandas.read_csv: python -m benchmarks.table_reading"""
+"""Reading a clean table of a million rows, beside pandas.read_csv."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import report
 from blocklik.data.table.columns import read_table
 from blocklik.outputs.markup import Table
 
@@ -48,12 +47,8 @@ def row(name: str, frame: pd.DataFrame, dialect: dict[str, str], path: Path) -> 
     return [name, f"{theirs:.2f}", f"{own:.2f}", f"{own / theirs:.1f}", f"{own_cpu / their_cpu:.1f}"]
 
 
-def clean(folder: Path) -> list[Table]:
+def table_reading(folder: Path) -> list[Table]:
     rows = [row(name, *sample, folder / "sites.csv") for name, sample in samples().items()]
     header = ["table", "pandas.read_csv (s)", "blocklik (s)", "ratio", "ratio of CPU times"]
     notes = [f"The least of {ROUNDS} alternating rounds, with pandas {pd.__version__}."]
     return [Table(f"Reading {ROWS:,} rows", header, rows, notes=notes)]
-
-
-if __name__ == "__main__":
-    report("table_reading", {"clean": clean})

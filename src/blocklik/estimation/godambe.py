@@ -1,23 +1,17 @@
 """Standard errors from the Godambe information H J⁻¹ H, with no refitting.
 
-Each score is a constant plus a quadratic form -z' (Wₐ / sill) z / 2, where Wₐ is a derivative of the
-design's W. Its covariance J is then tr(Wₐ C W_b C) / 2 for few sites, and is estimated from the scores
-of simulated fields for many. H is the sum of the sets' own Fisher information.
-
-The coefficient of a column v of the standard deviation is no different: its -Wₐ is VW + WV, with v on V's diagonal.
+H is the sum of the sets' own Fisher information, and J is the covariance of the scores.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from blocklik.checks import require_memory, whole_number
-from blocklik.covariance.correlation import Covariance
-from blocklik.covariance.matrices import lower_covariance
+from blocklik.checks import whole_number
 from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, check_model, covariance_part, declared
 from blocklik.covariance.parameter import PERIOD
 from blocklik.covariance.space import Space
@@ -25,8 +19,8 @@ from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import orthonormal_basis
 from blocklik.estimation.power import PowerScores
-from blocklik.estimation.warped import sd_basis, site_weights
-from blocklik.progress import progress
+from blocklik.estimation.variability import Scores
+from blocklik.estimation.warped import sd_basis
 from blocklik.simulation.fields import Simulator
 
 EXACT_UP_TO = 2000
@@ -157,8 +151,6 @@ def sandwich(
     steps = 1e-4 * np.eye(len(point))[free[free > 0]]
     others = [[space.covariance(point + sign * step, slopes=False) for sign in (-1, 1)] for step in steps]
 
-    spreads, from_spreads = sd_basis(sd_columns, design.n)
-
     def products(stack: np.ndarray) -> Iterator[np.ndarray]:
         """-Wₐ stack for each direction, by central differences."""
         below, above = (design.product(each, stack) for each in shares)
@@ -166,48 +158,33 @@ def sandwich(
             yield by_sill * (below + above) / 2 + by_share * (below - above) / (2 * share_step)
         for sides in others:
             yield (design.product(sides[0], stack) - design.product(sides[1], stack)) / 2e-4
-        plain = design.product(covariance, stack) if spreads.size else stack
-        for column in spreads.T[:, :, None]:
-            yield column * plain + design.product(covariance, column * stack)
 
     basis, from_basis = (
         (np.empty((design.n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, design.n)
     )
     weighted = design.product(covariance, basis) if basis.size else basis
-    quadratic = count + spreads.shape[1]
-    of_mean = quadratic + (power is not None)  # where the mean's coefficients start
-    if fields is None:
-        size = (56 + 8 * quadratic) * design.n**2
-        require_memory(size, f"Exact Godambe information on {design.n:,} sites", "Pass `replicates`.")
-        matrix = lower_covariance(design.points, covariance).T
-        matrix += np.triu(matrix, 1).T
-        factors, replicates = list(products(matrix)), 0
-        variability = block_diag(
-            0.5 * np.array([[np.einsum("ij,ji", a, b) for a in factors] for b in factors]),
-            weighted.T @ matrix @ weighted,
-        )
-        by_warp = np.vstack(
-            [*(factor.diagonal() @ spreads for factor in factors), np.zeros((basis.shape[1], quadratic - count))]
-        )
-    else:
-        scores, by_warp = _simulated_scores(design, covariance, fields, products, spreads, weighted, power)
-        variability, replicates = np.atleast_2d(np.cov(scores)), scores.shape[1]
+    spreads, from_spreads = sd_basis(sd_columns, design.n)
+    scores = Scores(design, covariance, products, spreads, weighted)
+    variability, by_warp, replicates = (*scores.exact(count), 0) if fields is None else scores.simulated(fields, power)
+    of_power = count + spreads.shape[1]  # where each kind of score starts
+    of_mean = of_power + (power is not None)
     if not (np.isfinite(variability).all() and _is_positive_definite(variability[:of_mean, :of_mean])):
         raise NotPositiveDefiniteError.of(model)
 
     whole = block_diag(sensitivity, np.zeros((of_mean - count,) * 2), weighted.T @ basis)
     whole[:, count:of_mean], whole[count:of_mean] = by_warp, by_warp.T
+    # How the parameters as they are reported move with these.
     moves = block_diag(
-        space.jacobian(point, model.sill), from_spreads, np.eye(of_mean - quadratic), math.sqrt(model.sill) * from_basis
+        space.jacobian(point, model.sill), from_spreads, np.eye(of_mean - of_power), math.sqrt(model.sill) * from_basis
     )
     own = list(range(len(space.model.estimated)))
     if power is not None:
-        moves[own, quadratic] = power.moves_log_sill * moves[own, 0]
-        moves[len(moves) - len(from_basis) :, quadratic] = power.moves_coefficients
+        moves[own, of_power] = power.moves_log_sill * moves[own, 0]
+        moves[len(moves) - len(from_basis) :, of_power] = power.moves_coefficients
     bread = moves @ (inverse := np.linalg.inv(whole))
     joint = bread @ variability @ bread.T
-    of_sd, of_power, coefficients = np.split(np.arange(len(own), len(moves)), [len(from_spreads), of_mean - count])
-    named, sd_part, mean_part = (joint[np.ix_(rows, rows)] for rows in ([*own, *of_power], of_sd, coefficients))
+    sds, powers, coefficients = np.split(np.arange(len(own), len(moves)), [of_power - count, of_mean - count])
+    named, sd_part, mean_part = (joint[np.ix_(rows, rows)] for rows in ([*own, *powers], sds, coefficients))
     return Godambe(
         named,
         float(np.trace(variability @ inverse)),
@@ -216,37 +193,6 @@ def sandwich(
         model.estimated,
         sd_part if sd_part.size else None,
     )
-
-
-def _simulated_scores(
-    design: Design,
-    covariance: Covariance,
-    fields: Iterable[np.ndarray],
-    products: Callable[[np.ndarray], Iterator[np.ndarray]],
-    spreads: np.ndarray,
-    weighted: np.ndarray,
-    power: PowerScores | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each field's scores, and the columns of H for what acts on the values: how the mean score falls with each."""
-    scores, falls = [], []
-    weights = site_weights(design) if power else None
-    for stack in progress(fields, "Scoring simulated fields", "batches"):
-        own, by_sd, by_power = [], [], []
-        first, second, logs = power.derivatives(stack) if power else (stack, stack, stack)
-        for product in products(stack):
-            own.append(0.5 * np.einsum("ij,ij->j", stack, product))
-            by_sd.append(np.einsum("ij,ij->i", stack, product) @ spreads)
-            by_power += [-np.einsum("ij,ij", first, product)] if power else []
-        fall = np.vstack([*by_sd, np.zeros((bool(power) + weighted.shape[1], spreads.shape[1]))])
-        if power:
-            product = design.product(covariance, stack)
-            own.append(weights @ logs - np.einsum("ij,ij->j", first, product))
-            fall[len(by_sd)] = by_power[len(by_sd) - spreads.shape[1] :]
-            by_power.append(np.vdot(first, design.product(covariance, first)) + np.vdot(second, product))
-            fall = np.column_stack([fall, [*by_power, *-(weighted.T @ first.sum(axis=1))]])
-        scores.append(np.vstack([*own, weighted.T @ stack]))
-        falls.append(fall)
-    return (every := np.hstack(scores)), np.sum(falls, axis=0) / every.shape[1]
 
 
 def _is_positive_definite(matrix: np.ndarray) -> bool:

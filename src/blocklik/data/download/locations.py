@@ -18,6 +18,7 @@ SECRET_PARAMETER = re.compile(
 )
 LONGEST_NAME = 120
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_RASTER_PARTS = (".prj", ".tfw")
 
 
 def is_url(source: str) -> bool:
@@ -74,8 +75,9 @@ def stamp(path: Path) -> list[int] | None:
 
 
 def companions(path: Path) -> list[Path]:
-    """The files beside a shapefile that hold its values and its CRS."""
-    suffixes = [*SHAPEFILE_PARTS, *map(str.upper, SHAPEFILE_PARTS)] if path.suffix.lower() == ".shp" else []
+    """The files beside a shapefile that hold its values and its CRS, or beside a raster its CRS and position."""
+    own = SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else _RASTER_PARTS
+    suffixes = [suffix for each in own for suffix in (each, each.upper()) if suffix != path.suffix]
     return [each for each in map(path.with_suffix, suffixes) if each.is_file()]
 
 

@@ -9,8 +9,6 @@ from typing import Any
 from blocklik.data.download.locations import describe, stamp
 from blocklik.errors import BlocklikError
 
-SIDECARS = (".prj", ".tfw")  # GDAL takes a raster's CRS and position from these
-
 
 def matching_paths(source: str) -> list[str]:
     """The files that a pattern matches, in order. Any other path stands for itself."""
@@ -22,10 +20,9 @@ def matching_paths(source: str) -> list[str]:
 
 
 def source_stamp(path: Path) -> list[Any] | None:
-    """As `stamp`, but it also changes with any file inside a Zarr store, or any sidecar."""
+    """As `stamp`, but it also changes with any file inside a Zarr store."""
     if not path.is_dir():
-        sidecars = [stamp(each) for suffix in SIDECARS if (each := path.with_suffix(suffix)).exists()]
-        return [stamp(path), *sidecars] if sidecars else stamp(path)
+        return stamp(path)
     listing = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in _contents(path)]
     return [hashlib.sha256(repr(listing).encode()).hexdigest()]
 
