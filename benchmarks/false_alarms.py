@@ -33,6 +33,12 @@ def scenarios() -> list[tuple[str, pd.DataFrame, np.ndarray, dict]]:
     return [
         ("60 sites", few, bl.simulate(few, rough, 300, SEED), {"model": {"family": "exponential"}}),
         (
+            "150 sites in a degree's square, chordal, anisotropic",
+            patch := more.set_axis(["lon", "lat"], axis=1),
+            bl.simulate(bl.chordal(patch["lon"], patch["lat"]), bl.Model("matern32", 0.1, 1, 30, ratio=0.5), 200, SEED),
+            {"model": {"anisotropy": True}},
+        ),
+        (
             "150 sites, range as long as the region, positive values",
             more,
             4 + bl.simulate(more, bl.Model("matern32", 0.05, 1, 1), 300, SEED),

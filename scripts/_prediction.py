@@ -20,4 +20,4 @@ def write_draws(snakemake: Any, predictor: Predictor, mean: np.ndarray, layout: 
     write_dataset(netcdf, dataset_of(layout, columns, data, predictor.attributes | {"simulation": form}))
     means = predictor.area_means(draws, mean)
     write_csv(means.reset_index(), csv)
-    write_tables([area_table(means, data)], text)
+    write_tables([area_table(means, data, "at the new sites" if len(layout.dims) == 1 else "on the grid")], text)

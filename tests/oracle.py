@@ -60,12 +60,13 @@ def restricted_loglik(sets, xy, z, model, x):
     return loglik(sets, xy, residuals, model) - np.linalg.slogdet(weighted.T @ x)[1] / 2
 
 
-def sandwich(sets, xy, model):
-    """H⁻¹ J H⁻¹ and tr(J H⁻¹), for the parameters that are estimated."""
+def sandwich(sets, xy, model, sd_columns=()):
+    """H⁻¹ J H⁻¹ and tr(J H⁻¹), for the parameters that are estimated, then those of the standard deviation's log."""
     sigma, slopes = covariance(xy, model), []
     for name in model.estimated:
         above, below = (replace(model, **{name: getattr(model, name) + step}) for step in (1e-6, -1e-6))
         slopes.append((covariance(xy, above) - covariance(xy, below)) / 2e-6)
+    slopes += [np.add.outer(column, column) * sigma for column in sd_columns]
     forms = np.zeros((len(slopes), *sigma.shape))  # each score is z' form z / 2 plus a constant
     for weight, rows in sets:
         inverse = np.linalg.inv(sigma[block := np.ix_(rows, rows)])

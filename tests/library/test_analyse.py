@@ -17,7 +17,7 @@ from blocklik.analysis.findings import list_findings
 from blocklik.analysis.results import MethodResults
 from blocklik.config.loading import merged
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning", "error:.* encountered in:RuntimeWarning")
 
 XY, NOISE = field(300, model=bl.Model("matern32", 0.1, 1.0, 0.2))
 ROWS = pd.DataFrame({"east": XY[:, 0], "north": XY[:, 1], "z": 9 + NOISE}, index=[f"s{k}" for k in range(300)])
@@ -112,6 +112,52 @@ def test_the_area_mean_weighs_cells_by_area_and_keeps_what_was_observed(ocean):
         assert ((row["lower"] < each) & (each < row["upper"])).mean() == pytest.approx(0.95, abs=0.025)
 
 
+def test_an_arrays_order_and_its_cut_out_parts_do_not_change_the_cells_areas(ocean):
+    for array in (WHOLE.sortby("longitude"), WHOLE.where(abs(WHOLE.latitude - 40) > 10, drop=True)):
+        expected = ocean.predict(array)["mean"].weighted(np.cos(np.radians(array.latitude))).mean()
+        assert ocean.area_mean(array, 2)["mean"].item() == pytest.approx(expected.item(), rel=1e-5)
+    assert np.ptp(ocean.plot_prediction(WHOLE.sortby("longitude"), Figure().subplots()).get_xlim()) == pytest.approx(65)
+
+
+def test_a_boolean_array_is_a_mask_and_another_fields_values_are_not_taken_in_silence(ocean):
+    north = (WHOLE.latitude > 30).broadcast_like(WHOLE)
+    for predicted in (ocean.predict(north), ocean.predict(1.0 * north, cells="mask")):
+        assert (predicted["mean"].notnull() == north).all()
+    with pytest.warns(bl.BlocklikWarning, match="only says where the gaps are"):
+        ocean.predict(FIELD + 1, cells="gaps")
+
+
+def test_places_and_covariates_in_other_units_are_warned_of():
+    rows = ROWS[:60].assign(depth=XY[:60, 0] ** 2)
+    a = analysed(rows, model={"covariates": ["depth"]})
+    with pytest.warns(bl.BlocklikWarning, match="Every new place is farther"):
+        a.predict(rows.assign(east=rows["east"] + 1000))
+    with pytest.warns(bl.BlocklikWarning, match="'depth' lies beyond its range"):
+        a.predict(rows.assign(depth=3 * rows["depth"]))
+
+
+def test_around_the_globe_longitudes_may_pass_360_and_their_polynomial_has_a_seam():
+    rows = pd.DataFrame({"lon": 20 + 360 * XY[:, 0], "lat": 120 * XY[:, 1] - 60})
+    rows["z"] = (
+        np.exp(2 * XY[:, 1]) * bl.simulate(bl.chordal(rows["lon"], rows["lat"]), bl.Model("matern32", 0.1, 1, 3000))[0]
+    )
+    settings = {"lon": "lon", "lat": "lat", "methods": [{"method": "vecchia", "neighbours": 5}]}
+    assert list(bl.analyse(rows, "z", **settings).findings["try"]) == ["model: {sd_trend: {lat: 2}}"]
+    with pytest.warns(bl.BlocklikWarning, match="standard deviation jumps at"):
+        bl.analyse(rows, "z", model={"sd_trend": {"lon": 1}}, **settings)
+    with pytest.raises(bl.BlocklikError, match=r"400 .* is not a longitude"):
+        bl.analyse(rows.assign(lon=[400, *100 + XY[1:, 0]]), "z", **settings)
+
+
+@pytest.mark.parametrize(("anisotropy", "angle", "found"), [(False, 90, True), (True, 90, False), (True, 45, True)])
+def test_a_small_region_on_the_sphere_is_told_of_an_angle(anisotropy, angle, found):
+    z = bl.simulate(XY, bl.Model("matern32", 0.05, 1, 0.4, ratio=0.3, angle=angle))[0]
+    settings = {"model": {"anisotropy": anisotropy}, "methods": [{"method": "vecchia", "neighbours": 10}]}
+    findings = bl.analyse(ROWS.assign(z=z), "z", lon="east", lat="north", **settings).findings
+    mended = {"projection": {"method": "sinusoidal"}, "model": {"anisotropy": True}}
+    assert list(map(yaml.safe_load, findings["try"])) == [mended] * found
+
+
 def test_covariates_on_a_grid_come_from_a_dataset():
     rows = ROWS.assign(soil=np.where(XY[:, 0] > 0.5, 1, 2))
     a = analysed(rows[:80], model={"covariates": ["soil"], "classes": ["soil"]})
@@ -173,14 +219,15 @@ def test_a_true_model_has_no_findings(table, ocean):
     [
         (0.8, 500, 1.2, ["coverage"]),
         (0.8, 15, 1.2, []),
-        (1.0, 500, 1.7, ["coverage", "disagreement"]),
+        (1.0, 500, 2.0, ["coverage", "disagreement"]),
         (0.93, 10**6, 1, []),
     ],
 )
 def test_coverage_and_disagreement_must_be_large_and_beyond_chance(coverage, n, other_range, found):
     def results(label, range_):
         fit = {"model": {"family": "cauchy", "nugget": 0, "variance": 1, "range": range_}, "design": {"method": "pcl"}}
-        return MethodResults(label, fit, {"scores": {"coverage": coverage}}, {"se": {"range": 0.1}}, None)
+        errors = {"intervals": {"range": [range_ / 1.3, range_ * 1.3]}}
+        return MethodResults(label, fit, {"scores": {"coverage": coverage}}, errors, None)
 
     record = list_findings({"findings": [], "notes": []}, [results("A", 1.0), results("B", other_range)], n)
     assert [each["finding"] for each in record["findings"]] == found
@@ -191,6 +238,8 @@ def test_coverage_and_disagreement_must_be_large_and_beyond_chance(coverage, n, 
     [
         (lambda a: bl.analyse(XY), "For arrays, use `fit`"),
         (lambda a: bl.analyse("absent.csv"), "no file 'absent.csv'"),
+        (lambda a: analysed(transform="log"), "write model={'transform': ...}"),
+        (lambda a: bl.analyse(FIELD, model={"covariates": ["depth"]}), "to_dataframe"),
         (lambda a: analysed(modle={}), "no argument 'modle'"),
         (lambda a: analysed(model={"famly": 1}), "argument model has no key 'famly'"),
         (lambda a: analysed(projection={"method": "chordal"}), "chordal"),

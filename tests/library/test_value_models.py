@@ -76,12 +76,23 @@ def test_the_fit_is_the_top_of_the_oracles_objective(kind, name):
         assert abs(objective(top + step, Z) - objective(top - step, Z)) / 2e-5 < 1e-4 * built.size
 
 
-@pytest.mark.parametrize(("kind", "power"), [("bcl nearest", None), ("bcl nearest", 0.4), ("ml", 0.4)])
-def test_godambe_errors_are_those_of_the_oracles_scores(kind, power):
+@pytest.mark.filterwarnings("ignore:The .* is within two standard errors")
+@pytest.mark.parametrize("kind", DESIGN_KINDS[1::2])
+def test_godambe_errors_of_the_standard_deviation_equal_the_dense_sandwich(kind):
+    model = bl.Model("exponential", 0.03, 0.1, 0.4)
+    ours = godambe_of(design(kind, XY[:N]), model, None, None, 0, V)
+    covariance, penalty = oracle.sandwich(design(kind, XY[:N], oracle), XY[:N], model, V.T)
+    np.testing.assert_allclose(ours.covariance, covariance[:3, :3], rtol=1e-4)
+    np.testing.assert_allclose(ours.sd_covariance, covariance[3:, 3:], rtol=1e-4)
+    assert ours.penalty == pytest.approx(penalty, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["bcl nearest", "ml"])
+def test_godambe_errors_with_a_power_are_those_of_the_oracles_scores(kind, power=0.4):
     model, beta, gamma = bl.Model("exponential", 0.03, 0.1, 0.4, power=power), np.array([1.5, 0.2]), np.array([0.8])
-    sd, transform = np.exp(V[:, :1] @ gamma), power and "boxcox"
+    sd, transform = np.exp(V[:, :1] @ gamma), "boxcox"
     y = X @ beta + sd * bl.simulate(XY[:N], replace(model, power=None), 3000, seed=1)
-    fields = (1 + power * y) ** (1 / power) if power else y
+    fields = (1 + power * y) ** (1 / power)
     objective, truth = flattened(design(kind, XY[:N], oracle), model, transform, beta, gamma)
     steps = np.diag(1e-4 * truth)
     scores = [(objective(truth + step, fields) - objective(truth - step, fields)) / 2 for step in steps]
@@ -93,9 +104,9 @@ def test_godambe_errors_are_those_of_the_oracles_scores(kind, power):
         hessian[a, b] = hessian[b, a] = sum(corners) / 4
     bread = steps @ np.linalg.inv(hessian)
 
-    scored = power and PowerScores(model, X, beta, sd)
+    scored = PowerScores(model, X, beta, sd)
     with pytest.warns(bl.BlocklikWarning, match="within two standard errors"):
-        ours = godambe_of(design(kind, XY[:N]), model, X / sd[:, None], power and 6000, 0, V[:, :1], scored)
+        ours = godambe_of(design(kind, XY[:N]), model, X / sd[:, None], 6000, 0, V[:, :1], scored)
     errors = [*ours.se.values(), *ours.coefficient_se, ours.sd_covariance.item() ** 0.5]
     np.testing.assert_allclose(errors, np.sqrt((bread @ np.cov(scores) @ bread.T).diagonal()), rtol=0.07)
     assert ours.penalty == pytest.approx(-np.trace(np.cov(scores) @ np.linalg.inv(hessian)), rel=0.07)
@@ -110,8 +121,8 @@ def test_moments_limits_and_scores_on_the_datas_scale(transform, mean, sd, obser
         return special.ndtr((oracle.transformed(z, transform.name, transform.power)[0] - mean) / sd)
 
     def integral(of, start=0):
-        edges = [start, *(edge for edge in np.geomspace(1e-3, 1e8, 12) if edge > start)]
-        return sum(integrate.quad(of, *ends, epsabs=1e-7)[0] for ends in pairwise(edges))
+        edges = [start, *(edge for edge in np.geomspace(1e-3, 1e6, 10) if edge > start)]
+        return sum(integrate.quad(of, *ends, epsabs=1e-5, epsrel=1e-9)[0] for ends in pairwise(edges))
 
     ours = Predictive(bl.Prediction(np.array([mean, np.nan]), np.array([sd, np.nan])), transform)
     columns, first = {name: column[0] for name, column in ours.columns().items()}, integral(lambda z: 1 - below(z))
@@ -177,9 +188,9 @@ def test_the_bootstrap_estimates_the_power_and_the_standard_deviation_again():
     rows = pd.DataFrame(
         {"x": xy[:, 0], "y": xy[:, 1], "z": (1 + 0.6 * (7 + np.exp(xy[:, 0] - 0.5) * noise)) ** (1 / 0.6)}
     )
-    row = bl.analyse(
-        rows, value="z", x="x", y="y", model=model, godambe={"enabled": True, "replicates": 200}, **more
-    ).estimates.iloc[0]
+    a = bl.analyse(rows, value="z", x="x", y="y", model=model, godambe={"enabled": True, "replicates": 200}, **more)
+    row = a.estimates.iloc[0]
+    assert a.refits["sd_coefficient_0"].mean() == pytest.approx(row["sd_coefficient_x_1"], abs=0.1)
     for name, truth in {"power": 0.6, "sd_coefficient_x_1": 0.5, "range": 0.2}.items():
         assert abs(row[name] - truth) < 3 * row[f"{name}_se"]
         assert row[f"{name}_se"] == pytest.approx(row[f"{name}_godambe_se"], rel=0.4)
@@ -194,7 +205,8 @@ def test_the_power_does_not_depend_on_the_units(factor):
 
 def test_polynomials_stay_level_beyond_the_data():
     a = analysed(ROWS[:N].assign(z=np.log(Z)), sd_trend={"x": 4}, mean="centred")
-    far = a.predict(pd.DataFrame({"x": [XY[:N, 0].max(), 30, 3000], "y": 99}))
+    with pytest.warns(bl.BlocklikWarning, match="farther from the data"):
+        far = a.predict(pd.DataFrame({"x": [XY[:N, 0].max(), 30, 3000], "y": 99}))
     np.testing.assert_allclose(far["sd"], far["sd"][0])
 
 

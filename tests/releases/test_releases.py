@@ -104,4 +104,4 @@ def test_load_opens_the_stored_folder_ready_to_predict_and_plot(release):
     pd.testing.assert_frame_equal(predicted, pd.read_csv(results / "prediction/sites.csv")[["mean", "sd"]], rtol=1e-6)
     sample = a.plot_variogram(Figure().subplots()).lines[0].get_ydata()
     np.testing.assert_allclose(sample, pd.read_csv(results / "variogram.csv")["semivariance"])
-    assert len(a.refits) == 3 * 12 and "Findings" in repr(a)
+    assert len(a.refits) == 3 * 12 and "Findings" in repr(a) and (a.estimates["range_lower"] < table["range"]).all()

@@ -42,10 +42,10 @@ def _disagreement(results: list[MethodResults]) -> str | None:
     gaps = []
     for first, second in combinations(results, 2):
         for name in first.model.estimated:
-            errors = [each.errors[1].get("se", {}).get(name) for each in (first, second)]
-            if all(errors):
-                gap = PARAMETERS[name].difference(first.model.parameters[name], second.model.parameters[name])
-                gaps.append((abs(gap) / math.hypot(*errors), name, first.label, second.label))
+            (one, its_error), (other, other_error) = _on_its_scale(first, name), _on_its_scale(second, name)
+            if its_error and other_error:
+                gap = abs(PARAMETERS[name].difference(one, other)) / math.hypot(its_error, other_error)
+                gaps.append((gap, name, first.label, second.label))
     if not gaps or max(gaps)[0] < NormalDist().inv_cdf(1 - _LEVEL / 2 / len(gaps)):
         return None
     distance, name, *labels = max(gaps)
@@ -53,3 +53,12 @@ def _disagreement(results: list[MethodResults]) -> str | None:
         f"{' and '.join(labels)} disagree on the {name} by {distance:.1f} standard errors. Methods that weigh "
         "near and far pairs differently do so when the covariance has the wrong shape."
     )
+
+
+def _on_its_scale(results: MethodResults, name: str) -> tuple[float, float | None]:
+    """An estimate and its standard error, or those of its log where its interval is on that scale."""
+    value, errors = results.model.parameters[name], results.errors[1]
+    if PARAMETERS[name].scale != "log":
+        return value, errors.get("se", {}).get(name)
+    lower, upper = errors.get("intervals", {}).get(name, (0, 0))
+    return (math.log(value), math.log(max(value / lower, upper / value)) / 1.96) if lower > 0 else (value, None)

@@ -8,7 +8,7 @@ from blocklik.analysis.means import MEAN_TERMS
 from blocklik.analysis.terms import Columns, class_levels, coded, polynomials
 from blocklik.data.observations import Observations
 from blocklik.data.wording import counted
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
 
 
@@ -95,6 +95,11 @@ def choose_frame(
         {axis: [degree, *span_along(observations, axis)] for axis, degree in sd_trend.items()},
         levels=class_levels(observations.covariates, sd_covariates),
     )
+    if "lon" in sd_trend and has_seam(observations, "lon"):
+        warn(
+            f"These sites circle the globe, and a polynomial in lon does not: the standard deviation jumps at "
+            f"{frame.sd_trend['lon'][1]:.0f}°. In model.sd_covariates, the sine and cosine of lon would not."
+        )
     columns = frame.sd_columns(observations.coordinates, observations.covariates)
     return replace(frame, sd_centres=[float(column.mean()) for _, column in columns])
 
@@ -106,6 +111,10 @@ def span_along(observations: Observations, axis: str) -> tuple[float, float]:
     if np.ptp(along) == 0:
         raise BlocklikError(f"model.sd_trend has {axis}, which is the same at every site. Remove it.")
     return longitude_span(along) if axis == "lon" else (float(along.min()), float(along.max()))
+
+
+def has_seam(observations: Observations, axis: str) -> bool:
+    return axis == "lon" and bool(np.ptp(span_along(observations, axis)) > 340)
 
 
 def _check_domain(observations: Observations, transform: str | None) -> None:

@@ -9,8 +9,12 @@ from scipy.special import stdtrit
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.analysis.frame import stacked
+from blocklik.analysis.means import MEAN_TERMS
+from blocklik.analysis.sites import Sites
 from blocklik.analysis.targets import Targets
+from blocklik.analysis.terms import Columns
 from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.errors import warn
 from blocklik.prediction.conditional import draw_given
 from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
@@ -25,8 +29,10 @@ class Predictor:
     ) -> None:
         frame, self.fitted, self.targets = fitted.sites.frame, fitted, targets
         self._xy = frame.sites(targets.coordinates)
-        self._sd = fitted.sd_at(stacked(frame.sd_columns(targets.coordinates, targets.covariates)), len(self._xy))
-        covariates = stacked(frame.mean_columns(self._xy, targets.covariates))
+        of_mean = frame.mean_columns(self._xy, targets.covariates)
+        of_sd = frame.sd_columns(targets.coordinates, targets.covariates)
+        _report_extrapolation(fitted.sites, self._xy, of_mean, of_sd)
+        self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._xy)), stacked(of_mean)
         self._covariates = None if covariates is None else covariates / self._sd[:, None]
         self._kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise)
         self._neighbours = neighbours_above(len(fitted.sd), *scale)
@@ -65,7 +71,7 @@ class Predictor:
         parts = {"predicted": np.full(areas.shape, np.nan)} | (
             {} if targets.known is None else {"filled": targets.known}
         )
-        rows = {}
+        rows, weights = {}, "equal" if targets.areas is None else "area"
         for name, known in parts.items():
             own, is_known = areas[targets.chosen], np.isfinite(known)
             given, total = areas[is_known] @ known[is_known], own.sum() + areas[is_known].sum()
@@ -73,9 +79,27 @@ class Predictor:
             reach = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
             lower, upper = transform.inverse(gaussian.mean() + np.array([-reach, reach]))
             places = len(own) + int(is_known.sum())
-            rows[name] = ((mean @ own + given) / total, means.std(ddof=1), lower, upper, places, count)
-        names = ["mean", "sd", "lower", "upper", "places", "draws"]
+            rows[name] = ((mean @ own + given) / total, means.std(ddof=1), lower, upper, places, weights, count)
+        names = ["mean", "sd", "lower", "upper", "places", "weights", "draws"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("area")
 
     def _restored(self, values: np.ndarray) -> np.ndarray:
         return self._sd * values + self.fitted.sites.frame.mean
+
+
+def _report_extrapolation(sites: Sites, new_xy: np.ndarray, of_mean: Columns, of_sd: Columns) -> None:
+    """Places or covariates that lie beyond the data by more than the data's own width mostly have other units."""
+    low, high = sites.xy.min(axis=0), sites.xy.max(axis=0)
+    if np.linalg.norm(new_xy - new_xy.clip(low, high), axis=1).min() > np.linalg.norm(high - low):
+        warn(
+            "Every new place is farther from the data than they are wide, so the predictions are little more than "
+            "the mean. Check the units and the order of the coordinates."
+        )
+    for columns, fitted in ((of_mean, sites.covariates), (of_sd, sites.sd_columns)):
+        for (name, new), old in zip(columns, [] if fitted is None else fitted.T, strict=True):
+            widths = np.abs(new - new.clip(old.min(), old.max())).max() / (np.ptp(old) or 1)
+            if widths > 1 and name not in MEAN_TERMS[sites.frame.mean_model]:
+                warn(
+                    f"The covariate {name!r} lies beyond its range in the fit by up to {widths:.2g} times that "
+                    "range's width, so those predictions are not to be trusted. Check its units."
+                )

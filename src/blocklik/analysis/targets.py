@@ -99,6 +99,16 @@ def _in_space(coordinates: np.ndarray, geographic: bool) -> np.ndarray:
 
 
 def _sides(points: np.ndarray) -> np.ndarray:
-    """The two vectors that span each cell of a grid. Stations, which have one dimension, have no cells."""
-    has_length = [points.ndim == 3 and points.shape[k] > 1 for k in (0, 1)]
-    return np.array([np.gradient(points, axis=k) if has_length[k] else 0 * points for k in (0, 1)])
+    """The two vectors that span each cell of a grid. Stations, which have one dimension, have no cells.
+
+    A side is the mean of the steps to the two neighbours, unless one is a jump, as where part of a grid was cut out.
+    """
+    sides = np.zeros((2, *points.shape))
+    for k in (k for k in (0, 1) if points.ndim == 3 and points.shape[k] > 1):
+        steps = np.diff(points, axis=k)
+        before, after = (
+            np.pad(steps, [ends if axis == k else (0, 0) for axis in range(3)], "edge") for ends in ((1, 0), (0, 1))
+        )
+        back, forth = (np.linalg.norm(each, axis=-1, keepdims=True) for each in (before, after))
+        sides[k] = np.where(back > 1.5 * forth, after, np.where(forth > 1.5 * back, before, (before + after) / 2))
+    return sides

@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_sites
-from blocklik.analysis.frame import span_along, stacked
+from blocklik.analysis.frame import Frame, has_seam, span_along, stacked
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import Sites
 from blocklik.analysis.terms import polynomials
@@ -26,10 +26,13 @@ from blocklik.errors import BlocklikError, noting
 from blocklik.estimation.mean import first_dependent
 from blocklik.estimation.result import Fit
 from blocklik.randomness import stream
+from blocklik.spatial.projection import default_meridian, longitude_span
 
 _FEWEST_SITES, _MOST_SITES, _NEIGHBOURS = 30, 8000, 20
 _LEVEL = 0.002  # of each likelihood ratio test
 _SKEWNESS, _SD_FACTOR, _RANGE_FACTOR = 0.5, 1.5, 1.25  # the least that matter
+_SLOW = [name for name, each in PARAMETERS.items() if each.acts_on in ("formula", "values")]
+_DISTORTION = 1.03  # the most that does not
 
 
 class _Candidate(NamedTuple):
@@ -44,7 +47,7 @@ class _Candidate(NamedTuple):
     @property
     def size(self) -> int:
         terms = [each.shape[1] for each in (self.sites.covariates, self.sites.sd_columns) if each is not None]
-        return len(self.fit.model.parameters) + sum(terms)
+        return len([name for name in self.fit.model.estimated if name not in _SLOW]) + sum(terms)
 
 
 def try_wider_models(observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> Record:
@@ -57,15 +60,11 @@ def try_wider_models(observations: Observations, sites: Sites, options: dict[str
             trials = _Trials(observations, sites, options, seed)
         except BlocklikError as error:
             return {"findings": [], "notes": [f"No wider model could be tried. {error}"]}
-        kinds: dict[str, Callable[[], tuple[str, str] | None]] = {
-            "skew": trials.skew,
-            "trend": trials.trend,
-            "variance": trials.variance,
-            "anisotropy": trials.anisotropy,
-        }
-        for name, trial in kinds.items():
+        # A variance that changes can skew the values too. A transform is tried first only if they can take one.
+        kinds = ["skew", "trend", "variance"] if observations.values.min() >= 0 else ["trend", "variance", "skew"]
+        for name in [*kinds, "anisotropy"]:
             try:
-                if found := trial():
+                if found := getattr(trials, name)():
                     findings.append({"finding": name, "message": found[0], "try": found[1]})
             except BlocklikError as error:
                 notes.append(f"The check for {name} could not be made. {error}")
@@ -78,18 +77,17 @@ class _Trials:
     def __init__(self, observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> None:
         rows = np.sort(stream(seed, "trials").permutation(len(sites.z))[:_MOST_SITES])
         self.observations, self.coordinates = observations, observations.coordinates[rows]
-        self.design, self.constant = vecchia(sites.xy[rows], _NEIGHBOURS), np.ones((len(rows), 1))
+        # On the sphere a model has no angle, so a region that a plane can hold is tried on that plane.
+        frame = sites.frame if "ratio" in options["fixed"] else _flattened(sites.frame, self.coordinates)
+        self.is_flattened, xy = frame is not sites.frame, frame.sites(self.coordinates)
+        self.design, self.constant = vecchia(xy, _NEIGHBOURS), np.ones((len(rows), 1))
         of_mean, of_sd = (None if each is None else each[rows] for each in (sites.covariates, sites.sd_columns))
-        sample = Sites(
-            sites.xy[rows], observations.values[rows], _joined(self.constant, of_mean), sites.frame, self._sd(of_sd)
-        )
+        sample = Sites(xy, observations.values[rows], _joined(self.constant, of_mean), frame, self._sd(of_sd))
         # The sill's parts have other units under another transform, and REML compares no two means.
         fixed = {name: x for name, x in options["fixed"].items() if x == 0 or PARAMETERS[name].acts_on != "sill"}
         self.base = self._fit(sample, options | {"fixed": fixed, "reml": False})
         # The trials hold the slow parameters where they are, which can only make them quieter.
-        slow = {
-            k: x for k, x in self.base.fit.model.parameters.items() if PARAMETERS[k].acts_on in ("formula", "values")
-        }
+        slow = {name: value for name, value in self.base.fit.model.parameters.items() if name in _SLOW}
         self.has_power = "power" in self.base.fit.model.estimated
         self.base = self.base._replace(options=self.base.options | {"smoothness": None, "fixed": fixed | slow})
 
@@ -99,30 +97,33 @@ class _Trials:
         skewness = float(np.mean(residuals**3) / np.mean(residuals**2) ** 1.5)
         if self.has_power or abs(skewness) < _SKEWNESS:
             return None
-        least, base = float(self.observations.values.min()), self.base
+        least, base, shift = float(self.observations.values.min()), self.base, 0.0
         if least <= 0:  # a Jacobian needs values above 0
-            sites = replace(sites, z=sites.z - least + 0.1 * sites.z.std())
-            base = self._fit(sites, options)
+            shift = float(f"{0.1 * sites.z.std() - 1.05 * least:.2g}")
+            base = self._fit(sites := replace(sites, z=sites.z + shift), options)
         fixed = {name: value for name, value in options["fixed"].items() if name != "power"}
-        boxcox = replace(sites, frame=replace(sites.frame, transform="boxcox"))
-        wider = self._fit(boxcox, options | {"fixed": fixed})
-        if not _is_beyond_chance(gain := wider.fit.loglik - base.fit.loglik, 1):
+        wider = self._fit(replace(sites, frame=replace(sites.frame, transform="boxcox")), options | {"fixed": fixed})
+        gain, power = wider.fit.loglik - base.fit.loglik, wider.fit.model.power or 0.0
+        # A power that would add to the skew is standing in for a variance that changes.
+        if (power - fitted.transform.exponent) * skewness >= 0 or not _is_beyond_chance(gain, 1):
             return None
-        power = wider.fit.model.power or 0.0
         self.base = wider._replace(options=options | {"fixed": fixed | {"power": power}})
-        line = "log" if power < 0.1 else "sqrt" if abs(power - 0.5) < 0.1 else "boxcox"
-        line = "sqrt" if least == 0 and power < 0.75 else line
-        shift = " Add a constant to the values first, as a transform needs them above 0." * (
-            least <= 0 and (least < 0 or line != "sqrt")
-        )
+        name = "log" if power < 0.1 else "sqrt" if abs(power - 0.5) < 0.1 else "boxcox"
+        remedy = f"A Box-Cox power of {power:.2f} {_raises(gain)}."
+        if least == 0 and skewness > 0 and fitted.transform.name is None:
+            name, remedy = "sqrt", "Some are 0, which of the transforms only the square root takes."
+        elif shift:
+            remedy = f"A transform needs them above 0, so add {shift:g} to them first. {remedy}"
+        after = "" if fitted.transform.name is None else " even after their transform"
+        unfixed = ", fixed: {power: null}" if "power" in options["fixed"] else ""
         return (
-            f"The values are skewed{' even after their transform' * bool(fitted.transform.name)}: their skewness is "
-            f"{skewness:.1f}. A Box-Cox power of {power:.2f} {_raises(gain)}.{shift}",
-            f"model: {{transform: {line}{', fixed: {power: null}' * ('power' in options['fixed'])}}}",
+            f"The values are skewed{after}: about their mean, their skewness is {skewness:.1f}. {remedy}",
+            f"model: {{transform: {name}{unfixed}}}",
         )
 
     def trend(self) -> tuple[str, str] | None:
-        sites = self.base.sites
+        if (sites := self.base.sites).frame.mean_model == "linear":
+            return None
         covariates = _joined(sites.covariates, sites.xy - sites.xy.mean(axis=0))
         if not (gain := self._adopt(replace(sites, covariates=covariates), self.base.options, lambda _: True)):
             return None
@@ -135,6 +136,7 @@ class _Trials:
         sites, before = self.base.sites, self.base.fitted.sd
         own, least = sites.frame.sd_trend, 2 if len(before) < 1000 else 4
         axes = [axis for axis, along in zip(self.observations.axes, self.coordinates.T, strict=True) if np.ptp(along)]
+        axes = [axis for axis in axes if axis in own or not has_seam(self.observations, axis)]
         degrees = {axis: max(least, int(own.get(axis, [0])[0])) for axis in axes}
         terms = [
             polynomials(self.coordinates, k, degree, *span_along(self.observations, k)) for k, degree in degrees.items()
@@ -159,23 +161,30 @@ class _Trials:
         )
 
     def anisotropy(self) -> tuple[str, str] | None:
-        def matters(wider: _Candidate) -> bool:
-            return abs(math.log(wider.fit.model.ratio or 1)) > math.log(_RANGE_FACTOR)
+        """A model on the sphere may have north-south against east-west, and then only an oblique part counts."""
+        sites, options, angle = self.base.sites, self.base.options, self.base.fit.model.angle
+        has_axes = self.is_flattened and angle is not None
+        if has_axes:
+            self.base = self._fit(
+                sites, options | {"fixed": options["fixed"] | {"angle": round((angle or 0) / 90) * 90}}
+            )
 
-        if not (gain := self._adopt(self.base.sites, self.base.options | {"anisotropy": True}, matters)):
+        def matters(wider: _Candidate) -> bool:
+            share = math.sin(math.radians(2 * (wider.fit.model.angle or 0))) if has_axes else 1
+            return abs(share * math.log(wider.fit.model.ratio or 1)) > math.log(_RANGE_FACTOR)
+
+        if not (gain := self._adopt(sites, options | {"anisotropy": True}, matters)):
             return None
-        model, frame = self.base.fit.model, self.base.sites.frame
+        model, line, more = self.base.fit.model, "model: {anisotropy: true}", ""
         if model.angle is None:
             shape = f"the range along the Earth's axis is {model.ratio:.2f} times that across it"
         else:
-            shape = (
-                f"the range is longest at an azimuth of {model.angle:.0f}°, and {model.ratio:.2f} times that across it"
-            )
-        line = "model: {anisotropy: true}"
-        shear = " Part of it may be the projection's shear, which the chordal projection lacks." * (
-            frame.distortion(self.coordinates) > 1.03
-        )
-        return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{shear}", line
+            shape = f"the range is longest at an azimuth of {model.angle:.0f}°, and {model.ratio:.2f} of that across it"
+        if self.is_flattened:
+            line, more = f"{{projection: {{method: sinusoidal}}, {line}}}", " An angle needs a planar projection."
+        elif sites.frame.distortion(self.coordinates) > _DISTORTION:
+            more = " Part of it may be the projection's shear, which the chordal projection lacks."
+        return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{more}", line
 
     def _fit(self, sites: Sites, options: dict[str, Any]) -> _Candidate:
         return _Candidate(sites, options, fit_sites(self.design, sites, **options))
@@ -192,6 +201,15 @@ class _Trials:
     def _sd(self, *parts: np.ndarray | None) -> np.ndarray | None:
         columns = _joined(self.constant, *parts)[:, 1:]
         return columns - columns.mean(axis=0) if columns.size else None
+
+
+def _flattened(frame: Frame, coordinates: np.ndarray) -> Frame:
+    """A sinusoidal frame for a chordal one, if that hardly distorts the sites."""
+    if frame.projection != "chordal":
+        return frame
+    west, east = longitude_span(coordinates[:, 0])
+    flat = replace(frame, projection="sinusoidal", central_meridian=default_meridian(west, east))
+    return flat if east - west < 90 and flat.distortion(coordinates) <= _DISTORTION else frame
 
 
 def _joined(*parts: np.ndarray | None) -> np.ndarray:

@@ -90,6 +90,7 @@ def godambe_of(
     fields = unit_fields(design.points, model, replicates, seed) if replicates else None
     result = sandwich(design, model, covariates, fields, sd_columns, power)
     errors = result.se
+    also = "" if sd_columns is None else ", and those of the standard deviation's coefficients can be far too small"
     if power is not None:  # it rescales the sill's parts, which takes them no nearer to 0
         shared = result.covariance[-1, :-1] ** 2 / result.covariance[-1, -1]
         errors |= zip(result.names, np.sqrt(result.covariance.diagonal()[:-1] - shared).tolist(), strict=False)
@@ -101,7 +102,7 @@ def godambe_of(
         if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * error:
             warn(
                 f"The {name} is within two standard errors of its bound, {edge:g}, where Godambe standard errors "
-                "are unreliable. Prefer the bootstrap's."
+                f"are unreliable{also if name == 'variance' else ''}. Prefer the bootstrap's."
             )
     return result
 

@@ -18,7 +18,7 @@ from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 from blocklik.outputs.cf import Layout, layout_of
 
 
@@ -99,8 +99,16 @@ def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observati
             raise BlocklikError(f"The model needs {name!r} in each cell: pass a Dataset with that variable.")
         column = on_grid(new[name])
         covariates[name] = column.astype(float) if fitted.dtype.kind == "f" else _as_labels(column)
-    has_value = on_grid(new.notnull()) if nodes.cells != "all" and isinstance(new, xr.DataArray) else None
-    targets = grid_targets(observations, centres, nodes.cells, nodes.max_distance, has_value, covariates)
+    cells, own = nodes.cells, None
+    if isinstance(new, xr.DataArray) and (cells != "all" or new.dtype == bool):
+        cells, own = cells if "cells" in nodes.model_fields_set else "mask", on_grid(new)
+    is_switch = own is not None and np.isin(own, (0, 1)).all()
+    has_value = None if own is None else own == 1 if is_switch else pd.notna(own)
+    targets = grid_targets(observations, centres, cells, nodes.max_distance, has_value, covariates)
+    if targets.known is not None and own is not None and not is_switch:
+        observed = np.isfinite(targets.known)
+        if not np.allclose(own[observed], targets.known[observed]):
+            warn("The array only says where the gaps are. Around them stand the analysed values, not its own.")
     coords = {name: each.variable for name, each in new.coords.items() if set(each.dims) <= set(dims)}
     return Destination(targets, centres[..., 0], centres[..., 1], Layout(tuple(dims), coords))
 

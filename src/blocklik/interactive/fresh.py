@@ -122,15 +122,24 @@ def _source_section(data: Any, value: str | None, keys: dict[str, Any]) -> dict[
         )
     kind, key = ("grid", "variable") if is_field else ("table", "value")
     if unknown := [each for each in keys if each not in (kind, *(Grid if is_field else Table).model_fields)]:
+        if unknown[0] in ModelSection.model_fields:
+            raise BlocklikError(f"{unknown[0]} is a key of the model: write model={{{unknown[0]!r}: ...}}.")
         known = [*(Grid if is_field else Table).model_fields, *Settings.model_fields]
         raise BlocklikError(f"analyse has no argument {unknown[0]!r} for a {kind}. It takes {', '.join(known[1:])}.")
     given = (keys.pop(kind, None) or {}) | keys | ({} if value is None else {key: value})
+    if not is_field and "value" not in given:
+        raise BlocklikError("Name the table's column of values, as in value='zinc'.")
     paths = {name: os.fspath(entry) for name, entry in given.items() if isinstance(entry, os.PathLike)}
     return {kind: given | paths | {"source": source}}
 
 
 def _read(data: Any, reading: _Reading, climatology: xr.DataArray | xr.Dataset | None) -> Observations:
     is_object = isinstance(data, pd.DataFrame | xr.DataArray | xr.Dataset)
+    if reading.grid and (names := reading.model.columns()["covariates"]):
+        raise BlocklikError(
+            f"Covariates such as {names[0]!r} are columns of a table. Pass the field's Dataset as one, with "
+            "`.to_dataframe().dropna()`, and name its coordinates. You can still predict on the Dataset."
+        )
     if table := reading.table:
         from blocklik.data.table.columns import read_table
 

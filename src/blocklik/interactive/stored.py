@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from blocklik.analysis.uncertainty import describe_errors
 from blocklik.config.loading import read_config, validate
 from blocklik.config.methods import design_name
 from blocklik.errors import BlocklikError
+from blocklik.estimation.intervals import intervals
 from blocklik.interactive.whole import Analysis
 from blocklik.storage.files import read_arrays, read_frame, read_json
 from blocklik.storage.inputs import load_observations, load_sites
@@ -56,6 +58,9 @@ def _opened(out: Path) -> Analysis:
     if has_bootstrap:
         refits = read_frame(out / "bootstrap.csv")
         refits["label"] = refits.pop("method_number").map(dict(enumerate(labels)))
+        for each_method, (_, own) in zip(results, refits.groupby("label", sort=False), strict=True):
+            if each_method.bootstrap and "intervals" not in each_method.bootstrap:  # 0.1.0 stored none
+                each_method.bootstrap["intervals"] = describe_errors(intervals(each_method.model, own), {})["intervals"]
     return Analysis(
         config,
         load_observations(work / "observations.nc", work / "observations.json"),

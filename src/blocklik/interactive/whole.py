@@ -37,13 +37,14 @@ from blocklik.storage.files import FORMAT_VERSION
 class Analysis(Plots):
     """Data, a model, and each method's fit. `analyse` and `load` make one, and printing it gives a summary.
 
-    Where a method takes `label`, that names the method whose fit is meant. By default it is the first.
+    Where a method takes `label`, that names the method whose fit is meant. By default it is the first, or for
+    the predictions of a loaded run, that run's `prediction.label`.
 
     `predict`, `draw`, `area_mean` and `plot_prediction` take the same places. `new` is a DataFrame with the data's
     coordinates and covariates, or a DataArray or Dataset whose cells are meant. Without it the places are a grid,
     described by the keys of the config's `prediction.grid`: `step` and `region`, or else a field's own cells.
     On any grid, `cells="mask"` keeps to the cells that have a value, `cells="gaps"` to those that lack one,
-    and `max_distance` to those that near a site.
+    and `max_distance` to those near a site. An array of booleans, or of 0 and 1, has a value where it is true.
 
     Attributes
     ----------
@@ -104,7 +105,7 @@ class Analysis(Plots):
 
     def variogram(self, directions: int | None = None) -> pd.DataFrame:
         """The sample semivariogram, as in variogram.csv, or in that many directions."""
-        fitted = self._fitted(next(iter(self._results))) if self._config.model.scales_by_fit else None
+        fitted = self._fitted(None) if self._config.model.scales_by_fit else None
         scale = self._config.scale.of("variogram_sample")
         return sample_variogram(self._sites, fitted, scale, self._config.sampling(), directions)
 
@@ -157,8 +158,8 @@ class Analysis(Plots):
         from blocklik.outputs.maps import draw_maps
         from blocklik.outputs.page import page_of, provenance_tables
 
-        if not (path := Path(path).expanduser()).parent.is_dir() or path.is_dir():
-            raise BlocklikError(f"The report cannot be written as {path}: name a file in a folder that exists.")
+        if not (path := Path(path).expanduser()).parent.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+            raise BlocklikError(f"The report cannot be written as {path}: name a .html file in a folder that exists.")
         places, data = self._observations, self.summary
         checks = {label: (self.loo(label), self.envelope(label)) for label in self._results}
         with matplotlib.rc_context():
@@ -190,7 +191,7 @@ class Analysis(Plots):
 
     def _label(self, label: str | None) -> str:
         if label is None:
-            return (self._config.prediction and self._config.prediction.label) or next(iter(self._results))
+            return next(iter(self._results))
         if label not in self._results:
             raise BlocklikError(f"No method has the label {label!r}. Choose from {', '.join(self._results)}.")
         return label
@@ -200,6 +201,7 @@ class Analysis(Plots):
 
     def _predictor(self, new: Any, label: str | None, grid: dict[str, Any]) -> tuple[Destination, Predictor]:
         where = destination(new, grid, self._observations, self._sites.frame, self._config, self.summary)
+        label = label or (self._config.prediction.label if self._config.prediction else None)
         return where, Predictor(self._fitted(label), where.targets, self._config.scale.of("prediction_neighbours"))
 
     def _drawn(self, predictor: Predictor, replicates: int, seed: int) -> tuple[np.ndarray, str]:

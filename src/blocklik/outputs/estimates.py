@@ -86,7 +86,7 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
         note = "CLIC compares models on one design. It does not compare these rows."
         note += " Under REML, the models must have the same mean." * rows[0]["reml"]
         tables.append(Table("With Godambe standard errors", ["Method", *symbols.values(), "CLIC"], body, [note]))
-    if model.estimated and (source := rows[0]["interval_source"]):
+    if (source := rows[0]["interval_source"]) and any("intervals" in each.errors[1] for each in results):
         body = [
             [row["label"], *(_interval(row[f"{name}_lower"], row[f"{name}_upper"]) for name in model.estimated)]
             for row in rows
@@ -101,7 +101,7 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
             grid = [["Method", *terms], *estimates([f"{kind}_{term}" for term in terms], suffix)]
             if len(terms) > 4:  # too many for a line
                 grid = [list(line) for line in zip(["Term", *terms], *grid[1:], strict=True)]
-            tables.append(Table(f"Coefficients of the {of_what}", grid[0], grid[1:]))
+            tables.append(Table(f"Coefficients of the {of_what}", grid[0], grid[1:], _baselines(terms, data)))
     return tables
 
 
@@ -133,6 +133,15 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def with_error(value: float, se: float | None) -> str:
     return number(value) if se is None else f"{number(value)} ({number(se, 3)})"
+
+
+def _baselines(terms: list[str], data: Record) -> list[str]:
+    """The first class of each covariate that has terms for just its others."""
+    own = [
+        f"{name}={first}" for name, (first, *others) in data.get("levels", {}).items() if f"{name}={others[0]}" in terms
+    ]
+    against = [term for term in own if term not in terms]
+    return [f"The classes are measured from {', '.join(against)}."] if against else []
 
 
 def _interval(lower: float | None, upper: float | None) -> str:

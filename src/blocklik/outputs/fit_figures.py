@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from blocklik.analysis.forms import DIRECTIONS
 from blocklik.analysis.results import Record
@@ -25,6 +26,10 @@ def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record,
     draw_semivariances(list(grid.flat), sample, models, data)
     for axes in grid.flat:
         axes.label_outer()
+    if rows > 1:  # a long label would overprint the other row's
+        figure.supylabel(grid[0, 0].get_ylabel().replace("\n", " "), fontsize="medium")
+        for axes in grid[:, 0]:
+            axes.set_ylabel("")
     return figure
 
 
@@ -54,6 +59,8 @@ def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dic
         axes.set(xlim=(0, h[-1]), ylim=(0, max(each.dataLim.y1 for each in panels) * 1.05))
         axes.spines[["top", "right"]].set_visible(False)
         label_variogram(axes, data)
+    if is_shared:  # the colours are the directions'
+        lines = [(Line2D([], [], color="0.3", linestyle=line.get_linestyle()), label) for line, label in lines]
     handles, labels = zip(*key, *lines, strict=True)
     place: Any = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
     legend = (axes if len(panels) == 1 else axes.figure).legend(handles, [" "] * len(labels), **place)

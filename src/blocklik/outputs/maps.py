@@ -51,11 +51,28 @@ def draw_prediction(x: np.ndarray, y: np.ndarray, columns: dict[str, np.ndarray]
 
 def draw_predicted(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, data: Record) -> None:
     """At sites, or on a grid with those axes or centres. NaN is left out."""
+    if x.ndim == 2:
+        x, y, values = _as_axes(x, y, values, data["geographic"])
     present = np.isfinite(values)
     raster = Raster(x, y, present) if values.ndim == 2 else None
     coordinates = (np.column_stack([x, y]) if raster is None else raster.centres())[present]
     places = Observations(coordinates, values[present], data["geographic"], data["quantity"], raster=raster)
     draw_map(axes, places, places.values, with_units(data["quantity"], data["units"]), data)
+
+
+def _as_axes(x: np.ndarray, y: np.ndarray, values: np.ndarray, geographic: bool) -> tuple[np.ndarray, ...]:
+    """Cells' centres as ascending axes, if they are those of a regular grid. A user's may be in any order."""
+    x = _unbroken(x) if geographic else x
+    for own_x, own_y, own in ((x, y, values), (x.T, y.T, values.T)):
+        if (own_x == own_x[:1]).all() and (own_y == own_y[:, :1]).all():
+            columns, rows = np.argsort(own_x[0]), np.argsort(own_y[:, 0])
+            return own_x[0, columns], own_y[rows, 0], own[np.ix_(rows, columns)]
+    return x, y, values
+
+
+def _unbroken(lon: np.ndarray) -> np.ndarray:
+    west = longitude_span(lon.ravel())[0] - 1e-6
+    return west + (lon - west) % 360
 
 
 def draw_map(
@@ -72,10 +89,10 @@ def draw_map(
 
 
 def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
-    """Diverging about 0 for values of both signs. A few outliers do not set the limits; arrows show them."""
+    """Diverging about 0 for values well on both sides. A few outliers do not set the limits; arrows show them."""
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     low, high = np.quantile(values, [0.002, 0.998]) if len(values) > 1000 else (values.min(), values.max())
-    diverging = low < 0 < high
+    diverging = min(-low, high) > 0.15 * max(-low, high)
     if diverging:
         low, high = -max(-low, high), max(-low, high)
     extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
@@ -89,9 +106,7 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
     if raster is not None and min(raster.present.shape) > 1:
         image = draw_cells(axes, raster, values, scale)
     else:
-        if places.geographic:
-            west = longitude_span(x)[0] - 1e-6
-            x = west + (x - west) % 360
+        x = _unbroken(x) if places.geographic else x
         size = float(np.clip(2100 * (axes.bbox.width / axes.figure.dpi) ** 2 / len(x), 1.5, 40))
         outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
         image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)

@@ -6,7 +6,7 @@ from blocklik.analysis.results import Record
 from blocklik.outputs.estimates import number, with_units
 from blocklik.outputs.markup import Table
 
-_AREAS = {"predicted": "The predicted places", "filled": "The field with its gaps filled"}
+_AREAS = {"predicted": "The predicted places", "filled": "Those and the observed cells"}
 
 
 def findings_frame(record: Record) -> pd.DataFrame:
@@ -19,14 +19,15 @@ def findings_table(record: Record) -> Table:
     return Table("Findings", [], [], (lines or ["The checks found nothing against this model."]) + record["notes"])
 
 
-def area_table(means: pd.DataFrame, data: Record) -> Table:
+def area_table(means: pd.DataFrame, data: Record, where: str) -> Table:
     rows = [
         [_AREAS[str(area)], f"{row.places:,.0f}", number(row["mean"]), f"{number(row.lower)} to {number(row.upper)}"]
         for area, row in means.iterrows()
     ]
-    note = f"The intervals are from {means['draws'].iloc[0]:,} conditional draws, and take the covariance as known."
+    count = means["draws"].iloc[0]
+    note = f"The intervals are from {count:,} draws of new observations, and take the covariance as known."
     return Table(
-        with_units(f"The mean of {data['quantity']}", data["units"]),
+        with_units(f"The mean of {data['quantity']} {where}", data["units"]),
         ["Over", "Places", "Mean", "95% interval"],
         rows,
         [note],

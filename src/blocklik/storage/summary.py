@@ -28,6 +28,7 @@ def summarise(
         "distortion": sites.get("distortion", 1.0),
         "mean_terms": sites["mean_terms"],
         "sd_terms": sites.get("sd_terms", []),
+        "levels": frame.get("levels", {}),
         "transform": frame.get("transform"),
         "simulated": truth is not None,
         "truth": truth,

@@ -164,9 +164,20 @@ def _column_problems(cells: Cells, gaps: dict[int, np.ndarray], request: Request
     if request.from_geometry:
         fix = "check that its CRS is right, and that each point has its longitude first"
     for index, kind, limit in ((1, "latitude", 90), (0, "longitude", 360)) if cells.geographic else ():
-        if index in gaps and (outside := np.flatnonzero(complete & (np.abs(cells.columns[index]) > limit))).size:
+        if index not in gaps:
+            continue
+        column = cells.columns[index]
+        if (outside := np.flatnonzero(complete & (np.abs(column) > limit))).size and (
+            index or not _run_on(column[complete])
+        ):
             return [*problems, f"{cells.cell(index, outside[0])} is not a {kind}: {fix}."]
     return problems
+
+
+def _run_on(lon: np.ndarray) -> bool:
+    """Whether longitudes pass 360 with no break, as in a frame from 20 to 380, and not by a slip."""
+    tail = np.sort(lon)[max(0, (lon <= 360).sum() - 1) :]
+    return bool(abs(lon.min()) <= 360 and np.ptp(lon) <= 360 and (np.diff(tail) < 20).all())
 
 
 def _report_codes(cells: Cells, request: Request) -> None:
