@@ -17,6 +17,7 @@ METHODS = [
     {"label": "BCL", "method": "bcl", "blocks": 8, "neighbours": 1},
     {"label": "PCL", "method": "pcl", "cutoff": 2000},
 ]
+NO_CHECKS = {"diagnostics": {"enabled": False}}
 SMALL_DEMO = {
     "name": "run",
     "demo": {"resolution": 6, "range": 4000},
@@ -24,7 +25,7 @@ SMALL_DEMO = {
     "methods": METHODS,
     "bootstrap": {"replicates": 100},
     "plot": {"dpi": 40},
-    "diagnostics": {"enabled": False},
+    **NO_CHECKS,
 }
 ONE_QUICK_FIT = {"methods": [{"method": "pcl", "neighbours": 5}], "bootstrap": {"replicates": 0}}
 

@@ -71,6 +71,7 @@ def test_the_outputs(finished):
         ({"bootstrap": {"replicates": 50}}, TABLE),
         ({"bootstrap": {"replicates": 0}}, {"tabulate_estimates": 1}),
         ({"godambe": {"enabled": True}}, {"compute_godambe": 3, "tabulate_estimates": 1}),
+        ({"diagnostics": {"enabled": True}}, {"try_wider_models": 1, "list_findings": 1, "plot_diagnostics": 1}),
         ({"plot": {"title": "Other"}}, DRAWING),
         ({"variogram": {"bins": 12}}, {"sample_variogram": 1, "plot_variogram": 1}),
         ({"model": {"family": "cauchy"}}, fitting(3)),
@@ -157,7 +158,7 @@ def test_a_new_config_names_the_outputs_that_it_left_behind(copy):
 
 
 def test_each_stage_has_a_target(tmp_path):
-    targets = "download prepare fit bootstrap loo godambe tables figures advise report simulation_study"
+    targets = "download prepare fit bootstrap loo godambe tables figures diagnose advise report simulation_study"
     planned = Project(tmp_path).planned(*targets.split())
     assert set(planned) > {*FROM_READING, "compute_godambe", "compare_designs", "build_report", "fit_scenario"}
     assert set(planned) - rules_behind(STAGES) == {"simulate_demo", "summarise_data"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from project import ONE_QUICK_FIT, Project
+from project import NO_CHECKS, ONE_QUICK_FIT, Project
 from samples import field, parameters
 from scipy.spatial.distance import pdist
 
@@ -22,7 +22,7 @@ LABEL = "=</script>{a}_b $x^ 50%"
 
 
 def own_table(folder, rows=ROWS[:200], **changes):
-    project = Project(folder, {"name": "my soil's & co", "table": TABLE, "plot": {"dpi": 40}}, **changes)
+    project = Project(folder, {"name": "my soil's & co", "table": TABLE, "plot": {"dpi": 40}}, **NO_CHECKS | changes)
     rows.to_csv(folder / TABLE["source"], sep=";", decimal=",", index=False, encoding="utf-16")
     return project
 
@@ -35,6 +35,7 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
         methods=[{"label": LABEL, "method": "vecchia", "neighbours": 10}],
         bootstrap={"replicates": 30},
         godambe={"enabled": True},
+        diagnostics={"enabled": True},
         variogram={"bins": 4, "max_distance": 400},
         prediction={"sites": {"source": "new.csv", "x": "x", "y": "y", "value": "zinc"}},
     )
@@ -63,7 +64,16 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
 
     assert not re.search("COBE|°C|km|NOAA", project.text("estimates.md") + project.text("summary.json"))
     report = project.text("report.html")
-    for name in ("variogram.png", "map.png", "bootstrap.png", "residuals.png", "estimates.html", "provenance.html"):
+    for name in (
+        "variogram.png",
+        "map.png",
+        "bootstrap.png",
+        "residuals.png",
+        "estimates.html",
+        "provenance.html",
+        "diagnostics.png",
+        "findings.html",
+    ):
         assert base64.b64encode((project.results / name).read_bytes()).decode()[:4000] in report
     assert LABEL not in report + project.text("estimates.html")
 

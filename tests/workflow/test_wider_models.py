@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from project import Project
+from project import NO_CHECKS, Project
 from samples import ANISOTROPIC, field
 
 import blocklik as bl
@@ -20,6 +20,7 @@ CONFIG = {
     "bootstrap": {"replicates": 8},
     "godambe": {"enabled": True},
     "plot": {"dpi": 30},
+    **NO_CHECKS,
 }
 # The walk-through of docs/architecture.md.
 DECLARATION = (

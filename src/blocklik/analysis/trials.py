@@ -30,7 +30,7 @@ from blocklik.spatial.projection import default_meridian, longitude_span
 
 _FEWEST_SITES, _MOST_SITES, _NEIGHBOURS = 30, 8000, 20
 _LEVEL = 0.002  # of each likelihood ratio test
-_SKEWNESS, _SD_FACTOR, _RANGE_FACTOR = 0.5, 1.5, 1.25  # the least that matter
+_SKEWNESS, _GAIN_BY_SITE, _SD_FACTOR, _RANGE_FACTOR = 0.5, 0.01, 1.5, 1.25  # the least that matter
 _SLOW = [name for name, each in PARAMETERS.items() if each.acts_on in ("formula", "values")]
 _DISTORTION = 1.03  # the most that does not
 
@@ -105,7 +105,8 @@ class _Trials:
         wider = self._fit(replace(sites, frame=replace(sites.frame, transform="boxcox")), options | {"fixed": fixed})
         gain, power = wider.fit.loglik - base.fit.loglik, wider.fit.model.power or 0.0
         # A power that would add to the skew is standing in for a variance that changes.
-        if (power - fitted.transform.exponent) * skewness >= 0 or not _is_beyond_chance(gain, 1):
+        lessens = (power - fitted.transform.exponent) * skewness < 0
+        if not (lessens and _is_beyond_chance(gain, 1) and gain > _GAIN_BY_SITE * len(residuals)):
             return None
         self.base = wider._replace(options=options | {"fixed": fixed | {"power": power}})
         name = "log" if power < 0.1 else "sqrt" if abs(power - 0.5) < 0.1 else "boxcox"
