@@ -272,6 +272,51 @@ def test_zarr(tmp_path, version):
     assert read_grid(tmp_path / "store", time="2000-02").values.tolist() == [5, 6, 7]
 
 
+def test_levels_and_projections_are_compared_between_files():
+    shallow, deep = (months(start, 12).assign_coords(depth=depth) for start, depth in (("2001", 5.0), ("2002", 50.0)))
+    with pytest.raises(BlocklikError, match=r"another level .*depth 50 and 5"):
+        read_grid([shallow, deep], time="2001-03")
+    with pytest.warns(BlocklikWarning, match="different levels: depth 5 and 50"):
+        read_grid(shallow, time="2001-03", climatology=deep.groupby("time.month").mean())
+    other_zone = projected().assign_coords(crs=((), 0, {"crs_wkt": pyproj.CRS("EPSG:32632").to_wkt()}))
+    with pytest.raises(BlocklikError, match="another projection"), pytest.warns(BlocklikWarning, match="no time axis"):
+        read_grid(projected(), climatology=other_zone)
+
+
+def test_a_staggered_grid_that_has_lost_its_own_coordinates_says_so():
+    dims, (lon, lat) = ("j", "i"), np.meshgrid([0.0, 1, 2], [0.0, 1])
+    own = {"LONG": (lon + lat / 3, "degrees_east"), "LAT": (lat, "degrees_north")}
+    coords = {k + name: (dims, x + (k == "U") / 2, {"units": units}) for k in "UT" for name, (x, units) in own.items()}
+    array = xr.DataArray(lon, coords, dims, "t")
+    assert read_grid(array.assign_attrs(coordinates="TLONG TLAT")).coordinates[0].tolist() == [0, 0]
+    with pytest.warns(BlocklikWarning, match="which of ULONG, TLONG"):
+        read_grid(array)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"), [("nan 2\n3 4", None), ("*** 2\n3 4", "no number"), ("1 2 5\n3 4 6", "6 cells")]
+)
+def test_what_gdal_would_misread_in_an_ascii_grid(tmp_path, cells, message):
+    pytest.importorskip("rioxarray")
+    (tmp_path / "a").write_text(f"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n{cells}\n")
+    with pytest.raises(BlocklikError, match=message) if message else nullcontext():
+        assert read_grid(tmp_path / "a").values.tolist() == [3, 4, 2]
+
+
+def test_a_grib_mean_is_dated_by_its_period(tmp_path):
+    eccodes = pytest.importorskip("eccodes")
+    with (tmp_path / "a").open("wb") as file:
+        for day in (1, 2, 3):
+            message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
+            when = {"dataDate": 20160100 + day, "dataTime": 0, "stepType": "avg", "stepRange": "0-24"}
+            for key, value in ({"productDefinitionTemplateNumber": 8} | when).items():
+                eccodes.codes_set(message, key, value)
+            eccodes.codes_set_values(message, 1000 * day + np.arange(496.0))
+            eccodes.codes_write(message, file)
+            eccodes.codes_release(message)
+    assert read_grid(tmp_path / "a", time="2016-01-02").values.min() == 2000
+
+
 def test_grib(tmp_path):
     eccodes = pytest.importorskip("eccodes")
     with (tmp_path / "a").open("wb") as file:

@@ -130,7 +130,7 @@ def test_one_ordinary_year_is_not_taken_for_a_climatology_in_silence():
 
 @pytest.mark.parametrize("decode", [True, False])
 def test_stamps_at_the_end_of_each_month(tmp_path, decode):
-    edges = np.cumsum([0, 31, 28, 31, 30])
+    edges = np.cumsum([0, *MONTHS[:12].days_in_month])
     whole = series(
         edges[1:], np.column_stack([edges[:-1], edges[1:]]), units="days since 1850-01-01", calendar="noleap"
     )
@@ -142,6 +142,23 @@ def test_stamps_at_the_end_of_each_month(tmp_path, decode):
             read(cut, "1850-03")
     read(whole.t[1:], "1850-03", "cannot be known")
     read(series(MONTHS[1:13]).t.assign_attrs(cell_methods="time: mean"), "2001-03", "cannot be known")
+
+
+def test_words_that_resampling_left_behind_are_not_believed_of_a_year():
+    years = series(MONTHS, long_name="Monthly means").t.resample(time="YS").mean(keep_attrs=True)
+    assert read(years, "2002-01", "do not say what they span")[1] == "stamped 1 January 2002"
+    normal = one_step("0001-01-01", long_name="Long term monthly mean")
+    read(series(MONTHS), "2002-01", "not an annual mean", climatology=normal)
+    assert read(series(MONTHS[2::12], long_name="Monthly means"), "2002-03") == (1, "March 2002")
+
+
+def test_a_day_is_not_passed_off_as_another_or_as_a_week():
+    read(one_step("2002-03-20"), "2002-03-01", "its step stamped 2002-03-20")
+    assert read(series(pd.date_range("2002-03-03", periods=4, freq="W")), "2002-03-10") == (1, "stamped 10 March 2002")
+
+
+def test_years_with_the_month_after_the_point():
+    assert read(series(2002 + np.arange(1, 13) / 100, units="year"), "2002-03") == (2, "March 2002")
 
 
 def test_packed_time_and_bounds():

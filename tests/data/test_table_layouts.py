@@ -47,6 +47,8 @@ def sites(table):
         # Not row names, but a separator that ends each row.
         "id,x,y,z\n1,10.5,20,3.25,\n2,11,22,4.5,\n",
         "id,x,y,z,note\n1,10.5,20,3.25,a,\n2,11,22,4.5,,\n",
+        'id,x,y,z,ph\n"1",10.5,20,3.25,6.1,\n"2",11,22,4.5,6.2,\n',
+        '"id","x","y","z"\n"1",10.5,20,3.25,\n"2",11,22,4.5,\n',
         "plot x y z n\nA 10.5 20 3.25 1 \nB 11 22 4.5 1 \n",
         # GSLIB
         "x, y and z\n4\nx\ny\nSome Weight\nz\n10.5 20 1 3.25\n 11\t22 1  4.5\n",
@@ -59,6 +61,10 @@ def test_layouts(read, text):
 def test_row_names_that_may_be_a_column_are_announced(read):
     with pytest.warns(BlocklikWarning, match=r"row's name.*'x' starts with '10.5'"):
         assert sites(read("x,y,z,note\n1,10.5,20,3.25,\n2,11,22,4.5,\n")) == SITES
+    for first, second in ((2, 1), (1201, 1202)):  # a sorted frame, and part of one
+        with pytest.warns(BlocklikWarning, match="row's name"):
+            assert sites(read(f"x\ty\tz\tnote\n{first}\t10.5\t20\t3.25\t\n{second}\t11\t22\t4.5\t\n")) == SITES
+    assert read("x,y,z,ph\n181072,333611,3,7,\n181025,333558,4,6,\n").values.tolist() == [3, 4]
     with pytest.raises(BlocklikError, match="more cells"):
         read("x,y,z\n10.5,20,3,25\n11,22,4,5\n")
 
@@ -77,6 +83,10 @@ def test_row_names_that_may_be_a_column_are_announced(read):
 )
 def test_columns_by_number(read, text):
     assert sites(read(text, **NUMBERED)) == SITES
+
+
+def test_a_signed_decimal_comma_is_no_quality_flag(read):
+    assert read('x,y,z\n1,2,"+0,4"\n2,3,"-1,2"\n').values.tolist() == [0.4, -1.2]
 
 
 def test_numbers_as_headings(read, tmp_path):

@@ -166,6 +166,16 @@ def test_covariates_on_a_grid_come_from_a_dataset():
     np.testing.assert_allclose(a.predict(grid).to_dataframe().dropna()["mean"], a.predict(sites)["mean"])
 
 
+def test_new_sites_in_degrees_are_put_in_the_datas_projection(tmp_path):
+    geopandas = pytest.importorskip("geopandas")
+    points = geopandas.points_from_xy(5e5 + 1e4 * XY[:50, 0], 5e6 + 1e4 * XY[:50, 1], crs="EPSG:32631")
+    a = bl.analyse(sites := geopandas.GeoDataFrame({"z": NOISE[:50]}, geometry=points), "z")
+    degrees = sites.to_crs("EPSG:4326")
+    pd.testing.assert_frame_equal(a.predict(degrees), a.predict(sites), rtol=1e-6)
+    table = pd.DataFrame({"lon": degrees.geometry.x, "lat": degrees.geometry.y})
+    pd.testing.assert_frame_equal(a.predict(table), a.predict(sites), rtol=1e-6)
+
+
 def test_plots_go_on_the_users_axes_and_leave_their_style_alone(table):
     before, figure = dict(matplotlib.rcParams), Figure()
     names = ["map", "variogram", "qq", "observed", "spread", "envelope"]

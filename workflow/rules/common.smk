@@ -43,6 +43,7 @@ RECORDS = PATHS.begin_records()
 LABELS = [method.label for method in CONFIG.methods]
 MODEL = CONFIG.model.options()
 GRID = CONFIG.prediction and CONFIG.prediction.grid
+NEW_SITES = CONFIG.prediction and CONFIG.prediction.sites
 REPLICATES = CONFIG.bootstrap.replicates
 
 

@@ -11,7 +11,7 @@ if CONFIG.prediction:
     }
     DRAW_FILES = ["draws.nc", "mean.csv", "mean.txt"] if DRAWS else []
 
-if CONFIG.prediction and CONFIG.prediction.sites:
+if NEW_SITES:
 
     rule predict_sites:
         """Krige at the sites of a table, and score the result if it has values."""
@@ -34,7 +34,7 @@ if CONFIG.prediction and CONFIG.prediction.sites:
             runtime=runtime_for(COSTS.kriging),
         params:
             **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
-            table=CONFIG.prediction.sites.reading() | CONFIG.model.columns(),
+            table=NEW_SITES.reading() | CONFIG.model.columns(),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
             draws=DRAWS,
             factors=FACTORS,

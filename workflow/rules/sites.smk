@@ -18,6 +18,7 @@ rule project_sites:
     params:
         frame=CONFIG.frame(CONFIG.grid and CONFIG.grid.region),
         grid=untracked(GRID and GRID.layout() | {"geotiff": GRID.geotiff}),
+        new_in_degrees=untracked(NEW_SITES and NEW_SITES.reading()["geographic"]),
         code=code_of("project_sites"),
     script:
         "../../scripts/project_sites.py"

@@ -1,4 +1,4 @@
-"""The grid on which to predict: regular nodes, or the cells of the field itself."""
+"""The grid on which to predict, and the checks of where to predict that can be made before any fit."""
 
 import numpy as np
 
@@ -52,3 +52,10 @@ def check_grid(observations: Observations, step: float | None, region: dict[str,
         raise BlocklikError(
             "prediction.grid.geotiff needs evenly spaced nodes, at least two each way. Set prediction.grid.step."
         )
+
+
+def check_new_sites(in_degrees: bool | None, geographic: bool, crs: str) -> bool:
+    """Whether a table of new sites is in degrees. It may be where the data are not, if those have a CRS."""
+    if in_degrees not in (None, geographic) and (geographic or not crs):
+        raise BlocklikError(f"prediction.sites needs {'lon and lat' if geographic else 'x and y'}, as in the data.")
+    return geographic if in_degrees is None else in_degrees

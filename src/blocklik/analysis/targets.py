@@ -1,12 +1,13 @@
 """Where to predict: the rows of a table, or chosen cells of a grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from blocklik.analysis.frame import Frame
+from blocklik.analysis.nodes import check_new_sites
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError
@@ -33,12 +34,15 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
     """A table of new sites, read as the data were. `reading` holds arguments of `read_table`."""
     from blocklik.data.table.columns import read_table
 
-    like_data = {"classes": list(frame.levels), "crs": data.get("crs", ""), "geographic": data["geographic"]}
-    if reading.get("geographic") not in (None, data["geographic"]):
-        raise BlocklikError(
-            f"The new sites need {'lon and lat' if data['geographic'] else 'x and y'}, as the data have."
-        )
-    return read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+    in_degrees = check_new_sites(reading.get("geographic"), data["geographic"], crs := data.get("crs", ""))
+    like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees}
+    new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+    if new.geographic == data["geographic"]:
+        return new
+    from pyproj import Transformer
+
+    projected = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(*new.coordinates.T)
+    return replace(new, coordinates=np.column_stack(projected), geographic=False)
 
 
 def table_targets(new: Observations) -> Targets:

@@ -5,7 +5,7 @@ import numpy as np
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 9999999]
 CUSTOMARY = np.array([*(-each for each in _NINES), *_NINES[3:], -1000, -32768, -32767, 32767, 65535], dtype=np.float32)
 # Also codes, but too often true values for a grid to be masked by them.
-_LESS_SURE = [*_NINES[:3], 99.999, -9, -9.9, -9.99, -9.999, -99.999, -888, -6999, -7777, -8888, 7777, 8888]
+_LESS_SURE = [*_NINES[:3], 99.999, -9, -9.9, -9.99, -9.999, -99.999, -888, -998, -9998, -6999, -7777, -8888, 7777, 8888]
 _ALL_CODES = np.array([*CUSTOMARY, *_LESS_SURE], dtype=np.float32)
 HUGE = 1e9
 _REPEATED = 5

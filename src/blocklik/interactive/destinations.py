@@ -57,13 +57,15 @@ def destination(
 
 def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record) -> Destination:
     """A data frame's rows that cannot be predicted, for want of a coordinate or a covariate, stay in the result."""
-    axes = ["lon", "lat"] if data["geographic"] else ["x", "y"]
+    in_degrees = False
     coordinates = config.table.reading()["coordinates"] if config.table else None
     if getattr(new, "active_geometry_name", None):
         coordinates = coordinates if set(coordinates or [None]) <= set(new.columns) else None
     elif coordinates is None and (isinstance(new, pd.DataFrame) or file_format(Path(new)) is None):
-        coordinates = axes
-    reading = {"value": None, "coordinates": coordinates, "covariates": covariates}
+        columns = set(getattr(new, "columns", ()))
+        in_degrees = data["geographic"] or ({"lon", "lat"} <= columns and not {"x", "y"} <= columns)
+        coordinates = ["lon", "lat"] if in_degrees else ["x", "y"]
+    reading = {"geographic": in_degrees or None, "value": None, "coordinates": coordinates, "covariates": covariates}
     sites = read_targets(new, frame, data, reading | {"missing": config.table.missing if config.table else ()})
     targets, index = table_targets(sites), sites.labels()
     if isinstance(new, pd.DataFrame):

@@ -116,6 +116,8 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
         axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "WE"))
         axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "SN"))
     else:
+        axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
+        axes.locator_params("x", nbins=4 if np.abs(x).max() >= 1e4 else 6)
         axes.set(aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units))
     return image
 

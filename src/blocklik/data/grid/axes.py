@@ -66,6 +66,12 @@ def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
     if crs is not None and crs.is_projected and x is not None and y is not None:
         return _planar(x, y, crs, described)
     if lon is not None and lat is not None and not (is_rotated and lon.dims != lat.dims):
+        rivals = [each.name for each in coordinates if each.ndim == lon.ndim == 2 and _evidence(each, EAST)]
+        if len(rivals) > 1 and lon.name not in named:  # a staggered grid, whose attribute xarray's arithmetic drops
+            warn(
+                f"{described} does not say which of {listed(rivals)} places it. "
+                f"{lon.name} is used: if that is wrong, drop it and its latitude."
+            )
         return Layout(*_cells(lon, lat, described, degrees=True), True, in_degrees)
     x, y = (lon, lat) if lon is not None and lat is not None else (x, y)
     if x is not None and y is not None:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from blocklik.data.grid.averaging import mean_over
 from blocklik.data.grid.dates import When
-from blocklik.data.grid.field import Field, same_cells
+from blocklik.data.grid.field import Field, other_level, same_cells
 from blocklik.data.grid.packing import text_attribute
 from blocklik.data.grid.periods import UNDATED, Period, as_fine_as, check_steps, long_span
 from blocklik.data.grid.problems import Problems
@@ -94,6 +95,8 @@ def normal_from_file(
             f"The field is from {field.product!r} but the climatology from {normal.product!r}: "
             "the anomalies include the difference between the two products."
         )
+    if apart := other_level(field.levels, normal.levels):
+        warn(f"The field and the climatology {normal.source} are at different levels: {apart}.")
     if unmatched := [key for key in field.selected if key not in normal.selected]:
         warn(f"The climatology {normal.source} has no {listed(unmatched)}: check that it suits grid.select.")
     return Normal(normal, cells, [steps], normal.timeline.baseline if normal.timeline else None)
@@ -127,6 +130,8 @@ def check_same_scale(field: Field, anomalies: np.ndarray) -> None:
 
 def _matching_window(normal: Field, field: Field, window: Window) -> Window:
     ours, theirs = field.layout, normal.layout
+    if not ours.geographic and ours.crs and theirs.crs and not pyproj.CRS(ours.crs).equals(theirs.crs):
+        raise BlocklikError(f"The climatology {normal.source} is in another projection. Regrid it, or {ALTERNATIVES}.")
     if same_cells(ours, theirs):
         return window
     cells = select(theirs, None)
@@ -170,7 +175,9 @@ def _matching_steps(normal: Field, field: Field, period: Period, asked: When | N
             f"{source} is dated {steps[0].date.year} and does not say that it is a climatology: "
             "if it is one ordinary year, the anomalies are differences from that year."
         )
-    if not (timeline.gaps or timeline.step_days or timeline.span(steps[0])):
+    # Its words may be those of the monthly product from which an annual mean was made.
+    like_annual = not steps[0].days and (steps[0].stamp.month, steps[0].stamp.day) in ((1, 1), (7, 1), (7, 2), (12, 31))
+    if not timeline.gaps and (like_annual or not (timeline.step_days or timeline.span(steps[0]))):
         warn(f"{source} has one step, and does not say what it spans: check that it is not an annual mean.")
     if own != when:
         short, long = ("hour", "daily") if own.day else ("day" if when.clock is None else "hour", "monthly")

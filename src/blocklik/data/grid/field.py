@@ -1,5 +1,6 @@
 """One variable of one or more files, joined along time. One file is open at a time, and a window of it is read."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -63,6 +64,23 @@ class Part:
             if f"band_{key}" in dataset:
                 self.array = self.array.assign_attrs({key: self.array[f"band_{key}"].item()})
         self.units = tidy_units(text_attribute(array, "units"))
+        self.levels = {str(name): each.item() for name, each in self.array.coords.items() if _is_level(each)}
+        if text_attribute(array, "GRIB_stepType") not in ("", "instant") and self.time is not None:
+            self._bound_grib_steps(self.time, described)
+
+    def _bound_grib_steps(self, valid: xr.DataArray, described: str) -> None:
+        """GRIB stamps a mean or a total at its end. Only the first message's start is known here."""
+        lead = self.array.coords.get("step")
+        if (
+            self.array.attrs.get("GRIB_startStep") == 0
+            and "step" not in self.selected
+            and lead is not None
+            and not lead.ndim
+        ):
+            self.dataset["period"] = xr.Variable.concat([self.array["time"].variable, valid.variable], "edge")
+            self.time = valid.assign_attrs(bounds="period")
+        else:
+            warn(f"Each step of {described} is over a period, and is dated by its end: mind that in grid.time.")
 
     def close(self) -> None:
         for dataset in self.datasets:
@@ -92,7 +110,7 @@ class Field:
         self._held = 0, (first := self._open(0, problems))
         self._is_sound = len(problems) == known
         array, self.layout, self.units, self.selected = first.array, first.layout, first.units, first.selected
-        self.array, self.name = array, str(array.name)
+        self.array, self.name, self.levels = array, str(array.name), first.levels
         self.source = first.source + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
         self.long_name, self.standard_name = text_attribute(array, "long_name"), text_attribute(array, "standard_name")
         # PSL's `title` can be a note on processing, so its other names come first.
@@ -148,11 +166,27 @@ class Field:
             problem = f"has {part.array.name!r} in {part.units!r}, and {first} {self.name!r} in {self.units!r}"
         elif part.selected != self.selected:
             problem = f"does not have the same coordinates of grid.select as {first}"
+        elif apart := other_level(part.levels, self.levels):
+            problem = f"is at another level than {first} ({apart})"
         elif not same_cells(part.layout, self.layout):
             problem = f"has {select(part.layout, None)}, and is not on the same grid as {first}"
         else:
             return
         raise BlocklikError(f"{part.source} {problem}, so the files cannot be joined along time: change grid.source.")
+
+
+def _is_level(coordinate: xr.DataArray) -> bool:
+    by_name = re.fullmatch(
+        r"depth[tuvw]?|[pz]?lev(el)?|height|altitude|pressure|isobaric\w*", str(coordinate.name).lower()
+    )
+    is_vertical = by_name or "positive" in coordinate.attrs or text_attribute(coordinate, "axis") == "Z"
+    return bool(is_vertical and not coordinate.ndim and is_numeric(coordinate))
+
+
+def other_level(ours: dict[str, float], theirs: dict[str, float]) -> str:
+    """How two fields' depths or heights differ, if they do."""
+    apart = [key for key in ours if not np.isclose(ours[key], theirs.get(key, ours[key]), rtol=1e-4, equal_nan=True)]
+    return ", ".join(f"{key} {ours[key]:g} and {theirs[key]:g}" for key in apart)
 
 
 def same_cells(ours: Layout | Window, theirs: Layout | Window) -> bool:

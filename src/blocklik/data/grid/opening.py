@@ -1,6 +1,8 @@
 """A file of any grid format, or an array in memory, as lazy xarray datasets. Numbers stay as they are stored."""
 
 import codecs
+import math
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -15,6 +17,7 @@ from blocklik.data.signatures import Format, file_format, is_truncated_netcdf, i
 from blocklik.errors import BlocklikError, TooLargeError
 
 Source = Path | xr.Dataset | xr.DataArray
+_CHECKED_BYTES = 10**8
 _RAW: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta", "cache"), False)
 
 
@@ -67,12 +70,6 @@ def _grid_format(path: Path) -> Format:
         )
     if not kind.is_grid:
         raise BlocklikError(f"{path} is in the {kind.name} format, which holds a table: use `table:`, not `grid:`.")
-    if kind == signatures.ESRI_ASCII:
-        with path.open("rb") as file:
-            if file.read(3) == codecs.BOM_UTF8:
-                raise BlocklikError(
-                    f"{path} begins with a byte-order mark, which GDAL refuses: save it as plain ASCII."
-                )
     if kind == signatures.NETCDF and is_truncated_netcdf(path):
         raise BlocklikError(f"{path} is shorter than its header says: delete it and fetch it again.")
     return kind
@@ -90,7 +87,9 @@ def _netcdf(path: Path) -> xr.Dataset:
 
 
 def _raster(path: Path, kind: Format) -> xr.Dataset:
-    bands = optional_library("rioxarray", path, kind).open_rasterio(path.resolve(), masked=True, cache=False)
+    options = _check_ascii(path) if kind == signatures.ESRI_ASCII else {}
+    rioxarray = optional_library("rioxarray", path, kind)
+    bands = rioxarray.open_rasterio(path.resolve(), masked=True, cache=False, **options)
     dataset = bands.to_dataset(name="band_data")
     if bands.rio.transform().is_identity:  # a plain image
         dataset = dataset.drop_vars(["x", "y"], errors="ignore")
@@ -103,8 +102,30 @@ def _raster(path: Path, kind: Format) -> xr.Dataset:
     return dataset
 
 
+def _check_ascii(path: Path) -> dict[str, str]:
+    """GDAL reads a word as 0, and stops once it has enough cells. Returns the options with which it must open this."""
+    with path.open("rb") as file:
+        text = file.read(_CHECKED_BYTES).lower()
+    if text.startswith(codecs.BOM_UTF8):
+        raise BlocklikError(f"{path} begins with a byte-order mark, which GDAL refuses: save it as plain ASCII.")
+    header = re.match(rb"(\s*(?:n(?:cols|rows)|[xy]ll\w+|cellsize|d[xy]|nodata_value)[ \t]+\S+)+", text)
+    top, body = text[: header.end() if header else 0], text[header.end() if header else 0 :]
+    if word := re.search(
+        rb"[^-+.,\de\s\x1a]\S*", body[: len(body) - 3 * (len(text) == _CHECKED_BYTES)].replace(b"nan", b"0")
+    ):
+        raise BlocklikError(
+            f"{path} holds {word[0][:20].decode('latin-1')!r}, which is no number: make it NODATA_value."
+        )
+    stated = math.prod(map(int, re.findall(rb"n(?:cols|rows)\s+(\d+)", top)))
+    if (found := sum(len(line.split()) for line in body.rstrip(b"\x1a").splitlines())) > stated:
+        raise BlocklikError(
+            f"{path} has {found:,} cells or more, and its ncols and nrows make {stated:,}: correct those."
+        )
+    return {"DATATYPE": "Float64"} if b"nan" in body else {}
+
+
 def _grib(path: Path) -> list[xr.Dataset]:
     cfgrib = optional_library("cfgrib", path, signatures.GRIB)
     with tempfile.TemporaryDirectory() as folder:  # or the index would be left beside the data
-        options = {"indexpath": folder + "/{short_hash}.idx", "errors": "raise"}
+        options = {"indexpath": folder + "/{short_hash}.idx", "errors": "raise", "read_keys": ["startStep"]}
         return cfgrib.open_datasets(str(path.resolve()), backend_kwargs=options, **_RAW)

@@ -46,7 +46,7 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
         warn(f"{source} is a climatology, so the year of grid.time ({when}) is not used.")
     elif asked is not None and not has_axis and not timeline.at(as_fine_as(timeline, asked)):
         warn(f"{source} has no time axis and is dated {when}, so grid.time ({asked}) selects nothing.")
-    elif asked is not None and not _is_kept(asked, when, steps[0]):
+    elif asked is not None and not _is_kept(asked, when, timeline, steps[0]):
         warn(f"{source} has no step as short as grid.time ({asked}): its step stamped {instant(steps[0])} is used.")
 
     words, days = _title(timeline, steps[0], when, asked, source)
@@ -81,10 +81,11 @@ def check_steps(timeline: Timeline, steps: list[Step], when: When, source: str) 
             )
 
 
-def _is_kept(asked: When, when: When, step: Step) -> bool:
+def _is_kept(asked: When, when: When, timeline: Timeline, step: Step) -> bool:
     """A day or an hour that selects nothing is still a fair name for the step if it is its start, or its stamp."""
     stamp, clock = instant(step), asked.clock and asked.clock.replace(tzinfo=None)
-    return asked.day in (when.day, None, 1, step.date.day, stamp.day) and (
+    start = 1 if timeline.step_days or stamp.day in (14, 15, 16) else None  # as a month is stamped
+    return asked.day in (when.day, None, start, step.date.day, stamp.day) and (
         when.clock is not None or clock in (None, MIDNIGHT, stamp.clock)
     )
 
@@ -95,6 +96,8 @@ def _title(timeline: Timeline, step: Step, when: When, asked: When | None, sourc
     if stated := days or (when.day and (step.days or 0) > 1.5 and step.days):
         warn(f"The step of {source} spans {stated:.0f} days, not one {'day' if when.day else 'month'}.")
         words = f"{stated:.0f} days around {words}"
+    elif when.day and not step.days and (timeline.step_days or 0) > 1.5:
+        words = f"stamped {words}"  # it may be a week's mean
     elif not timeline.is_submonthly and timeline.span(step) is None:
         stamp = instant(step)
         if timeline.gaps or ((stamp.day, stamp.clock) != (1, MIDNIGHT) and (asked is None or asked.day)):

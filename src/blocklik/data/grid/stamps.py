@@ -133,7 +133,8 @@ def _doubt(dataset: xr.Dataset, time: xr.DataArray, stamps: list[Any], source: s
     if {"avg_period", "coordinate_defines"} & set(time.attrs) or any(each.hour or each.minute for each in stamps):
         return ""  # PSL, whose attributes these are, stamps the start
     monthly, daily = all(each.day == 1 for each in stamps), len(stamps) > 1 and stamps[1] - stamps[0] == ONE_DAY
-    like_cesm = monthly and [each.month for each in stamps[:2]] == [2, 3]  # as a run that began in January is stamped
+    # As whole years are stamped.
+    like_cesm = monthly and [each.month for each in (*stamps[:2], stamps[-1])] == [2, 3, 1]
     unknown = (
         f"it cannot be known whether each stamp starts its {'month' if monthly else 'day'} or, as in CESM, ends it"
     )
@@ -146,7 +147,7 @@ def _doubt(dataset: xr.Dataset, time: xr.DataArray, stamps: list[Any], source: s
             raise BlocklikError(message)
         return f"{message} They were taken as starts."
     means = any("time: mean" in text_attribute(each, "cell_methods") for each in dataset.variables.values())
-    if like_cesm and means and stamps[-1].month == 1:
+    if like_cesm and means:
         return f"{source} runs from February to January with no time bounds, so {unknown}. They were taken as starts."
     return ""
 
@@ -200,7 +201,9 @@ def _decode(stamps: np.ndarray, time: xr.DataArray) -> list[Any]:
     if not np.isfinite(stamps).all():
         raise ValueError
     if _notation(time) == "years":
-        gap = np.diff(np.unique(stamps)).min(initial=1)
+        gap, hundredths = np.diff(np.unique(stamps)).min(initial=1), np.round(stamps % 1 * 100, 1)
+        if stamps.size > 2 and np.isin(hundredths, np.arange(1, 13)).all() and np.ptp(hundredths):  # 2002.03 is March
+            return mid_months(12 * (stamps // 1) + hundredths - 1)
         if gap > 0.07:  # the first of a month is near a twelfth, on either side
             return mid_months(12 * stamps + 0.1)
         starts = [cftime.datetime(int(stamp), 1, 1, calendar=calendar) for stamp in stamps]

@@ -72,6 +72,8 @@ class Timeline:
                 return days
         # Means of two or three months often keep the name of the monthly product that they came from.
         resampled = len(self.gaps) > 1 and gap > 45 and self.gaps[-1] < 100
+        # So do annual means, which are stamped at an end of their year.
+        resampled |= bool(self.gaps) and gap > 300 and (step.stamp.month, step.stamp.day) in ((1, 1), (12, 31))
         return 30.0 if gap <= 45 or ("month" in self.description and not resampled) else None
 
     def at(self, when: When, *, any_year: bool = False) -> list[Step]:

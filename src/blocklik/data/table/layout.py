@@ -13,7 +13,9 @@ from blocklik.errors import warn
 MARKS = (",", ";", "\t", "|")
 BLANKS = "blanks"  # as a delimiter: any run of spaces and tabs
 FRACTION = r"\s*-?\d*[.,]\d+"
-IDENTIFIER = re.compile(r"(?i)id\b|\b(id|no|nr|n|num|number|index|row|site|station|sample|point|plot|name|code)")
+IDENTIFIER = re.compile(
+    r"(?i)id\b|\b(id|no|nr|n|num|number|index|row|obs|rec|seq|site|station|sample|point|plot|name|code)"
+)
 
 
 class Layout(NamedTuple):
@@ -110,21 +112,36 @@ def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source
     names = [row[0].strip() for row in rows]
     if not rows or any(len(row) != len(header) + 1 for row in rows) or len(set(names)) < len(names):
         return False
-    positions = locate(header, wanted, source)
     are_whole, are_words = all(map(str.isdecimal, names)), all(as_number(name) is None for name in names)
-    are_quoted = lines[0].startswith('"') and lines[0].count('"') < 2 * len(header)
-    if (are_whole and are_quoted) or (are_words and 0 in positions[:2]):
+    has_own_names = bool(IDENTIFIER.search(header[0].replace("_", " ")))
+    fractions_follow = any(re.fullmatch(FRACTION, row[1]) for row in rows)
+    positions, ends_empty = locate(header, wanted, source), not any(row[-1].strip() for row in rows)
+    if (
+        not (are_whole or are_words)
+        or (has_own_names and fractions_follow)
+        or (ends_empty and len(header) - 1 in positions)
+    ):
+        return False
+    # R quotes the headings whenever it quotes the names, and a word is no coordinate.
+    as_r_quotes = all(line.startswith('"') for line in (top[layout.body_line - 1], lines[0]))
+    has_bare_cells = lines[0].count('"') < 2 * len(header)
+    if (as_r_quotes and has_bare_cells and (are_whole or not ends_empty)) or (are_words and 0 in positions[:2]):
         return True
     are_counted = are_whole and all(int(a) < int(b) for a, b in pairwise(names)) and int(names[0]) <= 1000
-    has_own_names = bool(IDENTIFIER.search(header[0].replace("_", " ")))
-    if not (are_counted or are_words) or (has_own_names and any(re.fullmatch(FRACTION, row[1]) for row in rows)):
-        return False
-    if any(row[-1].strip() for row in rows):
-        guess, is_sure = True, are_quoted or (are_counted and layout.delimiter != ",")
-    elif len(header) - 1 in positions or (are_words and not are_quoted) or len(rows) == 1:
+    if not ends_empty:
+        if are_whole and not are_counted and layout.delimiter == ",":  # more likely a decimal comma
+            return False
+        guess, is_sure = True, are_counted and layout.delimiter != ","
+    elif (
+        len(rows) == 1
+        or (has_own_names and not are_counted)
+        or (are_whole and 0 in positions[:2] and not fractions_follow and not are_counted)
+    ):
         return False
     else:
-        guess, is_sure = not has_own_names and (are_words or names[0] == "1"), False
+        from_one = are_whole and sorted(map(int, names)) == list(range(1, len(names) + 1))
+        like_names = as_r_quotes if are_words else from_one or (0 in positions[:2] and fractions_follow)
+        guess, is_sure = like_names and not has_own_names, False
     if not is_sure:
         taken = "first was taken as the row's name, as R writes it" if guess else "last was taken as empty"
         warn(

@@ -141,7 +141,7 @@ def _check_no_flags(cells: Cells, index: int, texts: Sequence[str], among_points
     if (row := next(rows, None)) is None or not all(cell == "nan" or FLAGGED.fullmatch(cell) for cell in texts):
         return
     fix = f"If so, put the value in a column of its own, in its true units; if not, set {key} to ','."
-    if any(re.match(r"[-+]?0\d|\+", cell) for cell in texts):
+    if any(re.match(r"[-+]?0\d|\+\d{4}", cell) for cell in texts):
         raise BlocklikError(f"{cells.cell(index, row)} looks like a value and its quality flag. {fix}")
     if among_points:
         warn(f"{cells.cell(index, row)} was read with a decimal comma, but may be a value and its flag. {fix}")
