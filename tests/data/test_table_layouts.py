@@ -64,6 +64,8 @@ def test_row_names_that_may_be_a_column_are_announced(read):
     for first, second in ((2, 1), (1201, 1202)):  # a sorted frame, and part of one
         with pytest.warns(BlocklikWarning, match="row's name"):
             assert sites(read(f"x\ty\tz\tnote\n{first}\t10.5\t20\t3.25\t\n{second}\t11\t22\t4.5\t\n")) == SITES
+    with pytest.warns(BlocklikWarning, match="last was taken as empty"):
+        assert read("x,y,z\n1,10.5,20,\n2,11,22,\n").values.tolist() == [20, 22]
     assert read("x,y,z,ph\n181072,333611,3,7,\n181025,333558,4,6,\n").values.tolist() == [3, 4]
     with pytest.raises(BlocklikError, match="more cells"):
         read("x,y,z\n10.5,20,3,25\n11,22,4,5\n")

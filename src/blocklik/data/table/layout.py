@@ -116,11 +116,11 @@ def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source
     has_own_names = bool(IDENTIFIER.search(header[0].replace("_", " ")))
     fractions_follow = any(re.fullmatch(FRACTION, row[1]) for row in rows)
     positions, ends_empty = locate(header, wanted, source), not any(row[-1].strip() for row in rows)
-    if (
-        not (are_whole or are_words)
-        or (has_own_names and fractions_follow)
-        or (ends_empty and len(header) - 1 in positions)
-    ):
+    if not (are_whole or are_words) or (has_own_names and fractions_follow):
+        return False
+    # With row names, the last column would have no values.
+    last_is_wanted = ends_empty and len(header) - 1 in positions
+    if last_is_wanted and not (are_whole and 0 in positions[:2] and fractions_follow and names[0] == "1"):
         return False
     # R quotes the headings whenever it quotes the names, and a word is no coordinate.
     as_r_quotes = all(line.startswith('"') for line in (top[layout.body_line - 1], lines[0]))
@@ -141,7 +141,7 @@ def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source
     else:
         from_one = are_whole and sorted(map(int, names)) == list(range(1, len(names) + 1))
         like_names = as_r_quotes if are_words else from_one or (0 in positions[:2] and fractions_follow)
-        guess, is_sure = like_names and not has_own_names, False
+        guess, is_sure = like_names and not (has_own_names or last_is_wanted), False
     if not is_sure:
         taken = "first was taken as the row's name, as R writes it" if guess else "last was taken as empty"
         warn(
