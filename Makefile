@@ -17,7 +17,7 @@ define install
 	exit 1; }
 endef
 
-.PHONY: demo paper study examples test test-large test-notebook test-slurm test-wheel lint bench accuracy install
+.PHONY: demo paper study examples test test-large test-long test-notebook test-slurm test-wheel lint bench accuracy install
 
 demo: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml
@@ -37,7 +37,10 @@ examples: install
 	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not long"
+
+test-long: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
 
 test-slurm: .venv/.dev
 	tests/deployment/with-slurm $(BIN)/pytest tests/deployment/check_slurm.py

@@ -12,8 +12,6 @@ from blocklik.storage.files import write_dataset
 
 
 def write_draws(snakemake: Any, predictor: Predictor, mean: np.ndarray, layout: Layout, data: dict[str, Any]) -> None:
-    if not snakemake.params.draws:
-        return
     draws, form = predictor.draw(**snakemake.params.draws)
     netcdf, csv, text = snakemake.output.draws
     columns = {"draws": predictor.targets.spread(draws, with_known=True)}

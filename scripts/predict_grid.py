@@ -20,4 +20,5 @@ with job(snakemake):
     write_dataset(snakemake.output.grid, dataset := dataset_of(layout, columns, data, predictor.attributes))
     if snakemake.output.geotiff:
         write_geotiff(dataset, snakemake.output.geotiff, data)
-    write_draws(snakemake, predictor, columns["mean"][targets.chosen], layout, data)
+    if params.draws:
+        write_draws(snakemake, predictor, columns["mean"][targets.chosen], layout, data)

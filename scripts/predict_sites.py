@@ -1,11 +1,9 @@
 import numpy as np
 import pandas as pd
 from _job import job
-from _prediction import write_draws
 
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.targets import read_targets, table_targets
-from blocklik.outputs.cf import layout_of
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json
 from blocklik.storage.fits import load_fitted
@@ -22,7 +20,12 @@ with job(snakemake) as notes:
     table = table.assign(**first, **({"observed": new.values} if scored else {}), **columns)
     table.to_csv(snakemake.output.csv, index=False)
     write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
-    write_draws(snakemake, predictor, result.mean, layout_of(*new.coordinates.T, data, is_grid=False), data)
+    if params.draws:
+        from _prediction import write_draws
+
+        from blocklik.outputs.cf import layout_of  # which takes xarray
+
+        write_draws(snakemake, predictor, result.mean, layout_of(*new.coordinates.T, data, is_grid=False), data)
     record = {"n": len(table), "scored": scored, "scores": result.scores(new.values) if scored else None}
     record |= {"form": predictor.form, "model": fitted.record["model"], "design": fitted.record["design"]}
     write_json(snakemake.output.record, record | {"notes": notes})

@@ -1,6 +1,6 @@
 from _job import job
 
-from blocklik.analysis.bootstrap import refit
+from blocklik.analysis.refitting import refit
 from blocklik.storage.files import read_arrays, read_json, write_frame
 from blocklik.storage.fits import load_fitted
 

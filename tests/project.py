@@ -33,6 +33,7 @@ ONE_QUICK_FIT = {"methods": [{"method": "pcl", "neighbours": 5}], "bootstrap": {
 class Project:
     def __init__(self, folder, config=SMALL_DEMO, **changes):
         self.folder, self.environment = folder, dict(os.environ)
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or every job would compile the package again
         self.program, self.cores = ["blocklik", "run"], ["--cores", "2"]
         folder.mkdir(parents=True, exist_ok=True)
         if config is not None:

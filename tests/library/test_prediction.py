@@ -136,5 +136,7 @@ def test_data_frames_with_their_columns_in_another_order_are_refused(sites, term
 
 def test_a_site_that_alone_determines_a_coefficient_is_named():
     xy, z = field(50)
-    with pytest.raises(bl.BlocklikError, match="Site 10 of the 50"):
-        bl.loo(xy, z, MODEL, covariates=np.arange(50) == 9)
+    with pytest.warns(bl.BlocklikWarning, match="Site 10 of the 50"):
+        result = bl.loo(xy, z, MODEL, covariates=np.arange(50) == 9)
+    others = bl.loo(np.delete(xy, 9, axis=0), np.delete(z, 9), MODEL)  # its coefficient absorbs all that it says
+    assert np.isnan(result.mean[9]) and result.scores() == pytest.approx(others.scores())

@@ -72,6 +72,7 @@ def test_the_stored_config_keeps_its_meaning_and_defaults(release):
     assert_kept(validate(filled_in).model_dump(), validate(read_config(release / "config.yaml")).model_dump())
 
 
+@pytest.mark.long
 def test_a_run_in_the_stored_folder_gives_the_same_numbers(release, tmp_path):
     shutil.copytree(release, tmp_path, dirs_exist_ok=True)
     project = Project(tmp_path, config=None)

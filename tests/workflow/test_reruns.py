@@ -187,6 +187,7 @@ def test_more_replicates_keep_the_first(finished, copy):
     assert len(table) == 312 and table["range"].is_unique
 
 
+@pytest.mark.long
 def test_a_killed_run_finishes_on_one_core_with_the_same_table(finished, tmp_path):
     project = Project(tmp_path)
     for sign in ("work/sites.json", "work/*/fields_0.nc"):

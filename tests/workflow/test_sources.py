@@ -42,6 +42,7 @@ def server(tmp_path, monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.long
 def test_a_file_is_fetched_once_and_names_do_not_collide(tmp_path, server):
     for product, shift in (("COBE", 1.0), ("COBE2", 2.0)):
         write_field(tmp_path / "served" / product, "sst.nc", "ltm.nc", shift=shift)
@@ -111,6 +112,7 @@ def test_the_papers_analysis_is_planned_by_default(tmp_path):
     assert (planned["fit_design"], planned["refit_fields"]) == (3, 6) and "simulate_demo" not in planned
 
 
+@pytest.mark.long
 def test_files_put_in_data_are_used_and_only_the_papers_run_is_compared_with_it(tmp_path):
     write_field(tmp_path / "data", resolution=3, shift=0.00968 - 0.0874)
     project = Project(tmp_path, read_config(ROOT / "config.yaml"), bootstrap={"replicates": 2})

@@ -117,6 +117,7 @@ def test_a_prediction_tables_warning_names_its_own_key_at_the_end(tmp_path):
     assert "set prediction.sites.missing: [-9999" in output.partition("(100%) done")[2]
 
 
+@pytest.mark.long
 def test_the_advice_can_be_pasted(tmp_path):
     project = own_table(tmp_path, **ONE_QUICK_FIT)
     assert "assumes that the fitted model is true" in project.run("advise")
@@ -130,10 +131,16 @@ def test_the_advice_can_be_pasted(tmp_path):
         (ROWS.assign(Zinc=1.0), {}, "values are constant"),
         (ROWS[:3], {"methods": [{"method": "ml"}]}, "Too few sites"),
         (ROWS, {"methods": [{"method": "pcl", "cutoff": 0.001}]}, "selects no pairs"),
-        (ROWS, {"table": {"value": "lead"}}, "Zinc"),
+        (ROWS, {"value": "lead"}, "Zinc"),
         (ROWS, {"model": {"mean": "linear", "covariates": ["depth", "Y"]}}, "'Y' is a combination .*trend_y"),
     ],
 )
-def test_a_degenerate_problem_ends_with_its_cause(tmp_path, rows, changes, message):
-    output = own_table(tmp_path, rows, **ONE_QUICK_FIT | changes).run("fit", fails=True)
-    assert re.search(f"^Error: .*{message}", output, re.MULTILINE)
+def test_a_degenerate_problem_is_refused_with_its_cause(rows, changes, message):
+    with pytest.raises(bl.BlocklikError, match=message):
+        bl.analyse(rows, **{"value": "zinc", "x": "x", "y": "y"} | changes)
+
+
+def test_a_grid_that_cannot_be_made_ends_the_run_before_any_fit(tmp_path):
+    project = own_table(tmp_path, **ONE_QUICK_FIT, prediction={"grid": {"step": 1e-6}})
+    assert re.search("^Error: A grid of .* beyond the limit", project.run(fails=True), re.MULTILINE)
+    assert not list(project.results.glob("work/*/fit.json"))

@@ -31,6 +31,7 @@ FAMILY = (
 )
 
 
+@pytest.mark.long
 def test_every_stage_carries_them(tmp_path):
     model = {"family": "matern", "anisotropy": True, "fixed": {"nugget": 0.1}, "reml": True}
     more = {"prediction": {"sites": TABLE | {"source": "new.csv"}}, "advice": {"neighbours": [3, 10]}}
@@ -63,6 +64,7 @@ def test_every_stage_carries_them(tmp_path):
     assert 0.5 < advice["global_efficiency"][0] < advice["global_efficiency"][1] < 1
 
 
+@pytest.mark.long
 def test_a_parameter_added_in_one_folder_reaches_the_fits_errors_tables_and_figures(tmp_path):
     shutil.copytree(ROOT / "src", tmp_path / "src")
     for name in ("Snakefile", "profiles", "scripts", "workflow"):

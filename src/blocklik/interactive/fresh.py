@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from blocklik.analysis.bootstrap import Fields, refit
+from blocklik.analysis.bootstrap import Fields
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
 from blocklik.analysis.forms import CHUNK
 from blocklik.analysis.information import godambe_errors
+from blocklik.analysis.refitting import refit
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.analysis.sites import prepare_sites
 from blocklik.analysis.uncertainty import summarise_refits

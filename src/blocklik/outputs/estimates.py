@@ -1,19 +1,23 @@
 """The estimate table: every figure for the CSV, and the paper's form for people."""
 
 import math
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.covariance.families import FAMILIES
 from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, declared
 from blocklik.outputs.markup import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SCORES = ("rmse", "mae", "crps", "coverage")
 _COEFFICIENTS = {"coefficient": "mean_terms", "sd_coefficient": "sd_terms"}
 
 
-def estimates_frame(results: list[MethodResults], data: Record) -> pd.DataFrame:
+def estimates_frame(results: list[MethodResults], data: Record) -> "pd.DataFrame":
+    import pandas as pd  # the maps use this module too, and need not wait for it
+
     return pd.DataFrame([_row(each, data) for each in results])
 
 

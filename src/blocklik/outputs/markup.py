@@ -5,8 +5,10 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -96,7 +98,7 @@ def html_page(body: str) -> str:
     return f'<!doctype html>\n<meta charset="utf-8">\n<title>blocklik</title>\n<style>{_STYLE}</style>\n{body}'
 
 
-def write_csv(table: pd.DataFrame, path: str | Path) -> None:
+def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
     """A text cell that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.rename(columns=_not_a_formula)
     for name in safe.select_dtypes(exclude=["number", "bool"]):

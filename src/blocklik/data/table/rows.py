@@ -62,6 +62,7 @@ def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cel
     return cells, units
 
 
+@np.errstate(over="ignore", invalid="ignore")  # of absurd numbers, which are warned of later
 def check_no_totals(cells: Cells, columns: Sequence[np.ndarray]) -> None:
     """A row of totals with no label shows itself by its arithmetic."""
     last = np.array([column[-1] for column in columns])
