@@ -200,4 +200,4 @@ def scaling(scratch: Path) -> list[Table]:
 
 if __name__ == "__main__":
     parts = [fits, wider, release, analysis, evaluators, replicates, advice, start, scaling]
-    report("speed", {part.__name__: part for part in (*parts, table_reading, grid_reading)})
+    report("speed", {part.__name__: part for part in (*parts, grid_reading, table_reading)})

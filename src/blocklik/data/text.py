@@ -45,6 +45,12 @@ def decode(raw: bytes, source: str, encoding: str | None = None, section: str | 
     return text
 
 
+def as_utf8(raw: bytes, source: str, encoding: str | None, section: str | None) -> bytes:
+    """As `decode`, but plain ASCII is not copied."""
+    is_plain = encoding is None and raw.isascii() and b"\x00" not in raw and not raw.endswith(b"\x1a")
+    return raw if is_plain else decode(raw, source, encoding, section).encode()
+
+
 def _wide_encoding(raw: bytes) -> str | None:
     lanes = [raw[offset:4096:4] for offset in range(4)]
     first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)

@@ -207,7 +207,8 @@ def _report_duplicates(cells: Cells) -> int:
     x, y = cells.columns[:2]
     if cells.geographic:
         x = np.where(np.abs(y) == 90, 0, np.round(x % 360, 10))
-    if np.diff(np.sort(x / 8 + y / np.pi)).all():  # the usual case, and quicker to see
+    (mixed := x / 8 + y / np.pi).sort()
+    if (mixed[1:] != mixed[:-1]).all():  # the usual case, and quicker to see
         return 0
     repeats = np.flatnonzero(pd.Index(x + 1j * y).duplicated())
     if repeats.size:

@@ -22,28 +22,28 @@ CELLS_PER_CHUNK = 1_000_000
 EXACT = {"float_precision": "round_trip"} if [*map(int, pd.__version__.split(".")[:2])] < [3, 1] else {}
 
 
-def read_delimited(text: str, request: Request, source: str) -> Cells:
+def read_delimited(text: bytes, request: Request, source: str) -> Cells:
     """Plain numbers are converted as they are parsed. At the first cell that is not one, all is read again as text."""
     if not text or text.isspace():
         raise BlocklikError(f"{source} is empty: it needs a header and a row for each site.")
-    table = _Table(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, request, source)
+    table = _Table(text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text, request, source)
     cells = table.cells(*table.plain_numbers()) or table.cells(set(), ".")
     assert cells is not None
     return cells
 
 
 class _Table:
-    def __init__(self, text: str, request: Request, source: str) -> None:
-        top = (text[:LONGEST_LINE] + "\n" * (len(text) <= LONGEST_LINE)).split("\n", 2 * ROWS_SEARCHED)[:-1]
-        encoded = text.encode()
-        rows = count_lines(encoded, source)
+    def __init__(self, text: bytes, request: Request, source: str) -> None:
+        beginning = text[:LONGEST_LINE] + b"\n" * (len(text) <= LONGEST_LINE)
+        top = [line.decode() for line in beginning.split(b"\n", 2 * ROWS_SEARCHED)[:-1]]
+        rows = count_lines(text, source)
         self.delimiter, self.header, self.body_line = find_layout(top, request.names, source)
         self.request, self.source, self.mark = request, source, self.delimiter.replace(BLANKS, " ")
         self.positions = locate(self.header, request.names, source)
         self.sample = split(top[self.body_line :][:300], self.delimiter)
         self.width = 1 + max(map(len, [self.header, *self.sample]))  # one more shows a cell too many
         start, ending = len("\n".join([*top[: self.body_line], ""]).encode()), text[-1000:]
-        body = memoryview(encoded)[start : len(ending.rstrip("\n")) - len(ending) or None]
+        body = memoryview(text)[start : len(ending.rstrip(b"\n")) - len(ending) or None]
         # A made-up first row of full width stops the parser from taking a short or empty one as the shape.
         self.raw = (self.mark.join(map(str, range(self.width))) + "\n").encode() + body
         check_rows(rows, self.width, len(self.positions), source)

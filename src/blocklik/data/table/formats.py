@@ -18,7 +18,7 @@ from blocklik.data.table import layers
 from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.delimited import read_delimited
 from blocklik.data.table.limits import check_bytes
-from blocklik.data.text import decode
+from blocklik.data.text import as_utf8
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
@@ -64,7 +64,7 @@ def read_cells(path: Path, request: Request) -> Cells:
         from blocklik.data.table.workbook import read_workbook  # openpyxl is slow to import
 
         return read_workbook(raw, request, source)
-    return read_delimited(decode(raw, source, request.encoding, request.section), request, source)
+    return read_delimited(as_utf8(raw, source, request.encoding, request.section), request, source)
 
 
 @contextmanager
