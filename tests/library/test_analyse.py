@@ -279,3 +279,13 @@ def test_public_functions_return_public_classes(table):
 def test_the_docstrings_example_runs():
     (example,) = doctest.DocTestFinder().find(bl.analyse)
     assert doctest.DocTestRunner().run(example) == (0, 5)
+
+
+def test_the_findings_on_real_fields(real_data):
+    zinc = bl.analyse(real_data / "tables/meuse.csv", "zinc", x="x", y="y").findings
+    assert (zinc["finding"][0], zinc["try"][0]) == ("skew", "model: {transform: log}")
+    region = {"west": -60, "east": 100, "south": -70, "north": 70}
+    quickly = {"methods": [{"method": "vecchia", "neighbours": 10}], "scale": {"exact_up_to": 0, "loo_neighbours": 20}}
+    path = real_data / "cobe2.march.1980-2009.nc"
+    sea = bl.analyse(path, "sst", time="2009-03", climatology=[1980, 2009], region=region, **quickly)
+    assert list(sea.findings["finding"]) == ["variance", "anisotropy"]

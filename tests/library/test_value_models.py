@@ -237,8 +237,16 @@ def test_the_square_root_takes_zeros():
 @pytest.mark.parametrize(
     ("changes", "model", "message"),
     [
-        ({"z": [1, 0, -2, *Z[3:]]}, {"transform": "log"}, "above 0, and z has 2 others. The first is 0, in row 1"),
-        ({"z": [1, 0, -2, *Z[3:]]}, {"transform": "sqrt"}, "0 or more, and z has 1 other. The first is -2, in row 2"),
+        (
+            {"z": [1, 0, -2, *Z[3:]]},
+            {"transform": "log"},
+            "z has 2 values outside that range. The first is 0, in row 1",
+        ),
+        (
+            {"z": [1, 0, -2, *Z[3:]]},
+            {"transform": "sqrt"},
+            "z has 1 value outside that range. The first is -2, in row 2",
+        ),
         ({"z": 1e-30 * Z}, {"transform": "boxcox"}, "smaller units"),
         ({}, {"transform": "boxcox", "reml": True}, "reml, with which the estimated power"),
         ({}, {"transform": "boxcox", "fixed": {"nugget": 1}}, "would depend on the units"),

@@ -125,5 +125,6 @@ def _check_domain(observations: Observations, transform: str | None) -> None:
     fix = "The transform sqrt takes zeros." if values.min() == 0 else "Add a constant to them, or use no transform."
     raise BlocklikError(
         f"The transform {transform} needs values {needs}, and {observations.quantity} has "
-        f"{counted(int(outside.sum()), 'other')}. The first is {values[first]:g}, {observations.place(first)}. {fix}"
+        f"{counted(int(outside.sum()), 'value')} outside that range. The first is {values[first]:g}, "
+        f"{observations.place(first)}. {fix}"
     )

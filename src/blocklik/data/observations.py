@@ -59,5 +59,7 @@ class Observations:
     def place(self, site: int) -> str:
         """For a message."""
         if self.lines is None:
-            return "at " + ", ".join(f"{axis} {x:g}" for axis, x in zip(self.axes, self.coordinates[site], strict=True))
+            return "at " + ", ".join(
+                f"{axis} {x:.9g}" for axis, x in zip(self.axes, self.coordinates[site], strict=True)
+            )
         return f"on line {self.lines[site]}" if self.index is None else f"in row {self.index[site]}"
