@@ -32,7 +32,7 @@ def config() -> dict[str, Any]:
 
 @cache
 def sites_and_values() -> tuple[np.ndarray, np.ndarray]:
-    from blocklik.data.grid.cells import read_grid
+    from blocklik.data.grid.reader import read_grid
     from blocklik.spatial.projection import sinusoidal
 
     if REAL.exists():

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.harness import alone, timed
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.outputs.markup import Table
 
 FIRST, LAST = 1991, 2020

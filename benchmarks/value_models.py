@@ -10,7 +10,7 @@ import pandas as pd
 import blocklik as bl
 from benchmarks.field import DATA, REAL, REGION
 from benchmarks.held_out import SCORES
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
 from blocklik.studies.jittered import sites_of_size

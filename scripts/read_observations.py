@@ -13,7 +13,7 @@ with job(snakemake) as notes:
 
         observations = read_table(files["source"], **params.table)
     else:
-        from blocklik.data.grid.cells import read_grid
+        from blocklik.data.grid.reader import read_grid
 
         sources, normals = ([files[key] for key in files if key.startswith(role)] for role in ("source", "climatology"))
         observations = read_grid(sources, **params.grid | {"climatology": normals or params.grid["climatology"]})

@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
 from blocklik.pipeline.demo import ocean_cells, write_demo
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from blocklik.data.grid.cells import cell_coordinates, read_grid
+from blocklik.data.grid.reader import cell_coordinates, read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
 from blocklik.outputs.rasters import draw_cells
 

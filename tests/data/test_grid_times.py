@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from blocklik.config.grid import Grid
 from blocklik.data.grid import field
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")

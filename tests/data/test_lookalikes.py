@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikWarning
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blocklik.config.loading import read_config, validate
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError
 

@@ -7,7 +7,7 @@ from conftest import ROOT
 from samples import parameters
 
 import blocklik as bl
-from blocklik.data.grid.cells import read_grid
+from blocklik.data.grid.reader import read_grid
 
 SITES, PAIRINGS, EXPECTED = (
     pd.read_csv(ROOT / f"tests/reference/{name}.csv") for name in ("sites", "pairings", "expected")

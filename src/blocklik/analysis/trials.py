@@ -32,7 +32,7 @@ _FEWEST_SITES, _MOST_SITES, _NEIGHBOURS = 30, 8000, 20
 _LEVEL = 0.002  # of each likelihood ratio test
 _SKEWNESS, _GAIN_BY_SITE, _SD_FACTOR, _RANGE_FACTOR = 0.5, 0.01, 1.5, 1.25  # the least that matter
 _SLOW = [name for name, each in PARAMETERS.items() if each.acts_on in ("formula", "values")]
-_DISTORTION = 1.03  # the most that does not
+_DISTORTION = 1.03  # of distances by a projection, the most that does not matter
 
 
 class _Candidate(NamedTuple):
@@ -148,11 +148,8 @@ class _Trials:
             return float(high / low)
 
         columns = self._sd(sites.sd_columns, *map(stacked, terms))
-        if not (
-            gain := self._adopt(
-                replace(sites, sd_columns=columns), self.base.options, lambda each: factor(each) > _SD_FACTOR
-            )
-        ):
+        gain = self._adopt(replace(sites, sd_columns=columns), self.base.options, lambda fit: factor(fit) > _SD_FACTOR)
+        if not gain:
             return None
         beyond = "" if sites.sd_columns is None else " in ways that the model lacks"
         return (

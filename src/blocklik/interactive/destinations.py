@@ -75,7 +75,7 @@ def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: R
 
 
 def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observations, data: Record) -> Destination:
-    from blocklik.data.grid.cells import cell_coordinates
+    from blocklik.data.grid.reader import cell_coordinates
 
     dims, centres, geographic, crs = cell_coordinates(new)
     if crs and data.get("crs") and crs != data["crs"]:

@@ -145,7 +145,7 @@ def _read(data: Any, reading: _Reading, climatology: xr.DataArray | xr.Dataset |
         from blocklik.data.table.columns import read_table
 
         return read_table(data if is_object else table.source, **table.reading(), **reading.model.columns())
-    from blocklik.data.grid.cells import read_grid
+    from blocklik.data.grid.reader import read_grid
 
     assert reading.grid is not None
     keys = reading.grid.model_dump(exclude={"source"}) | ({} if climatology is None else {"climatology": climatology})
@@ -154,15 +154,9 @@ def _read(data: Any, reading: _Reading, climatology: xr.DataArray | xr.Dataset |
 
 def _bootstrap(fitted: Fitted, config: Config) -> tuple[pd.DataFrame, Record]:
     """In the workflow's chunks, since fits that share their work depend in their last digits on their company."""
-    source, numbers, tables = (
-        Fields(fitted, config.scale.of("simulation_neighbours")),
-        range(config.bootstrap.replicates),
-        [],
-    )
+    source = Fields(fitted, config.scale.of("simulation_neighbours"))
+    numbers = range(config.bootstrap.replicates)
+    batches = (each for first in numbers[::CHUNK] for each in source.batches(config.seed, numbers[first:][:CHUNK]))
     with noting(quietly=True):  # the summary counts what the chunks would warn of
-        for first in numbers[::CHUNK]:
-            for batch, fields in source.batches(config.seed, numbers[first : first + CHUNK]):
-                tables.append(refit(fitted, fields, batch.start))
-    refits = pd.concat(tables, ignore_index=True)
-    with noting(quietly=True):
+        refits = pd.concat([refit(fitted, fields, batch.start) for batch, fields in batches], ignore_index=True)
         return refits, summarise_refits(fitted.model, refits, [source.record])
