@@ -2,7 +2,6 @@
 
 import math
 import re
-import resource
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -149,9 +148,12 @@ def require_memory(size: float, what: str, alternative: str) -> None:
 def memory_limit() -> float:
     """Bytes of physical memory, or if less the container's or batch job's allowance, or what `ulimit` leaves."""
     limits, used = [psutil.virtual_memory().total, *_cgroup_limits()], psutil.Process().memory_info()
-    for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", 0))):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            limits.append(max(limit - taken, 0))
+    with suppress(ImportError):  # Windows has no such limits
+        import resource
+
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", 0))):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(limit - taken, 0))
     return min(limits)
 
 
