@@ -10,7 +10,7 @@ import pandas as pd
 
 import blocklik as bl
 from benchmarks import field
-from benchmarks.draws import draws
+from benchmarks.draws import area_means, draws
 from benchmarks.false_alarms import false_alarms
 from benchmarks.harness import ROOT, THREADS, report
 from benchmarks.held_out import modis, sic97
@@ -150,4 +150,4 @@ def advice(_: Path) -> list[Table]:
 if __name__ == "__main__":
     bl.set_threads(THREADS)
     parts = [godambe, further_errors, value_errors, coverage, forms, draws, published_errors, modis, sic97, gaps]
-    report("accuracy", {part.__name__: part for part in (*parts, rainfall, false_alarms, advice, seeds)})
+    report("accuracy", {part.__name__: part for part in (*parts, rainfall, area_means, false_alarms, advice, seeds)})

@@ -1,4 +1,4 @@
-"""Sparse conditional draws against the exact conditional distribution."""
+"""Sparse conditional draws against the exact conditional distribution, and the intervals of an area's mean."""
 
 from pathlib import Path
 
@@ -47,3 +47,21 @@ def draws(_: Path) -> list[Table]:
     header = ["Model", "Form", "Error of the mean, in SDs", "SD", "Error of near correlations", "SD of the area mean"]
     caption = f"{DRAWS:,} draws at {len(new)} cells in the gaps of a 60 by 60 grid, against the exact distribution"
     return [Table(caption, header, rows, ["Errors are root mean squares, and SDs are over the exact ones."])]
+
+
+def area_means(_: Path) -> list[Table]:
+    sites = pd.DataFrame(np.random.default_rng(SEED).random((300, 2)), columns=["x", "y"])
+    truth, hidden, rows = bl.Model("matern32", 0.1, 0.6, 0.25), sites["x"] > 0.6, []
+    fields = bl.simulate(sites, truth, 600, SEED)
+    for transform, inverse in ((None, np.asarray), ("log", np.exp)):
+        rows.append([transform or "none"])
+        for fixed in (truth.parameters, {}):
+            hits = []
+            for k, z in enumerate(inverse(fields)):
+                model = {"transform": transform, "fixed": fixed}
+                analysis = bl.analyse(sites.assign(z=z)[~hidden], "z", x="x", y="y", model=model)
+                limits = analysis.area_mean(sites[hidden], 100, k).iloc[0]
+                hits.append(limits["lower"] <= z[hidden].mean() <= limits["upper"])
+            rows[-1].append(f"{np.mean(hits):.3f}")
+    caption = f"Coverage of the mean of {hidden.sum()} hidden sites, from {(~hidden).sum()} others, in 600 fields"
+    return [Table(caption, ["Transform", "True covariance", "Estimated covariance"], rows)]
