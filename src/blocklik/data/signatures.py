@@ -73,11 +73,6 @@ def is_web_page(path: Path) -> bool:
         return MARKUP.match(file.read(4096)) is not None
 
 
-def is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in CLASSIC or _find_superblock(file)
-
-
 def is_truncated_netcdf(path: Path) -> bool:
     size = path.stat().st_size
     with path.open("rb") as file:

@@ -7,6 +7,7 @@ The scores are in the order: the covariance's, the standard deviation's, the pow
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -49,6 +50,10 @@ class Scores:
         scores = np.hstack([own for own, _ in batches])
         return np.atleast_2d(np.cov(scores)), sum(falls for _, falls in batches) / scores.shape[1], scores.shape[1]
 
+    @cached_property
+    def _site_weights(self) -> np.ndarray:
+        return site_weights(self.design)
+
     def _products(self, stack: np.ndarray) -> Iterator[np.ndarray]:
         yield from self.of_covariance(stack)
         plain = self.design.product(self.covariance, stack) if self.sd_basis.size else stack
@@ -70,7 +75,7 @@ class Scores:
         of_mean = np.zeros((mean.shape[1], len(falls[0])))
         if first is not None and second is not None:
             weighted, weighted_first = (self.design.product(self.covariance, each) for each in (stack, first))
-            scores.append(site_weights(self.design) @ logs - np.einsum("ij,ij->j", first, weighted))
+            scores.append(self._site_weights @ logs - np.einsum("ij,ij->j", first, weighted))
             own = np.einsum("ij,ij", first, weighted_first) + np.einsum("ij,ij", second, weighted)
             falls.append([*(row[-1] for row in falls[len(falls) - terms :]), own])  # H is symmetric
             of_mean[:, -1] = -mean.T @ first.sum(axis=1)

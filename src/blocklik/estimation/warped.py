@@ -30,6 +30,8 @@ _COLLAPSED = (
 
 def site_weights(design: Design) -> np.ndarray:
     """The summed weights of each site's sets. That is W's diagonal when there is no correlation."""
+    if design.is_joint_density:  # each value counts once, and a large set need not be inverted to see that
+        return np.ones(design.n)
     return design.diagonal(covariance_of("exponential", {"range": 1.0}, 1.0))
 
 
@@ -84,12 +86,10 @@ class WarpedFitter:
         power, log_unit = (float(warp[-1]), objective.log_unit) if self.has_power else (1.0, 0.0)
         fitter = self.plain if self.covariates is None else self.plain.with_covariates(self.covariates / sd[:, None])
         fit = fitter.fit(math.exp(power * log_unit) * y / sd, show_progress=False, start=start)
-        jacobian = self.weights @ (
-            objective.slopes[:, : len(warp) - self.has_power] @ warp[: len(warp) - self.has_power]
-        )
+        jacobian = (power - 1) * log_unit * self.plain.design.size - float(self.weights @ np.log(sd))
         fit = replace(
             fit,
-            loglik=fit.loglik + float(jacobian) + (power - 1) * log_unit * self.plain.design.size,
+            loglik=fit.loglik + jacobian,
             sd_coefficients=self.from_sd_basis @ warp[: len(self.from_sd_basis)] if self.sd_basis.size else None,
         )
         if not self.has_power:
@@ -120,12 +120,11 @@ class _Objective:
         self._bar = progress(None, "Fitting", "evaluations") if show_progress else None
         self.slopes, self.first = -fitter.sd_basis, np.zeros(fitter.sd_basis.shape[1])  # of each site's log Jacobian
         if fitter.has_power:
-            self.log_unit = float(np.average(np.log(z), weights=fitter.weights))
-            self.slopes = np.column_stack([self.slopes, np.log(z) - self.log_unit])
-            logs = np.log(z) - np.log(z).mean()
-            self.first = np.append(
-                self.first, min(_FIRST_POWERS, key=lambda p: self._less_mean(box_cox(logs, p)).var())
-            )
+            logs = np.log(z)
+            self.log_unit = float(np.average(logs, weights=fitter.weights))
+            self.slopes, level = np.column_stack([self.slopes, logs - self.log_unit]), logs - logs.mean()
+            power = min(_FIRST_POWERS, key=lambda each: self._less_mean(box_cox(level, each)).var())
+            self.first = np.append(self.first, power)
         self.scale = float(np.abs(self._less_mean(self.values(self.first)[0])).max())
         centred = self.slopes - np.average(self.slopes, axis=0, weights=fitter.weights)
         self._own_curvature = np.einsum("i,ij,ik", fitter.weights, centred, centred)

@@ -18,6 +18,7 @@ from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
+from blocklik.data.table.classes import class_label
 from blocklik.errors import BlocklikError, warn
 from blocklik.outputs.cf import Layout, layout_of
 
@@ -116,6 +117,6 @@ def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observati
 
 
 def _as_labels(column: np.ndarray) -> np.ndarray:
-    """As the table reader gives classes: 1.0 is "1", and a gap is empty."""
+    """As the table reader gives classes. A gap is empty."""
     codes, found = pd.factorize(column.ravel())
-    return np.array([*(str(each).strip().removesuffix(".0") for each in found), ""])[codes].reshape(column.shape)
+    return np.array([*map(class_label, found), ""])[codes].reshape(column.shape)

@@ -89,7 +89,7 @@ class Analysis(Plots):
     @property
     def model(self) -> Model:
         """The first of `models`."""
-        return self._fitted(None).model
+        return self._results[self._label(None)].model
 
     @property
     def findings(self) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Which design suits given sites: efficiency from the Godambe information, against measured cost."""
 
 import time
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from blocklik.covariance.space import Space
 from blocklik.designs.blockwise import full
 from blocklik.designs.builders import build_design
 from blocklik.designs.vecchia import vecchia
-from blocklik.errors import BlocklikError, BlocklikWarning, warn
+from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
 from blocklik.progress import progress
 from blocklik.spatial.close_pairs import cutoff_for
@@ -83,7 +82,7 @@ def compare_designs(
         if "blocks" in rung:
             settings["blocks"] = max(3, round(rung["blocks"] * share_of_sites))
         try:
-            with warnings.catch_warnings(action="ignore", category=BlocklikWarning):  # efficiency shows left-out sites
+            with noting(quietly=True):  # efficiency shows left-out sites
                 design = build_design(xy, settings)
                 start = time.perf_counter()
                 build_design(xy, settings)

@@ -32,7 +32,7 @@ def holds_only_words(column: np.ndarray, request: Request) -> bool:
 def class_labels(cells: Cells, index: int, request: Request) -> np.ndarray:
     """Each row's class, or "" for none."""
     which, stored = pd.factorize(cells.columns[index], use_na_sentinel=False)
-    labels = [_label(cell) for cell in stored]
+    labels = [class_label(cell) for cell in stored]
     subject = f"Column {cells.headings[index]!r} of {cells.source}"
     if max(map(len, labels)) > LONGEST_LABEL:
         raise BlocklikError(f"{subject} has a class of over {LONGEST_LABEL} characters: shorten it.")
@@ -56,6 +56,7 @@ def class_labels(cells: Cells, index: int, request: Request) -> np.ndarray:
     return np.array(labels, dtype=str)[which]
 
 
-def _label(cell: str | float) -> str:
+def class_label(cell: str | float) -> str:
+    """One spelling for each class: 1.0 is "1"."""
     text = unicodedata.normalize("NFC", " ".join(str(cell).split())) if cell == cell else ""
     return re.sub(r"^(-?\d+)(\.0+|,00?)$", r"\1", text)
