@@ -15,18 +15,14 @@ from blocklik.pipeline.causes import cause_of
 from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.overrides import undotted
+from blocklik.pipeline.packaged import profile_names, workflow_root
+from blocklik.starter.command import add_init_arguments, init
 
 _RUN_HELP = """Run the workflow here, on ./config.yaml if there is one and on the paper's analysis if not.
 Every other argument goes to Snakemake: targets, --cores, --configfile, -n and the rest.
 --config also takes dotted keys, such as bootstrap.replicates=50.
 With no --cores or --profile, it uses all cores.
 --profile slurm and --profile generic name the packaged cluster profiles."""
-
-
-def workflow_root() -> Path:
-    """Inside the package in a wheel, and the top of the checkout otherwise."""
-    package = Path(__file__).resolve().parent
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent.parent
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -37,16 +33,14 @@ def main(argv: list[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="run the workflow in this folder", description=_RUN_HELP, allow_abbrev=False)
     run.add_argument("--demo", action="store_true", help="analyse a simulated field, with no download")
-    init = commands.add_parser("init", help="write a commented config.yaml")
-    init.add_argument("folder", nargs="?", default=".", type=Path, help="where to write it (default: here)")
-    init.add_argument("--profile", choices=_profile_names(), help="write this cluster profile instead, to edit")
+    add_init_arguments(commands.add_parser("init", help="write a commented config.yaml"))
     options, rest = parser.parse_known_args(argv)
     try:
         if options.command == "run":
             _run(rest, options.demo)
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
-        _init(options.folder, options.profile)
+        init(options)
     except (BlocklikError, OSError) as error:
         sys.exit(f"Error: {cause.text if (cause := cause_of(error, 'blocklik')) else error}")
 
@@ -72,7 +66,7 @@ def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     arguments = ["--configfile", *overlays] if overlays else []
     arguments += ["--config", *map(undotted, options.config)] if options.config else []
     for profile in options.profile:
-        packaged = profile in _profile_names() and not _has_own_profile(profile)
+        packaged = profile in profile_names() and not _has_own_profile(profile)
         arguments += ["--profile", str(root / "workflow/profiles" / profile) if packaged else profile]
     chooses = re.compile(r"-[cje]|--(cores|jobs|executor|workflow-profile)")
     if not (options.profile or os.environ.get("SNAKEMAKE_PROFILE") or any(map(chooses.match, rest))):
@@ -92,20 +86,6 @@ def _as_json(path: str) -> str:
     return str(copy.resolve())
 
 
-def _profile_names() -> list[str]:
-    return sorted(path.parent.name for path in workflow_root().glob("workflow/profiles/*/config.yaml"))
-
-
 def _has_own_profile(name: str) -> bool:
     users = Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser() / "snakemake"
     return any((folder / name).is_dir() for folder in (Path(), users, Path("/etc/xdg/snakemake")))
-
-
-def _init(folder: Path, profile: str | None) -> None:
-    source = workflow_root() / (f"workflow/profiles/{profile}" if profile else "") / "config.yaml"
-    target = folder / (profile or "") / "config.yaml"
-    if target.exists():
-        raise BlocklikError(f"{target} exists, and was left as it is.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_bytes(source.read_bytes())
-    print(f"Wrote {target}. Edit it, then: blocklik run " + (f"--profile {profile}" if profile else "--cores 2"))

@@ -1,7 +1,7 @@
 """What every reader returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Observations:
     index: "pd.Index | None" = None  # each site's label in a data frame, or its coordinates in a data array
     crs: str = ""  # as WKT, where the source states one
     distance_units: str = ""  # of planar coordinates, where the source states them
+    time: np.ndarray | None = None  # of each observation. Dates count in days from 1970-01-01
+    calendar: str = ""  # CF's name for that of the dates; empty if the times are plain numbers
+    time_units: str = ""
 
     @property
     def axes(self) -> tuple[str, str]:
@@ -63,3 +66,13 @@ class Observations:
                 f"{axis} {x:.9g}" for axis, x in zip(self.axes, self.coordinates[site], strict=True)
             )
         return f"on line {self.lines[site]}" if self.index is None else f"in row {self.index[site]}"
+
+
+class Moment(NamedTuple):
+    """One time of a record, as a run of that time alone would read it."""
+
+    label: str  # such as 2009-03, or a table's number
+    time: float  # as in `Observations`; that of a month or a day is its start
+    calendar: str
+    observations: Observations | None  # None if this time cannot be used, and then the last note says why
+    notes: list[str]

@@ -1,0 +1,1 @@
+"""`blocklik init`: a first config."""
