@@ -157,7 +157,7 @@ def _interval(lower: float | None, upper: float | None) -> str:
 def _notes(results: list[MethodResults], data: Record) -> list[str]:
     first = results[0]
     scale = ", on the data's own scale" * bool(data.get("transform"))
-    notes = [f"RMSE is that of leave-one-out kriging ({first.loo['form']}){scale}."]
+    notes = [f"φ is the practical range. RMSE is that of leave-one-out kriging ({first.loo['form']}){scale}."]
     if data.get("sd_terms"):
         notes.append("The standard deviation varies, and τ² and σ² are those of a typical site.")
     if first.bootstrap:
