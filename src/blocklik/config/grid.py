@@ -1,22 +1,26 @@
 """The section `grid`."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import field_validator
 
 from blocklik.config.places import Region, Source
 from blocklik.config.section import NULLS, Section, Text
-from blocklik.data.grid.dates import parse_time
+from blocklik.data.grid.dates import Span, is_several, parse_time, parse_times
 
 
 class Grid(Section):
     source: Source | list[Source]
     variable: Text | None = None
-    time: str | None = None
+    time: str | list[str] | dict[Literal["from", "to", "months"], str | list[int] | None] | None = None
     select: dict[str, int | float | str] = {}
     climatology: Source | list[int] | None = None
     region: Region | None = None
+
+    @property
+    def has_several_times(self) -> bool:
+        return isinstance(self.time, list | dict)
 
     @field_validator("source", mode="before")
     @classmethod
@@ -38,8 +42,13 @@ class Grid(Section):
 
     @field_validator("time", mode="before")
     @classmethod
-    def _iso(cls, value: Any) -> str | None:
-        return None if value is None else str(parse_time(value))
+    def _iso(cls, value: Any) -> Any:
+        if not is_several(value):
+            return None if value is None else str(parse_time(value))
+        if isinstance(value, dict):
+            value = {key: None if isinstance(each, str) and each in NULLS else each for key, each in value.items()}
+        times = parse_times(value)
+        return times.entries() if isinstance(times, Span) else list(map(str, times))
 
     @field_validator("climatology", mode="before")
     @classmethod

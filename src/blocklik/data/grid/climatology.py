@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyproj
@@ -32,6 +33,11 @@ class Normal:
     groups: list[list[Step]]
     baseline: str | None
 
+    @cached_property
+    def identity(self) -> object:
+        """Equal for normals of one source that average the same steps."""
+        return tuple(tuple((step.part, step.position) for step in steps) for steps in self.groups)
+
     def values(self, units: str) -> np.ndarray:
         values = mean_over(self.field, self.window, self.groups)
         converted = convert(values, self.field.units, units)
@@ -59,7 +65,7 @@ def normal_from_years(field: Field, window: Window, period: Period | None, years
         lacking = f"{when.in_words(year=False)} in " if when else ""
         raise BlocklikError(
             f"{field.source} does not cover the baseline {first}-{last}: it lacks {lacking}{listed(absent, 5)}. "
-            f"It has {timeline.coverage()}; change grid.climatology."
+            f"It has {timeline.coverage}; change grid.climatology."
         )
     if period and when:
         if first == last == when.year:
@@ -80,7 +86,7 @@ def normal_from_file(
     with problems.noted():
         cells = _matching_window(normal, field, window)
     with problems.noted():
-        steps = _matching_steps(normal, field, period, asked) if period else []
+        steps = matching_steps(normal, field, period, asked) if period else []
     if bool(field.units) != bool(normal.units):
         bare = normal if field.units else field
         warn(f"{bare.source} states no units: they are taken to be {field.units or normal.units}.")
@@ -151,7 +157,7 @@ def _matching_window(normal: Field, field: Field, window: Window) -> Window:
     )
 
 
-def _matching_steps(normal: Field, field: Field, period: Period, asked: When | None) -> list[Step]:
+def matching_steps(normal: Field, field: Field, period: Period, asked: When | None) -> list[Step]:
     timeline, when, source = normal.timeline, period.when or asked, f"The climatology {normal.source}"
     if timeline is None:
         warn(f"{source} has no time axis: check that it is for the field's month.")
@@ -164,10 +170,10 @@ def _matching_steps(normal: Field, field: Field, period: Period, asked: When | N
         warn(f"The climatology's month, {When(1, when.month).in_words(year=False)}, comes from grid.time alone.")
     own = as_fine_as(timeline, when)
     if not (steps := timeline.at(own, any_year=True)):
-        raise BlocklikError(f"{source} has no {own.in_words(year=False)}, only {timeline.coverage()}: {ALTERNATIVES}.")
+        raise BlocklikError(f"{source} has no {own.in_words(year=False)}, only {timeline.coverage}: {ALTERNATIVES}.")
     if len({step.date.year for step in steps}) > 1:
         raise BlocklikError(
-            f"{normal.source} is a time series ({timeline.coverage()}), not a climatology: {ALTERNATIVES}."
+            f"{normal.source} is a time series ({timeline.coverage}), not a climatology: {ALTERNATIVES}."
         )
     _check_span(period, long_span(timeline, steps[0], normal.source), source)
     if not timeline.is_climatology and not re.search(SAYS_NORMAL, f"{normal.description} {normal.history}"):

@@ -28,32 +28,38 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
 
     when = timeline.when(timeline.steps[0])
     if asked is not None and has_axis:
-        when = as_fine_as(timeline, asked)
-        if when.clock and when.clock.utcoffset() not in (None, timeline.zone):
-            zone = datetime.timezone(timeline.zone)
-            raise BlocklikError(f"The times of {source} are in {zone}: give grid.time ({asked}) in that zone.")
-    elif len(set(map(timeline.when, timeline.steps))) > 1:
-        raise BlocklikError(f"{source} has {timeline.coverage()}: set grid.time to one of them.")
+        when = as_fine_as(timeline, asked, source)
+    elif timeline.has_several_times:
+        raise BlocklikError(
+            f"{source} has {timeline.coverage}: set grid.time to one of them or, to take several, to a list or a "
+            "range {from, to, months}."
+        )
 
     any_year = timeline.is_climatology and not timeline.at(when)
     if not (steps := timeline.at(when, any_year=any_year)):
-        raise BlocklikError(
-            f"{source} has no data for {when}: set grid.time to a time it has, {timeline.coverage()}"
-            f"{_nearby(timeline, when)}."
-        )
+        raise no_data(timeline, when, source)
     check_steps(timeline, steps, when, source)
     if any_year:
         warn(f"{source} is a climatology, so the year of grid.time ({when}) is not used.")
     elif asked is not None and not has_axis and not timeline.at(as_fine_as(timeline, asked)):
         warn(f"{source} has no time axis and is dated {when}, so grid.time ({asked}) selects nothing.")
-    elif asked is not None and not _is_kept(asked, when, timeline, steps[0]):
+    elif asked is not None and not is_kept(asked, when, timeline, steps[0]):
         warn(f"{source} has no step as short as grid.time ({asked}): its step stamped {instant(steps[0])} is used.")
 
     words, days = _title(timeline, steps[0], when, asked, source)
     return Period(steps, replace(when, year=steps[0].date.year) if any_year else when, words, days)
 
 
-def as_fine_as(timeline: Timeline, when: When) -> When:
+def no_data(timeline: Timeline, when: When, source: str) -> BlocklikError:
+    fix = f"set grid.time to a time it has, {timeline.coverage}{_nearby(timeline, when)}"
+    return BlocklikError(f"{source} has no data for {when}: {fix}.")
+
+
+def as_fine_as(timeline: Timeline, when: When, source: str = "") -> When:
+    """With the name of a `source`, an hour in another zone than its own is refused."""
+    if source and timeline.is_subdaily and when.clock and when.clock.utcoffset() not in (None, timeline.zone):
+        zone = datetime.timezone(timeline.zone)
+        raise BlocklikError(f"The times of {source} are in {zone}: give grid.time ({when}) in that zone.")
     day = when.day if timeline.is_submonthly else None
     return When(when.year, when.month, day, when.clock if timeline.is_subdaily else None)
 
@@ -81,7 +87,7 @@ def check_steps(timeline: Timeline, steps: list[Step], when: When, source: str) 
             )
 
 
-def _is_kept(asked: When, when: When, timeline: Timeline, step: Step) -> bool:
+def is_kept(asked: When, when: When, timeline: Timeline, step: Step) -> bool:
     """A day or an hour that selects nothing is still a fair name for the step if it is its start, or its stamp."""
     stamp, clock = instant(step), asked.clock and asked.clock.replace(tzinfo=None)
     start = 1 if timeline.step_days or stamp.day in (14, 15, 16) else None  # as a month is stamped

@@ -1,6 +1,5 @@
 """A gridded field, or its anomaly, in a region at one time."""
 
-import datetime
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -23,7 +22,7 @@ from blocklik.data.grid.climatology import (
     normal_from_file,
     normal_from_years,
 )
-from blocklik.data.grid.dates import parse_time
+from blocklik.data.grid.dates import When, parse_instant
 from blocklik.data.grid.field import Field
 from blocklik.data.grid.opening import Source
 from blocklik.data.grid.periods import Period, choose_period
@@ -36,6 +35,10 @@ from blocklik.errors import BlocklikError, warn
 
 Sources = str | Source | Sequence[str | Source]
 _ONE_SOURCE = (str, os.PathLike, xr.DataArray, xr.Dataset)
+
+
+class NoValuesError(BlocklikError):
+    """One time has nothing to use, though others may."""
 
 
 def read_grid(
@@ -53,28 +56,45 @@ def read_grid(
     a value for each further coordinate. `climatology` is another such source, the first and last years of a baseline
     in this one, or None for the field as it is. `region` has inclusive edges west, east, south and north in degrees.
     """
-    if not isinstance(select or {}, Mapping):
-        raise BlocklikError(f"grid.select takes a value for each coordinate, as in {{'depth': 0}}, not {select!r}.")
-    problems = Problems()
+    problems, asked, period = Problems(), None, None
     with ExitStack() as files:
-        with problems.noted():
-            field, window, period, normal = _plan(
-                path, variable, time, select or {}, climatology, region, files, problems
-            )
+        with problems.noted():  # every setting is checked before any values are read
+            with problems.noted():
+                asked = None if time is None else parse_instant(time)
+            field = open_field(path, variable, select, asked, files, problems)
+            if asked or time is None:
+                with problems.noted():
+                    period = choose_period(field.timeline, asked, field.source, has_axis=field.has_time_axis)
+            window = find_window(field, region, problems)
+            normal = find_normal(climatology, field, window, period, select, files, problems, asked)
         problems.report()
         assert period is not None
         values = mean_over(field, window, [period.steps])
-        if not (present := np.isfinite(values)).any():
-            raise BlocklikError(
-                f"{field.name!r} in {field.source} has no values in the region ({window}), which is all land or "
-                "missing: change grid.region or grid.time."
-            )
-        without_normal = 0
-        if normal is not None:
-            values -= normal.values(field.units)
-            without_normal = int((present & np.isnan(values)).sum())
-            present = np.isfinite(values)
-            _check_anomalies(field, values[present], without_normal)
+        usual = normal.values(field.units) if normal and np.isfinite(values).any() else None
+    return observe(field, window, period, values, normal, usual, isinstance(path, xr.DataArray | xr.Dataset))
+
+
+def observe(
+    field: Field,
+    window: Window,
+    period: Period,
+    values: np.ndarray,
+    normal: Normal | None,
+    usual: np.ndarray | None,
+    is_labelled: bool,
+) -> Observations:
+    """From the maps of a period's `values` and of the `usual` ones, which are its normal's."""
+    if not (present := np.isfinite(values)).any():
+        raise NoValuesError(
+            f"{field.name!r} in {field.source} has no values in the region ({window}), which is all land or "
+            "missing: change grid.region or grid.time."
+        )
+    without_normal = 0
+    if usual is not None:
+        values = values - usual
+        without_normal = int((present & np.isnan(values)).sum())
+        present = np.isfinite(values)
+        _check_anomalies(field, values[present], without_normal)
 
     layout, raster = field.layout, Raster(window.x, window.y, present) if present.ndim == 2 else None
     if not layout.is_regular:
@@ -103,7 +123,7 @@ def read_grid(
             "cells_in_region": int(np.broadcast_to(window.inside, present.shape).sum()),
             "cells_without_climatology": without_normal,
         },
-        index=_labels(field, window, cells) if isinstance(path, xr.DataArray | xr.Dataset) else None,
+        index=_labels(field, window, cells) if is_labelled else None,
         crs=layout.crs,
         distance_units=layout.units,
     )
@@ -123,21 +143,11 @@ def cell_coordinates(array: xr.DataArray | xr.Dataset) -> tuple[tuple[Any, ...],
     return dims, cells if dims == layout.dims else cells.swapaxes(0, 1), layout.geographic, layout.crs
 
 
-def _plan(
-    path: Sources,
-    variable: str | None,
-    time: object,
-    wanted: Mapping[str, Any],
-    climatology: Any,
-    region: Mapping[str, float] | None,
-    files: ExitStack,
-    problems: Problems,
-) -> tuple[Field, Window, Period | None, Normal | None]:
-    """Check every setting before any values are read."""
-    asked = period = normal = None
-    with problems.noted():
-        # A datetime at midnight is that instant, as in xarray.
-        asked = None if time is None else parse_time(str(time) if isinstance(time, datetime.datetime) else time)
+def open_field(
+    path: Sources, variable: str | None, wanted: Any, asked: When | None, files: ExitStack, problems: Problems
+) -> Field:
+    if not isinstance(wanted := wanted or {}, Mapping):
+        raise BlocklikError(f"grid.select takes a value for each coordinate, as in {{'depth': 0}}, not {wanted!r}.")
     new_year = cftime.datetime(max(1, asked.year) if asked else 2000, 1, 1)
     field = Field(
         _sources(path), lambda each, name: choose_variable(each, variable, wanted, name), wanted, new_year, problems
@@ -146,23 +156,44 @@ def _plan(
     for key in wanted.keys() - field.selected.keys():
         with problems.noted():
             position(field.array, key, wanted[key], field.source)
-    if asked or time is None:
-        with problems.noted():
-            period = choose_period(field.timeline, asked, field.source, has_axis=field.has_time_axis)
+    return field
+
+
+def find_window(field: Field, region: Mapping[str, float] | None, problems: Problems) -> Window:
     window = None
     with problems.noted():
         window = choose_window(field.layout, None if region is None else parse_region(region), field.source)
         require_cells(window.shape)
-    window = window or select(field.layout, None)
+    return window or select(field.layout, None)
 
+
+def find_normal(
+    climatology: Any,
+    field: Field,
+    window: Window,
+    period: Period | None,
+    wanted: Mapping[str, Any] | None,
+    files: ExitStack,
+    problems: Problems,
+    asked: When | None,
+) -> Normal | None:
+    """With no `period`, all is checked that does not depend on the time."""
+    if climatology is None:
+        return None
     if isinstance(climatology, _ONE_SOURCE) or (isinstance(climatology, list) and any(map(_is_file, climatology))):
-        if period and period.when:
-            new_year = cftime.datetime(max(1, period.when.year), 1, 1, calendar=period.steps[0].date.calendar)
-        other = Field(_sources(climatology), partial(matching_variable, field), wanted, new_year, problems)
+        when = (period and period.when) or asked
+        calendar = field.timeline.steps[0].date.calendar if field.timeline else "standard"
+        new_year = cftime.datetime(max(1, when.year) if when else 2000, 1, 1, calendar=calendar)
+        other = Field(_sources(climatology), partial(matching_variable, field), wanted or {}, new_year, problems)
         normal = normal_from_file(files.enter_context(closing(other)), field, window, period, asked, problems)
-    elif climatology is not None:
+    else:
         normal = normal_from_years(field, window, period, climatology)
-    return field, window, period, normal
+    if not problems and "anom" in f"{field.name} {field.long_name} {field.standard_name}".lower():
+        warn(
+            f"{field.name!r} in {field.source} is an anomaly already, yet a climatology was subtracted: "
+            "set grid.climatology to null unless that is meant."
+        )
+    return normal
 
 
 def _is_file(item: object) -> bool:
@@ -183,7 +214,7 @@ def _placed(field: Field, window: Window, present: np.ndarray) -> tuple[np.ndarr
     """The cells that have both a value and a position, and whether all have a position."""
     placed = np.isfinite(window.x) & np.isfinite(window.y)
     if not (present & placed).any():
-        raise BlocklikError(f"No value of {field.name!r} in {field.source} has coordinates: correct the file.")
+        raise NoValuesError(f"No value of {field.name!r} in {field.source} has coordinates: correct the file.")
     if lost := int((present & ~placed).sum()):
         warn(f"Left out {counted(lost, 'value')} of {field.source} with no coordinates.")
     sites = (window.x + 1j * window.y)[present & placed]
@@ -200,14 +231,9 @@ def _labels(field: Field, window: Window, cells: tuple[np.ndarray, ...]) -> pd.I
 
 def _check_anomalies(field: Field, anomalies: np.ndarray, without_normal: int) -> None:
     if not anomalies.size:
-        raise BlocklikError(
+        raise NoValuesError(
             f"The climatology has no value in any cell where {field.source} has one: change grid.climatology."
         )
     check_same_scale(field, anomalies)
     if without_normal:
         warn(f"Left out {counted(without_normal, 'cell')} with a value but no climatology.")
-    if "anom" in f"{field.name} {field.long_name} {field.standard_name}".lower():
-        warn(
-            f"{field.name!r} in {field.source} is an anomaly already, yet a climatology was subtracted: "
-            "set grid.climatology to null unless that is meant."
-        )

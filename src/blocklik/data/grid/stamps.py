@@ -70,7 +70,7 @@ def read_timeline(dataset: xr.Dataset, time: xr.DataArray, description: str, new
             dates = [new_year + (number - 1) * ONE_DAY for number in numbers]
         days = 30.0 if notation == "months" else 1.0
         steps = [Step(date, date, days, k) for k, date in enumerate(dates) if date.year <= max(1, new_year.year)]
-        return Timeline(steps, "", is_climatology=True)
+        return Timeline(steps, "", is_climatology=True, counts_days=notation == "days")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cftime.CFWarning)  # year 0 is customary in climatologies

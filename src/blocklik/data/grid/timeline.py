@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -33,6 +33,20 @@ class Timeline:
     baseline: str | None = None  # the years that a climatology averages, e.g. "1991-2020"
     zone: datetime.timedelta = datetime.timedelta()  # ahead of UTC
     doubt: str = ""  # about the dates
+    counts_days: bool = False  # of the year, so that its dates depend on the year
+    _indexes: dict[object, dict[object, list[Step]]] = field(default_factory=dict, init=False, compare=False)
+
+    @cached_property
+    def calendar(self) -> str:
+        name = self.steps[0].date.calendar
+        is_usual = name == "proleptic_gregorian" and all(step.date.year > 1582 for step in self.steps)
+        return "standard" if is_usual else name
+
+    @property
+    def has_several_times(self) -> bool:
+        """The hours of one day are that day."""
+        first = self.when(self.steps[0])
+        return any(self.when(step) != first for step in self.steps)
 
     @cached_property
     def gaps(self) -> list[float]:
@@ -77,11 +91,19 @@ class Timeline:
         return 30.0 if gap <= 45 or ("month" in self.description and not resampled) else None
 
     def at(self, when: When, *, any_year: bool = False) -> list[Step]:
-        def within(date: Any) -> bool:
-            return date.month == when.month and when.day in (None, date.day) and (any_year or date.year == when.year)
+        def key(date: Any) -> object:
+            return any_year or date.year, date.month, when.day and date.day
+
+        def within(kind: str, shift: datetime.timedelta | None = None) -> list[Step]:
+            """By an index, so that a search does not take longer in a longer record."""
+            if not (index := self._indexes.setdefault((kind, shift, any_year, when.day is None), {})):
+                for step in self.steps:
+                    date = getattr(step, kind)
+                    index.setdefault(key(date + shift if shift else date), []).append(step)
+            return list(index.get(key(when), ()))
 
         if when.clock is None:
-            return [step for step in self.steps if within(step.date)]
+            return within("date")
         # An hourly mean is known by its stamp, which is often its end. Stamps in float32 are some seconds off.
         slack = datetime.timedelta(days=min(1 / 1440, (self.step_days or 1) / 2))
         clock = datetime.datetime.combine(datetime.date.min, when.clock, None) - datetime.datetime.min
@@ -89,14 +111,15 @@ class Timeline:
         def on_time(date: Any) -> bool:
             date += slack
             since = date - date.replace(hour=0, minute=0, second=0, microsecond=0) - clock
-            return within(date) and datetime.timedelta() < since < 2 * slack
+            return datetime.timedelta() < since < 2 * slack
 
-        stamped = [step for step in self.steps if on_time(step.stamp)]
-        return stamped or [step for step in self.steps if on_time(step.date)]
+        stamped = [step for step in within("stamp", slack) if on_time(step.stamp)]
+        return stamped or [step for step in within("date", slack) if on_time(step.date)]
 
     def when(self, step: Step) -> When:
         return When(step.date.year, step.date.month, step.date.day if self.is_submonthly else None)
 
+    @cached_property
     def coverage(self) -> str:
         order = sorted(self.steps, key=lambda step: step.date)
         shown = instant if self.is_subdaily else self.when

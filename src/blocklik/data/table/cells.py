@@ -1,10 +1,12 @@
 """What is asked of a table, and what its readers hand back, whatever the format."""
 
 import dataclasses
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from blocklik.errors import BlocklikError
 
 @dataclass(frozen=True)
 class Request:
-    names: list[str]  # the coordinates unless a geometry gives them, the value, then the covariates
+    names: list[str]  # the coordinates unless a geometry gives them, the value, the covariates, then the time
     classes: Sequence[str]
     from_geometry: bool
     geographic: bool | None
@@ -27,6 +29,13 @@ class Request:
     words: frozenset[str]  # the user's own for "no value", tidied
     codes: list[float]  # and numbers
     section: str  # of the config, or "" where the keys are a function's arguments
+    has_time: bool = False
+    date_format: str | None = None
+    calendar: str = "standard"
+
+    def is_time(self, position: int) -> bool:
+        """Of a position in `names`."""
+        return self.has_time and position == len(self.names) - 1
 
     def key(self, name: str) -> str:
         return f"{self.section}.{name}" if self.section else f"`{name}`"
@@ -68,12 +77,14 @@ class Cells:
 
     def cell(self, column: int, row: int) -> str:
         entry = self.columns[column][row]
-        shown = repr(entry[:60]) if isinstance(entry, str) else f"{entry:g}"
+        shown = f"{entry:.14g}" if isinstance(entry, float) else repr(str(entry)[:60])
         return f"{shown} in column {self.headings[column]!r}, {self.place(row)} of {self.source}"
 
 
-def entry(stored: object) -> str | float:
+def entry(stored: object, is_time: bool = False) -> Any:
     """Dates and truth values become text, so that they are refused and not read as their serial numbers."""
+    if is_time and isinstance(stored, datetime.date | datetime.timedelta | pd.Period):
+        return stored
     if isinstance(stored, Real | Decimal) and not isinstance(stored, bool | np.timedelta64):
         return float(stored)
     return "" if stored is None else str(stored)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from blocklik.data.fill_values import doubtful_codes, suspected_fill_values
+from blocklik.data.fill_values import CUSTOMARY, doubtful_codes, suspected_fill_values
 from blocklik.data.observations import Observations
 from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.classes import class_labels, holds_only_words
@@ -18,6 +18,7 @@ from blocklik.data.table.frames import read_frame
 from blocklik.data.table.header import AbsentColumnsError, units_in
 from blocklik.data.table.numerals import as_number, parse_columns, tidy
 from blocklik.data.table.rows import check_no_totals, data_rows
+from blocklik.data.table.time_column import read_days
 from blocklik.data.units import tidy_units
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
@@ -30,6 +31,9 @@ def read_table(
     value: str | None,
     coordinates: Sequence[str] | None = None,
     geographic: bool | None = None,
+    time: str | None = None,
+    date_format: str | None = None,
+    calendar: str = "standard",
     covariates: Sequence[str] = (),
     classes: Sequence[str] = (),
     crs: str = "",
@@ -45,14 +49,16 @@ def read_table(
 
     Without `coordinates` the sites are the source's points, reprojected to `crs` if both state one. Without a
     `value` column the values are NaN; so are those of rows with no value under `keep_missing`, which are otherwise
-    dropped. Rows that lack a coordinate or a covariate are always dropped. Covariates that hold words or are listed
-    in `classes` come back as text. Messages name the keys of the config's `section`, or for a data frame arguments.
+    dropped. Rows that lack a coordinate, a time or a covariate are dropped. Covariates that hold words or are listed
+    in `classes` come back as text. The column `time` holds numbers, or dates, which count in days of `calendar`.
+    Messages name the keys of the config's `section`, or for a data frame arguments.
     """
     measured = [str(name) for name in (*(coordinates or ()), *([] if value is None else [value]))]
+    timed = [] if time is None else [str(time)]
     markers = [missing] if isinstance(missing, str | int | float) else missing
     is_frame = isinstance(path, pd.DataFrame)
     request = Request(
-        names=[*measured, *map(str, covariates)],
+        names=[*measured, *map(str, covariates), *timed],
         classes=[str(name) for name in classes],
         from_geometry=coordinates is None,
         geographic=geographic,
@@ -64,14 +70,19 @@ def read_table(
         words=frozenset(tidy(str(marker)) for marker in markers if as_number(marker) is None),
         codes=[code for marker in markers if (code := as_number(marker)) is not None],
         section="" if is_frame else section,
+        has_time=bool(timed),
+        date_format=date_format,
+        calendar=calendar or "standard",
     )
     if decimal not in (None, ".", ","):
         raise BlocklikError(f"{request.key('decimal')} is {decimal!r}: set it to '.' or ','.")
     if len(set(measured)) < len(measured):
         raise BlocklikError(f"The coordinates and the value must be different columns, not {listed(measured)}.")
+    if set(timed) & set(measured):
+        raise BlocklikError(f"{request.key('time')} is {time!r}, as is a coordinate or the value: name another column.")
     first_covariate = 2 if value is None else 3
     try:
-        cells, units, problems = _parsed(path, request, first_covariate)
+        cells, units, problems, calendar = _parsed(path, request, first_covariate)
     except AbsentColumnsError as error:
         raise BlocklikError(" ".join([str(error), *_other_problems(path, request, error.present)])) from None
     geographic, rows_read = bool(cells.geographic), len(cells.lines)
@@ -97,11 +108,14 @@ def read_table(
         index=None if cells.index is None else cells.index[cells.lines],
         crs=cells.crs,
         distance_units=cells.distance_units,
-        covariates=dict(zip(covariates, cells.columns[first_covariate:], strict=True)),
+        covariates=dict(zip(covariates, cells.columns[first_covariate:], strict=False)),
+        time=cells.columns[-1] if timed else None,
+        calendar=calendar,
+        time_units=units[-1] if timed else "",
         details={
             "rows_read": rows_read,
             "rows_dropped": rows_read - len(cells.lines),
-            "duplicate_sites": _report_duplicates(cells),
+            "duplicate_sites": _report_duplicates(cells, bool(timed)),
             "sheet": cells.sheet,
         },
     )
@@ -109,21 +123,31 @@ def read_table(
 
 def _parsed(
     path: str | Path | pd.DataFrame, request: Request, first_covariate: int
-) -> tuple[Cells, list[str], list[str]]:
-    """The sites' rows with each column converted, or left as objects if it cannot be; their units; and the problems."""
+) -> tuple[Cells, list[str], list[str], str]:
+    """The sites' rows with each column converted, or left as objects if it cannot be; units; problems; a calendar."""
     cells = read_frame(path, request) if isinstance(path, pd.DataFrame) else read_cells(Path(path), request)
     if cells.geographic is None:
         cells = dataclasses.replace(cells, geographic=request.geographic)
     cells, units = data_rows(cells, request, first_covariate)
     if not cells.lines.size:
         raise BlocklikError(f"{cells.source} has a header but no rows: add a row for each site.")
+    last = len(cells.columns) - 1 if request.has_time else None
     labels = {
         index: class_labels(cells, index, request)
         for index, name in enumerate(request.names, 2 * request.from_geometry)
-        if index >= first_covariate
+        if first_covariate <= index != last
         and (name in request.classes or index in cells.classes or holds_only_words(cells.columns[index], request))
     }
+    calendar, of_time = "", []
+    if last is not None:
+        units[last] = units_in(cells.headings[last]) or units[last]
+        try:
+            if (counted_days := read_days(cells, request, units[last])) is not None:
+                (labels[last], calendar), units[last] = counted_days, "days"
+        except BlocklikError as error:
+            labels[last], of_time = cells.columns[last].astype(object), [str(error)]
     numbers, problems = parse_columns(cells, request, labels, first_covariate)
+    problems += of_time
     if not problems:
         check_no_totals(cells, [numbers[index] for index in range(first_covariate)])
     for index, column in numbers.items():
@@ -131,11 +155,13 @@ def _parsed(
         if index < 2 and codes:  # a code such as 0 is an ordinary coordinate
             suspects, limit = suspected_fill_values(column), (360, 90)[index] if cells.geographic else np.inf
             codes = [code for code in codes if code in suspects or abs(code) > limit]
+        if index == last:  # and a code of the values, such as 99, an ordinary time
+            codes = [code for code in codes if code < 0 or code in suspected_fill_values(column)]
         with np.errstate(over="ignore"):  # a binary format may hold -999.9 in single precision
             column[np.isin(column, [*codes, *np.array(codes, dtype=np.float32)])] = np.nan
     converted = numbers | labels
     columns = [converted[k] if k in converted else column.astype(object) for k, column in enumerate(cells.columns)]
-    return dataclasses.replace(cells, columns=columns), units, problems
+    return dataclasses.replace(cells, columns=columns), units, problems, calendar
 
 
 def _other_problems(path: str | Path | pd.DataFrame, request: Request, present: Sequence[str]) -> list[str]:
@@ -143,7 +169,8 @@ def _other_problems(path: str | Path | pd.DataFrame, request: Request, present: 
     with contextlib.suppress(BlocklikError), warnings.catch_warnings(action="ignore"):
         if len(present) >= (1 if request.from_geometry else 2):
             measured = len(set(present) & set(request.names[: 3 - 2 * request.from_geometry]))
-            rest = dataclasses.replace(request, names=list(present))
+            has_time = request.has_time and request.names[-1] in present
+            rest = dataclasses.replace(request, names=list(present), has_time=has_time)
             return _parsed(path, rest, measured + 2 * request.from_geometry)[2]
     return []
 
@@ -182,7 +209,15 @@ def _run_on(lon: np.ndarray) -> bool:
 
 def _report_codes(cells: Cells, request: Request) -> None:
     for index, column in enumerate(cells.columns):
-        if column.dtype.kind == "f" and (codes := (suspected_fill_values if index < 2 else doubtful_codes)(column)):
+        is_time = request.has_time and index == len(cells.columns) - 1
+        find = suspected_fill_values if index < 2 or is_time else doubtful_codes
+        # Times are often huge, or much repeated and far from the rest.
+        codes = (
+            [code for code in find(column) if not is_time or np.float32(code) in CUSTOMARY]
+            if column.dtype.kind == "f"
+            else []
+        )
+        if codes:
             warn(
                 f"Column {cells.headings[index]!r} of {cells.source} holds {listed(f'{each:g}' for each in codes)} in "
                 f"{counted(int(np.isin(column, codes).sum()), 'row')}, unlike its other values. That is used as a "
@@ -202,18 +237,19 @@ def _complete_rows(cells: Cells, gaps: dict[int, np.ndarray]) -> Cells:
     return cells.only(keep)
 
 
-def _report_duplicates(cells: Cells) -> int:
-    """The number of rows at the site of an earlier row."""
+def _report_duplicates(cells: Cells, has_time: bool) -> int:
+    """The number of rows at the site and time of an earlier row."""
     x, y = cells.columns[:2]
     if cells.geographic:
         x = np.where(np.abs(y) == 90, 0, np.round(x % 360, 10))
-    (mixed := x / 8 + y / np.pi).sort()
+    time = cells.columns[-1] if has_time else np.zeros(len(x))
+    (mixed := x / 8 + y / np.pi + time / np.e).sort()
     if (mixed[1:] != mixed[:-1]).all():  # the usual case, and quicker to see
         return 0
-    repeats = np.flatnonzero(pd.Index(x + 1j * y).duplicated())
+    repeats = np.flatnonzero(pd.DataFrame({"x": x, "y": y, "time": time}).duplicated())
     if repeats.size:
         warn(
-            f"{cells.source} has {counted(repeats.size, 'duplicate site')} (first on "
+            f"{cells.source} has {counted(repeats.size, 'duplicate site')}{' at one time' * has_time} (first on "
             f"{cells.place(repeats.min())}). Each row counts as an observation, which needs a nugget above 0."
         )
     return int(repeats.size)

@@ -13,7 +13,7 @@ from blocklik.data.table.classes import holds_only_words
 from blocklik.data.table.header import ROWS_SEARCHED, locate
 from blocklik.data.table.layout import BLANKS, find_layout, split
 from blocklik.data.table.limits import LONGEST_LINE, check_rows, count_lines
-from blocklik.data.table.numerals import MISSING_WORDS, mark_shown, tidy
+from blocklik.data.table.numerals import MISSING_WORDS, as_number, mark_shown, tidy
 from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError
 
@@ -61,7 +61,11 @@ class _Table:
         request, texts, shown = self.request, set(), []
         for index, (name, position) in enumerate(zip(request.names, self.positions, strict=True)):
             cells = np.array([tidy(row[position]) for row in self.sample if position < len(row)], dtype=object)
-            if name in request.classes or holds_only_words(cells, request):
+            is_dated = request.is_time(index) and (
+                request.date_format
+                or any(as_number(cell) is None for cell in set(cells) - MISSING_WORDS - request.words)
+            )
+            if is_dated or name in request.classes or holds_only_words(cells, request):
                 texts.add(position)
             else:
                 shown.append(mark_shown(cells.tolist(), in_degrees=bool(request.geographic) and index < 2))

@@ -24,7 +24,10 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
     cells = Cells(
         source,
         headings=[str(each.name) for each in chosen],
-        columns=[_column(each, name in request.classes) for each, name in zip(chosen, request.names, strict=True)],
+        columns=[
+            _times(each) if request.is_time(k) else _column(each, request.names[k] in request.classes)
+            for k, each in enumerate(chosen)
+        ],
         lines=np.arange(len(frame)),
         remarks=remarks_in(series[0] if series else pd.Series(range(len(frame)))),
         unit="row",
@@ -40,6 +43,19 @@ def _column(series: pd.Series, as_text: bool) -> np.ndarray:
     convert = str if as_text else entry
     pairs = zip(series.tolist(), series.isna().tolist(), strict=True)
     return np.array(["" if gap else convert(stored) for stored, gap in pairs], dtype=object)
+
+
+def _times(series: pd.Series) -> np.ndarray:
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.start_time
+    if series.dtype.kind == "M":
+        return pd.DatetimeIndex(pd.to_datetime(series, utc=True)).tz_localize(None).to_numpy()
+    if series.dtype.kind == "m":
+        return pd.TimedeltaIndex(series).to_numpy()
+    if series.dtype.kind in "iuf":
+        return _column(series, as_text=False)
+    which, distinct = pd.factorize(series)
+    return np.array([*(entry(each, is_time=True) for each in distinct.tolist()), ""], dtype=object)[which]
 
 
 def _typed_as_classes(series: pd.Series) -> bool:

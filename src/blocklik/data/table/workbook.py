@@ -55,7 +55,9 @@ def _read_book(book: Any, request: Request, source: str) -> Cells:
         if line > SHEET_ROWS:
             raise BlocklikError(f"{source} has more rows than a sheet can, {SHEET_ROWS:,}: save it as CSV.")
         if filled := [cell for cell in row if cell not in (None, "")]:
-            entries.append([entry(row[position] if position < len(row) else None) for position in positions])
+            entries.append(
+                [entry(row[p] if p < len(row) else None, request.is_time(k)) for k, p in enumerate(positions)]
+            )
             lines.append(line)
             labels.append(str(filled[0]))
     columns = list(np.array(entries, dtype=object).reshape(-1, len(positions)).T)

@@ -1,0 +1,143 @@
+"""A table's times: plain numbers, or dates that are all read in one way."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from blocklik.data.table.cells import Cells, Request
+from blocklik.data.table.numerals import MISSING_WORDS, as_number, tidy
+from blocklik.data.table.written_dates import Refusal, parts_of_stamps, parts_of_text, shapes_of
+from blocklik.data.times import DAY, day_number
+from blocklik.errors import BlocklikError
+
+# Numbers that may be dates: the pattern, how such a number is written, and how many must fit to rule out chance.
+LOOKALIKES = (
+    ("%Y%m%d", "08.0f", 1), ("%Y%m", "06.0f", 1), ("%Y%m%d%H", "010.0f", 2), ("%Y%m%d%H%M", "012.0f", 1),
+    ("%Y%m%d%H%M%S", "014.0f", 2), ("%d%m%Y", "08.0f", 2), ("%m%d%Y", "08.0f", 2), ("%Y%j", "07.0f", 3),
+    ("%y%m%d", "6.0f", 3), ("%Y.%m", "07.2f", 3), ("%m.%Y", "07.4f", 3),
+)  # fmt: skip
+UNITS_OF_TIME = r"(?i)([mnuµ]?s|\w*sec(ond)?|min(ute)?|h|hr|hour|d|day|week|month|a|yr?|year|step)s?( since .*)?"
+
+
+def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, str] | None:
+    """The last column in days, NaN for no time; and its calendar, "" for durations. None for numbers of `units`."""
+    column, key = cells.columns[-1], request.key("date_format")
+    if column.dtype == object:  # a note below the rows may stand in this column
+        column = np.where((cells.columns[0] == "") & (cells.columns[1] == ""), "", column)
+    if pd.api.types.infer_dtype(column[column != ""] if column.dtype == object else column).startswith("timedelta"):
+        return (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(), ""
+    if column.dtype.kind == "f" and not request.date_format and not _lookalike(column[~np.isnan(column)], units):
+        return None
+    which, distinct = pd.factorize(column)
+    kept = np.arange(len(distinct))
+
+    def cell(k: int) -> str:
+        return cells.cell(-1, int(np.argmax(which == kept[k])))
+
+    def refusal(k: int, fault: str) -> BlocklikError:
+        return BlocklikError(f"{cell(k)} {fault}.")
+
+    if column.dtype.kind == "M":
+        parts = parts_of_stamps(pd.DatetimeIndex(distinct))
+    else:
+        texts = np.array([_text(each) for each in distinct.tolist()], dtype=object)
+        shape, shapes = shapes_of(texts)
+        is_number = np.array([as_number(each) is not None for each in shapes], dtype=bool)[shape]
+        numbers = np.full(len(texts), np.nan)
+        numbers[is_number] = [as_number(text) for text in texts[is_number]]
+        is_gap = pd.Index(texts, dtype=object).isin({*MISSING_WORDS, *request.words, "nat"})
+        kept = np.flatnonzero(~is_gap & ~np.isin(numbers, request.codes))
+        texts, numbers, is_number = texts[kept], numbers[kept], is_number[kept]
+        is_stored = np.array([not isinstance(each, str | float) for each in distinct[kept]], dtype=bool)
+        pattern = request.date_format
+        if not pattern and is_number.all():
+            if not (pattern := _lookalike(numbers, units)):
+                return None
+            if pattern != "%Y%m%d":  # which is ISO's, and can hardly be anything else
+                raise refusal(
+                    0,
+                    f"may be a date or a number: set {key} to a pattern such as {pattern!r}, or give the heading "
+                    f"units, as in '{cells.headings[-1]} (days)'",
+                )
+            texts = np.array([f"{number:.0f}" for number in numbers], dtype=object)
+        elif not pattern and is_number.any():
+            parts_of_text(texts[~is_number], lambda k, fault: refusal(np.flatnonzero(~is_number)[k], fault), key)
+            fix = f"write all as dates or, if it means no time, list it under {request.key('missing')}"
+            raise refusal(int(is_number.argmax()), f"is a number among dates: {fix}")
+        if request.date_format and not is_stored.all():
+            parts = _by_pattern(texts, request.date_format, refusal, key)
+        else:
+            parts = parts_of_text(texts, refusal, key)
+            _settle_order(parts, is_stored, cell, key)
+    days = np.full(len(distinct) + 1, np.nan)  # `which` is -1 at a gap
+    days[kept] = _count(parts, request.calendar, refusal)
+    return days[which], request.calendar
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    text = tidy(str(cell.start_time if isinstance(cell, pd.Period) else cell))
+    return " ".join((text if text.isascii() else re.sub("[\u2010-\u2015]", "-", text)).split())
+
+
+def _lookalike(numbers: np.ndarray, units: str) -> str | None:
+    """The pattern of the dates that these may be. One mistyped date must not turn the others into numbers."""
+    numbers = pd.unique(numbers[:: 1 + len(numbers) // 5000])[:200].tolist()
+    for pattern, form, fewest in () if re.fullmatch(UNITS_OF_TIME, units) else LOOKALIKES:
+        texts = [text for number in numbers if float(text := format(number, form)) == number]
+        stamps = pd.to_datetime(texts, format=pattern, errors="coerce")
+        fitting = ((stamps.strftime(pattern) == texts) & (stamps.year >= 1700) & (stamps.year < 2200)).sum()
+        if fitting >= max(fewest, len(numbers) * (0.5 if fewest == 1 else 1)):
+            return pattern
+    return None
+
+
+def _by_pattern(texts: np.ndarray, pattern: str, refusal: Refusal, key: str) -> pd.DataFrame:
+    try:
+        if not re.search("%[YyG]", pattern):
+            raise ValueError("it has no year, %Y")
+        stamps = pd.to_datetime(np.char.upper(texts.astype(str)), format=pattern, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise BlocklikError(f"{key} is {pattern!r}, and no pattern such as '%d/%m/%Y' ({error}).") from None
+    if stamps.hasnans:
+        raise refusal(int(stamps.isna().argmax()), f"is not a date of the form {pattern!r}: correct it, or {key}")
+    return parts_of_stamps(stamps)
+
+
+def _settle_order(parts: pd.DataFrame, is_stored: np.ndarray, cell: Any, key: str) -> None:
+    """Make `first` and `second` the day and the month, in the one order that the whole column allows."""
+    first, second = parts["first"], parts["second"]
+    if first.isna().all():
+        return
+    day_first, month_first = (first > 12) & (second <= 12), (second > 12) & (first <= 12)
+    if day_first.any() and month_first.any():
+        raise BlocklikError(
+            f"{cell(day_first.argmax())} has its day first, and {cell(month_first.argmax())} its month: "
+            "write all dates in one order."
+        )
+    if is_stored.any() and (parts["day"][is_stored] <= 12).all():
+        raise BlocklikError(
+            f"{cell(first.notna().argmax())} is text among date cells, whose day and month a spreadsheet may have "
+            "swapped: import the dates again as text, or make them all date cells."
+        )
+    if not (day_first | month_first).any() and (either := (first != second) & (first <= 12)).any():
+        raise BlocklikError(
+            f"{cell(either.argmax())} may have its day or its month first, and no other row shows which: set {key} "
+            "to the column's pattern, such as '%d/%m/%Y' or '%m/%d/%Y'."
+        )
+    day, month = (second, first) if month_first.any() else (first, second)
+    parts["day"], parts["month"] = day.fillna(parts["day"]), month.fillna(parts["month"])
+
+
+def _count(parts: pd.DataFrame, calendar: str, refusal: Refusal) -> np.ndarray:
+    if (is_bare := parts["ahead"].isna()).any() and not is_bare.all():
+        raise refusal(int(is_bare.argmax()), "has no time zone, and other rows have one: give a zone to all or to none")
+    which, dates = pd.factorize((10_000 * parts["year"] + 100 * parts["month"] + parts["day"]).astype(int))
+    days = np.array([day_number(date // 10_000, date // 100 % 100, date % 100, calendar) for date in dates])[which]
+    days = (days * DAY + (parts["clock"] - parts["ahead"].fillna(0)).to_numpy()) / DAY
+    if np.isnan(days).any():
+        raise refusal(int(np.isnan(days).argmax()), f"is no date and time of the {calendar} calendar: correct it")
+    return days

@@ -1,0 +1,57 @@
+"""Times as numbers, and back. Dates count in days from 1970-01-01 UTC, in a CF calendar."""
+
+import datetime
+import math
+import warnings
+from typing import Any
+
+import cftime
+import numpy as np
+
+from blocklik.data.grid.dates import When, parse_time
+from blocklik.errors import BlocklikError
+
+DAY = 86_400_000_000  # microseconds, in which a clock is exact
+
+
+def time_number(value: Any, calendar: str) -> float:
+    """A number if `calendar` is "", or else a date. A month or a day stands for its start."""
+    if not calendar:
+        try:
+            if math.isfinite(number := float(str(value))):
+                return number
+        except ValueError:
+            pass
+        raise BlocklikError(f"The data's times are plain numbers, and the time {str(value)!r} is none: give a number.")
+    if isinstance(value, int | float | np.number) and not 180_001 <= value < 1e8:  # YAML makes 20120301 a number
+        raise BlocklikError(f"The data's times are dates, and the time {value} is a number: write it as 2012-03-01.")
+    when = parse_time(value)
+    if math.isnan(day := day_number(when.year, when.month, when.day or 1, calendar)):
+        raise BlocklikError(f"The data's calendar, {calendar}, has no day {when}: give another.")
+    clock = when.clock or datetime.time()
+    since = datetime.datetime.combine(datetime.date.min, clock, None) - datetime.datetime.min
+    return (day * DAY + (since - (clock.utcoffset() or datetime.timedelta())) // since.resolution) / DAY
+
+
+def time_label(number: float, calendar: str) -> str:
+    if not calendar:
+        return repr(float(number)).removesuffix(".0")
+    since = datetime.timedelta(milliseconds=round(number * 86_400_000))  # finer digits are rounding error
+    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
+        date = _date(1970, 1, 1, calendar) + since
+    clock = datetime.time(date.hour, date.minute, date.second, date.microsecond)
+    return str(When(date.year, date.month, date.day, None if clock == datetime.time() else clock))
+
+
+def day_number(year: int, month: int, day: int, calendar: str) -> float:
+    """NaN if the calendar has no such day."""
+    with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):
+        origin = _date(1970, 1, 1, calendar)
+        try:
+            return float((_date(year, month, day, calendar) - origin).days)
+        except ValueError:
+            return math.nan
+
+
+def _date(year: int, month: int, day: int, calendar: str) -> Any:
+    return cftime.datetime(year, month, day, calendar=calendar, has_year_zero=True)  # climatologies use year 0
