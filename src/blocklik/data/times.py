@@ -1,5 +1,6 @@
 """Times as numbers, and back. Dates count in days from 1970-01-01 UTC, in a CF calendar."""
 
+import contextlib
 import datetime
 import math
 import warnings
@@ -17,15 +18,13 @@ DAY = 86_400_000_000  # microseconds, in which a clock is exact
 def time_number(value: Any, calendar: str) -> float:
     """A number if `calendar` is "", or else a date. A month or a day stands for its start."""
     if not calendar:
-        try:
-            if math.isfinite(number := float(str(value))):
+        with contextlib.suppress(ValueError):
+            if not isinstance(value, np.datetime64) and math.isfinite(number := float(str(value))):
                 return number
-        except ValueError:
-            pass
         raise BlocklikError(f"The data's times are plain numbers, and the time {str(value)!r} is none: give a number.")
     if isinstance(value, int | float | np.number) and not 180_001 <= value < 1e8:  # YAML makes 20120301 a number
         raise BlocklikError(f"The data's times are dates, and the time {value} is a number: write it as 2012-03-01.")
-    when = parse_time(value)
+    when = parse_time(value.astype("M8[us]") if isinstance(value, np.datetime64) else value)
     if math.isnan(day := day_number(when.year, when.month, when.day or 1, calendar)):
         raise BlocklikError(f"The data's calendar, {calendar}, has no day {when}: give another.")
     clock = when.clock or datetime.time()

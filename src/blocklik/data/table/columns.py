@@ -18,7 +18,7 @@ from blocklik.data.table.frames import read_frame
 from blocklik.data.table.header import AbsentColumnsError, units_in
 from blocklik.data.table.numerals import as_number, parse_columns, tidy
 from blocklik.data.table.rows import check_no_totals, data_rows
-from blocklik.data.table.time_column import read_days
+from blocklik.data.table.time_column import read_days, report_serials
 from blocklik.data.units import tidy_units
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
@@ -92,6 +92,8 @@ def read_table(
         raise BlocklikError(" ".join(dict.fromkeys(problems)))
     _report_codes(cells, request)
     cells = _complete_rows(cells, gaps)
+    if timed and not calendar:
+        report_serials(cells, cells.columns[-1], units[-1])
     if amiss := contradiction(cells.headings[0], cells.headings[1], geographic):
         warn(f"{cells.source}: {amiss}")
 

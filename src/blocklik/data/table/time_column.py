@@ -1,6 +1,7 @@
 """A table's times: plain numbers, or dates that are all read in one way."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.numerals import MISSING_WORDS, as_number, tidy
 from blocklik.data.table.written_dates import Refusal, parts_of_stamps, parts_of_text, shapes_of
 from blocklik.data.times import DAY, day_number
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 
 # Numbers that may be dates: the pattern, how such a number is written, and how many must fit to rule out chance.
 LOOKALIKES = (
     ("%Y%m%d", "08.0f", 1), ("%Y%m", "06.0f", 1), ("%Y%m%d%H", "010.0f", 2), ("%Y%m%d%H%M", "012.0f", 1),
     ("%Y%m%d%H%M%S", "014.0f", 2), ("%d%m%Y", "08.0f", 2), ("%m%d%Y", "08.0f", 2), ("%Y%j", "07.0f", 3),
-    ("%y%m%d", "6.0f", 3), ("%Y.%m", "07.2f", 3), ("%m.%Y", "07.4f", 3),
+    ("%y%m%d", "06.0f", 3), ("%Y.%m", "07.2f", 3), ("%m.%Y", "07.4f", 3),
 )  # fmt: skip
 UNITS_OF_TIME = r"(?i)([mnuµ]?s|\w*sec(ond)?|min(ute)?|h|hr|hour|d|day|week|month|a|yr?|year|step)s?( since .*)?"
 
@@ -25,10 +26,11 @@ def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, s
     """The last column in days, NaN for no time; and its calendar, "" for durations. None for numbers of `units`."""
     column, key = cells.columns[-1], request.key("date_format")
     if column.dtype == object:  # a note below the rows may stand in this column
-        column = np.where((cells.columns[0] == "") & (cells.columns[1] == ""), "", column)
+        x, y = (each == "" if each.dtype == object else np.isnan(each) for each in cells.columns[:2])
+        column = np.where(x & y, "", column)
     if pd.api.types.infer_dtype(column[column != ""] if column.dtype == object else column).startswith("timedelta"):
         return (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(), ""
-    if column.dtype.kind == "f" and not request.date_format and not _lookalike(column[~np.isnan(column)], units):
+    if column.dtype.kind == "f" and not request.date_format and not _lookalike(column, units):
         return None
     which, distinct = pd.factorize(column)
     kept = np.arange(len(distinct))
@@ -51,29 +53,43 @@ def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, s
         kept = np.flatnonzero(~is_gap & ~np.isin(numbers, request.codes))
         texts, numbers, is_number = texts[kept], numbers[kept], is_number[kept]
         is_stored = np.array([not isinstance(each, str | float) for each in distinct[kept]], dtype=bool)
-        pattern = request.date_format
-        if not pattern and is_number.all():
-            if not (pattern := _lookalike(numbers, units)):
-                return None
-            if pattern != "%Y%m%d":  # which is ISO's, and can hardly be anything else
-                raise refusal(
-                    0,
-                    f"may be a date or a number: set {key} to a pattern such as {pattern!r}, or give the heading "
-                    f"units, as in '{cells.headings[-1]} (days)'",
-                )
-            texts = np.array([f"{number:.0f}" for number in numbers], dtype=object)
-        elif not pattern and is_number.any():
-            parts_of_text(texts[~is_number], lambda k, fault: refusal(np.flatnonzero(~is_number)[k], fault), key)
-            fix = f"write all as dates or, if it means no time, list it under {request.key('missing')}"
-            raise refusal(int(is_number.argmax()), f"is a number among dates: {fix}")
-        if request.date_format and not is_stored.all():
-            parts = _by_pattern(texts, request.date_format, refusal, key)
+        if pattern := request.date_format:
+            # As a number, 01032012 has lost its first zero, and 2012.10 its last.
+            if form := next((form for known, form, _ in LOOKALIKES if known == pattern), None):
+                for k in np.flatnonzero(is_number):
+                    is_cut = isinstance(distinct[kept[k]], float) or texts[k].isdigit()
+                    if is_cut and float(text := format(numbers[k], form)) == numbers[k]:
+                        texts[k] = text
+            stored = parts_of_text(texts[is_stored], refusal, key).set_axis(np.flatnonzero(is_stored))
+            parts = _by_pattern(texts, is_stored, pattern, refusal, key).fillna(stored.drop(columns="ahead"))
+            parts["clock"] -= stored["ahead"].reindex(parts.index).fillna(0)
         else:
+            if is_number.all():
+                if not (pattern := _lookalike(numbers, units)):
+                    return None
+                if pattern != "%Y%m%d":  # which is ISO's, and can hardly be anything else
+                    fix = f"set {key} to a pattern such as {pattern!r}, or give the heading units, as in 'time (days)'"
+                    raise refusal(0, f"may be a date or a number: {fix}")
+            elif is_number.any():
+                words = np.flatnonzero(~is_number)
+                parts_of_text(texts[words], lambda k, fault: refusal(words[k], fault), key)  # which may be no dates
+                fix = f"write all as dates or, if it means no time, list it under {request.key('missing')}"
+                raise refusal(int(is_number.argmax()), f"is a number among dates: {fix}")
             parts = parts_of_text(texts, refusal, key)
             _settle_order(parts, is_stored, cell, key)
     days = np.full(len(distinct) + 1, np.nan)  # `which` is -1 at a gap
     days[kept] = _count(parts, request.calendar, refusal)
     return days[which], request.calendar
+
+
+def report_serials(cells: Cells, numbers: np.ndarray, units: str) -> None:
+    """A spreadsheet's date cell that has lost its format is a count of days from 1899-12-30."""
+    heading = cells.headings[-1]
+    if not units and re.search("(?i)dat(e|um)", heading) and not ((numbers < 10_000) | (numbers > 70_000)).any():
+        warn(
+            f"Column {heading!r} of {cells.source} was read as plain numbers, but may be a spreadsheet's serial dates: "
+            f"format its cells as dates, or give the heading units, as in '{heading} (days)'."
+        )
 
 
 def _text(cell: Any) -> str:
@@ -85,29 +101,43 @@ def _text(cell: Any) -> str:
 
 def _lookalike(numbers: np.ndarray, units: str) -> str | None:
     """The pattern of the dates that these may be. One mistyped date must not turn the others into numbers."""
-    numbers = pd.unique(numbers[:: 1 + len(numbers) // 5000])[:200].tolist()
+    numbers = numbers[(numbers > 0) & (numbers < np.inf)]
+    sample = pd.unique(numbers[:: 1 + len(numbers) // 5000])[:200]
+    sample = np.where(sample > 1e7, np.floor(sample), sample).tolist()  # 20120301.5 is noon to CDO
     for pattern, form, fewest in () if re.fullmatch(UNITS_OF_TIME, units) else LOOKALIKES:
-        texts = [text for number in numbers if float(text := format(number, form)) == number]
+        texts = [text for number in sample if float(text := format(number, form)) == number]
         stamps = pd.to_datetime(texts, format=pattern, errors="coerce")
         fitting = ((stamps.strftime(pattern) == texts) & (stamps.year >= 1700) & (stamps.year < 2200)).sum()
-        if fitting >= max(fewest, len(numbers) * (0.5 if fewest == 1 else 1)):
+        if fitting >= max(fewest, len(sample) * (0.5 if fewest == 1 else 1)):
             return pattern
     return None
 
 
-def _by_pattern(texts: np.ndarray, pattern: str, refusal: Refusal, key: str) -> pd.DataFrame:
+def _by_pattern(texts: np.ndarray, is_stored: np.ndarray, pattern: str, refusal: Refusal, key: str) -> pd.DataFrame:
+    """NaN for the dates that are stored as such, and need no pattern."""
     try:
-        if not re.search("%[YyG]", pattern):
-            raise ValueError("it has no year, %Y")
-        stamps = pd.to_datetime(np.char.upper(texts.astype(str)), format=pattern, errors="coerce", utc=True)
+        for has, needs, part in (
+            ("", "YyG", "year"),
+            ("%d", "mbB", "month"),
+            ("%M", "HI", "hour"),
+            ("%I", "p", "am or pm"),
+        ):
+            if has in pattern and not re.search(f"%[{needs}]", pattern):
+                raise ValueError(f"it has no {part}, %{needs[0]}")
+        stamps = pd.to_datetime(
+            [None if skip else text.upper() for text, skip in zip(texts, is_stored, strict=True)],
+            format=pattern,
+            errors="coerce",
+            utc=True,
+        )
     except (ValueError, re.error) as error:
         raise BlocklikError(f"{key} is {pattern!r}, and no pattern such as '%d/%m/%Y' ({error}).") from None
-    if stamps.hasnans:
-        raise refusal(int(stamps.isna().argmax()), f"is not a date of the form {pattern!r}: correct it, or {key}")
+    if (unread := stamps.isna() & ~is_stored).any():
+        raise refusal(int(unread.argmax()), f"is not a date of the form {pattern!r}: correct it, or {key}")
     return parts_of_stamps(stamps)
 
 
-def _settle_order(parts: pd.DataFrame, is_stored: np.ndarray, cell: Any, key: str) -> None:
+def _settle_order(parts: pd.DataFrame, is_stored: np.ndarray, cell: Callable[[Any], str], key: str) -> None:
     """Make `first` and `second` the day and the month, in the one order that the whole column allows."""
     first, second = parts["first"], parts["second"]
     if first.isna().all():

@@ -13,7 +13,8 @@ from blocklik.errors import BlocklikError
 PARTS = ["year", "month", "day", "first", "second", "clock", "ahead"]
 _Y, _M, _D, _NAME = r"(?P<year>1111)", r"(?P<month>11?)", r"(?P<day>11?)(?:st|nd|rd|th)?", r"(?P<name>[a-z]{3,9})"
 _MARK, _GAP = r"(?:[-/.] ?| )", r"[-/., ]*"
-_ZONE = r" *(?P<zone>(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>11?)(?::?(?P<zm>11))?)?(?: utc)?)"
+# An offset needs minutes before it, as 12-10 is more likely ten past twelve.
+_ZONE = r" *(?P<zone>(?:z|utc|gmt)?(?:(?(m)|(?!))(?P<sign>[-+])(?P<zh>11?)(?::?(?P<zm>11))?)?(?: utc)?)"
 _SECONDS = r"(?::?(?P<s>11)(?:[.,](?P<f>1{1,6})1*)?)?"
 _CLOCK = rf"(?:[t_,: ]+(?:at )?(?P<h>11|1(?!1))(?:[:h]?(?P<m>11){_SECONDS})? *(?:(?P<half>[ap])\.?m\.?)?{_ZONE})?"
 _DAYS = (
@@ -33,7 +34,7 @@ Refusal = Callable[[int, str], BlocklikError]  # from a text's position, and wha
 
 def shapes_of(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each text's number among the distinct shapes, and those: the texts with every digit a 1."""
-    ones = "\0".join(texts).translate(str.maketrans("023456789", "1" * 9)).split("\0")
+    ones = "\n".join(texts).translate(str.maketrans("023456789", "1" * 9)).split("\n")
     return pd.factorize(np.array(ones[: len(texts)], dtype=object))
 
 
