@@ -20,10 +20,10 @@ endef
 .PHONY: demo paper study examples test test-large test-long test-notebook test-slurm test-wheel lint bench accuracy install
 
 demo: install
-	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml
+	$(BIN)/blocklik run --demo --cores $(CORES)
 
 paper: install
-	$(SNAKEMAKE)
+	$(BIN)/blocklik run --cores $(CORES)
 
 study: install
 	$(SNAKEMAKE) simulation_study

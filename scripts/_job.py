@@ -1,5 +1,6 @@
 """What every script does around its work: set the threads, keep the log, collect warnings, end cleanly."""
 
+import os
 import sys
 import traceback
 import warnings
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from blocklik.errors import BlocklikWarning
-from blocklik.pipeline.causes import NO_ROOM_STATUS, Cause, behind_netcdf, cause_of, lack_of_room
+from blocklik.pipeline.causes import NO_ROOM_STATUS, QUIET, Cause, behind_netcdf, cause_of, lack_of_room
 from blocklik.pipeline.row_counts import check_rows, record_rows
 
 
@@ -41,7 +42,10 @@ def job(snakemake: Any) -> Iterator[list[str]]:
     path = Path(snakemake.log[0])
     out = Path(*path.parts[:2])  # results/<name>
     try:
-        with path.open("w", buffering=1, encoding="utf-8") as log, redirect_stderr(_Tee(sys.stderr, log)):
+        with (
+            path.open("w", buffering=1, encoding="utf-8") as log,
+            redirect_stderr(log if QUIET in os.environ else _Tee(sys.stderr, log)),
+        ):
             if threads := sys.modules.get("blocklik.numerics.threads"):  # a job without kernels need not load Numba
                 threads.set_threads(snakemake.threads)
                 print(f"Threads: {threads.thread_count()}", file=log)

@@ -1,4 +1,4 @@
-"""`make demo`, with stand-ins for pip and Snakemake."""
+"""`make demo`, with stand-ins for pip and the `blocklik` command."""
 
 import shutil
 import subprocess
@@ -16,7 +16,7 @@ def make_demo(folder, pip_refuses):
     for name in ("Makefile", "pyproject.toml"):
         shutil.copy(ROOT / name, folder)
     (folder / ".venv/bin").mkdir(parents=True)
-    for name, script in {"pip": f'case "$*" in *{pip_refuses}*) exit 1;; esac', "snakemake": ""}.items():
+    for name, script in {"pip": f'case "$*" in *{pip_refuses}*) exit 1;; esac', "blocklik": ""}.items():
         tool = folder / ".venv/bin" / name
         tool.write_text(f'#!/bin/sh\necho {name} "$@" >> calls\n{script}\n')
         tool.chmod(0o755)
@@ -27,13 +27,13 @@ def make_demo(folder, pip_refuses):
 def test_the_pins_come_first(tmp_path):
     run, (pins, demo) = make_demo(tmp_path, pip_refuses="nothing")
     assert run.returncode == 0 and "ranges" not in run.stdout + run.stderr
-    assert "-r envs/requirements.txt" in pins and demo.startswith("snakemake")
+    assert "-r envs/requirements.txt" in pins and demo.startswith("blocklik run --demo")
 
 
 def test_pins_that_cannot_be_installed_give_way_to_the_ranges(tmp_path):
     run, (_, ranges, demo) = make_demo(tmp_path, pip_refuses="requirements.txt")
     assert run.returncode == 0 and "version ranges of pyproject.toml" in run.stderr
-    assert ranges.endswith("-e .[cluster]") and demo.startswith("snakemake")
+    assert ranges.endswith("-e .[cluster]") and demo.startswith("blocklik run --demo")
 
 
 def test_a_failed_installation_says_what_to_do_and_is_not_marked_as_done(tmp_path):

@@ -1,11 +1,12 @@
 """The `blocklik` command: it runs the packaged workflow in the current folder."""
 
 import argparse
+import io
 import json
 import os
 import re
-import runpy
 import sys
+from contextlib import nullcontext, redirect_stderr
 from hashlib import sha256
 from pathlib import Path
 
@@ -15,11 +16,11 @@ from blocklik.pipeline.causes import cause_of
 from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.overrides import undotted
-from blocklik.pipeline.packaged import profile_names, workflow_root
+from blocklik.pipeline.packaged import profile_names, target_summaries, workflow_root
 from blocklik.starter.command import add_init_arguments, init
 
-_RUN_HELP = """Run the workflow here, on ./config.yaml if there is one and on the paper's analysis if not.
-Every other argument goes to Snakemake: targets, --cores, --configfile, -n and the rest.
+_RUN_HELP = """Run the workflow here, on ./config.yaml or else on the paper's analysis.
+Other arguments go to Snakemake: --cores, --configfile, -n and the rest.
 --config also takes dotted keys, such as bootstrap.replicates=50.
 With no --cores or --profile, it uses all cores.
 --profile slurm and --profile generic name the packaged cluster profiles."""
@@ -31,13 +32,22 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--version", action="version", version=f"blocklik {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    run = commands.add_parser("run", help="run the workflow in this folder", description=_RUN_HELP, allow_abbrev=False)
+    run = commands.add_parser(
+        "run",
+        help="run the workflow in this folder",
+        usage="%(prog)s [TARGET ...] [--demo] [--full-log] [Snakemake's options]",
+        description=_RUN_HELP,
+        epilog="targets:\n" + "\n".join(f"  {name:<17} {words}" for name, words in target_summaries().items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    run.add_argument("--full-log", action="store_true", help="show Snakemake's whole log in place of the stages")
     run.add_argument("--demo", action="store_true", help="analyse a simulated field, with no download")
     add_init_arguments(commands.add_parser("init", help="write a commented config.yaml"))
     options, rest = parser.parse_known_args(argv)
     try:
         if options.command == "run":
-            _run(rest, options.demo)
+            _run(rest, options.demo, options.full_log)
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
         init(options)
@@ -45,12 +55,32 @@ def main(argv: list[str] | None = None) -> None:
         sys.exit(f"Error: {cause.text if (cause := cause_of(error, 'blocklik')) else error}")
 
 
-def _run(given: list[str], demo: bool) -> None:
+def _run(given: list[str], demo: bool, full_log: bool) -> None:
     """In this process, so that a failure before the Snakefile is read names its cause too."""
     watch_for_failures()
     find_room_for_caches()
     sys.argv = ["snakemake", *snakemake_arguments(given, demo)]
-    runpy.run_module("snakemake", run_name="__main__")
+
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
+
+    from blocklik.pipeline.quiet import asks_for_the_log, quietly
+
+    said, is_quiet = io.StringIO(), False
+    try:  # as `snakemake.cli.main` does, but the choice of a logger needs the options that profiles give
+        try:
+            with redirect_stderr(said):
+                parser, options = parse_args(sys.argv[1:])
+            is_quiet = not (full_log or asks_for_the_log(options))
+        finally:
+            if not (is_quiet and re.fullmatch("Using workflow specific profile .*\n", said.getvalue())):
+                sys.stderr.write(said.getvalue())
+        with quietly(options) if is_quiet else nullcontext():
+            succeeded = args_to_api(options, parser)
+    except Exception as error:
+        print_exception(error)
+        succeeded = False
+    sys.exit(0 if succeeded else 1)
 
 
 def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
@@ -71,6 +101,8 @@ def snakemake_arguments(given: list[str], demo: bool) -> list[str]:
     chooses = re.compile(r"-[cje]|--(cores|jobs|executor|workflow-profile)")
     if not (options.profile or os.environ.get("SNAKEMAKE_PROFILE") or any(map(chooses.match, rest))):
         arguments += ["--cores", "all"]
+    if _is_empty_profile(Path("profiles/default")):  # Snakemake would take it for ours. A later option still wins.
+        arguments += ["--workflow-profile", str(root / "profiles/default/config.yaml")]
     return [*arguments, "--snakefile", str(root / "Snakefile"), *rest]
 
 
@@ -84,6 +116,11 @@ def _as_json(path: str) -> str:
     if not copy.exists() or copy.read_text() != text:  # another run may be reading it
         copy.write_text(text)
     return str(copy.resolve())
+
+
+def _is_empty_profile(folder: Path) -> bool:
+    texts = (file.read_text(encoding="utf-8-sig", errors="replace") for file in folder.glob("*.yaml"))
+    return folder.is_dir() and not any(re.sub(r"#.*|---|\{\s*\}", "", text).strip() for text in texts)
 
 
 def _has_own_profile(name: str) -> bool:

@@ -33,7 +33,7 @@ def submitted():
 
 def test_the_slurm_profile_gives_the_local_table(tmp_path, local_table):
     before = submitted()
-    project = demo(tmp_path, "--profile", "slurm")
+    project = demo(tmp_path, "--profile", "slurm", "--full-log")
     pd.testing.assert_frame_equal(project.table(), local_table, rtol=1e-6, atol=0)
     states = [state for job, (state, _) in submitted().items() if job not in before]
     steps = int(re.findall(r"of (\d+) steps", project.output)[-1])

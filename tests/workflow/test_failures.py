@@ -54,6 +54,12 @@ def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path):
     assert run.returncode and not (tmp_path / "outlived").exists()
 
 
+def test_what_a_job_writes_past_its_log_is_shown(tmp_path):
+    project = project_whose_jobs(tmp_path, "os.write(2, b'A library is missing'); os._exit(1)")
+    output = project.run("prepare", fails=True)
+    assert "A library is missing" in output and "no cause in its log" in the_error(output)
+
+
 def test_a_full_disk_is_seen_through_netcdfs_errors(tmp_path):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))

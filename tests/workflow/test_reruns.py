@@ -36,6 +36,7 @@ FROM_READING = FROM_PROJECTING | {"read_observations": 1}
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("reruns") / "a folder with spaces")
+    (project.folder / "profiles/default").mkdir(parents=True)  # empty, it must change nothing
     project.output = project.run()
     return project
 
@@ -44,6 +45,16 @@ def finished(tmp_path_factory):
 def copy(finished, tmp_path):
     shutil.copytree(finished.folder, tmp_path / "copy")
     return Project(tmp_path / "copy")
+
+
+def full_log(project):
+    return (project.folder / re.match("The full log is in (.*)", project.output)[1]).read_text()
+
+
+def test_a_piped_run_is_brief(finished):
+    assert len(finished.output.splitlines()) <= 40 and "φ is the practical range" in finished.output
+    assert len(re.findall(r"^(fit +3/3|bootstrap +10/10) ", finished.output, re.MULTILINE)) == 2
+    assert "(100%) done" in full_log(finished)
 
 
 def test_the_outputs(finished):
@@ -110,19 +121,21 @@ def test_a_comment_or_a_value_given_as_a_string_reruns_nothing(copy):
 def test_forcing_a_stage_reruns_it_and_what_follows(finished, arguments, jobs):
     project = Project(finished.folder)
     if arguments.startswith("-R"):
-        project.program = ["snakemake", "--snakefile", ROOT / "Snakefile"]
+        project.program = ["snakemake", "--snakefile", ROOT / "Snakefile", "--workflow-profile", "none"]
     assert project.planned(*arguments.split()) == jobs
 
 
 def test_a_default_run_asks_for_every_output(finished):
-    asked = re.search(r"rule all:\n +input: (.*)", finished.output)[1].split(", ")
+    asked = re.search(r"rule all:\n +input: (.*)", full_log(finished))[1].split(", ")
     made = {f"results/run/{path.name}" for path in finished.results.glob("[!.]*.*")}
     assert made - set(asked) == {"results/run/config.yaml"}
 
 
 def test_deleted_outputs_are_remade(copy):
     (copy.results / "config.yaml").unlink()
-    assert "Nothing to be done" in copy.run() and "name: run" in copy.text("config.yaml")
+    output = copy.run("all", "fit")
+    assert "Nothing to be done" in output and "name: run" in copy.text("config.yaml")
+    assert f"{copy.table()['range'][0]:,.0f}" in output and str(copy.results) in output
     for name in ("bootstrap.csv", "map.pdf"):
         (copy.results / name).unlink()
     assert copy.planned() == TABLE | {"plot_map": 1}
@@ -137,6 +150,7 @@ def test_damaged_files_are_named_and_then_remade(finished, copy):
     (copy.results / "variogram.pdf").unlink()
     errors = sorted(re.findall("^Error: .*", copy.run("--keep-going", fails=True), re.MULTILINE))
     assert len(errors) == 2 and "fit.json is damaged" in errors[0] and "0-50.csv has 20 of its 50 rows" in errors[1]
+    assert all("(log: results/run/logs/" in error for error in errors)
     fit.unlink()
     refits.unlink()
     assert copy.planned() == fitting(1) | {"refit_fields": 3}
@@ -150,10 +164,12 @@ def test_results_without_snakemakes_records_are_made_again(copy):
 def test_a_refit_names_the_outputs_that_it_left_behind(copy):
     output = copy.run("fit", "--config", "model={family: cauchy}")
     assert re.search(r"perhaps out of date: bootstrap\.csv, estimates\.csv", output)
+    assert re.search(r"Cauchy covariance.*\n\nMethod .* φ \(km\)\nbi-CL ", output)
 
 
 def test_a_new_config_names_the_outputs_that_it_left_behind(copy):
-    output = copy.run("--config", "bootstrap={replicates: 0}")
+    output = copy.run("--config", "bootstrap={replicates: 0}", "--full-log")
+    assert "rule tabulate_estimates:" in output and "Truth" in output
     assert re.search(r"perhaps out of date: bootstrap\.csv", output)
 
 

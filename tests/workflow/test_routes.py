@@ -31,8 +31,9 @@ def test_three_routes_give_the_same_numbers(tmp_path):
     project = Project(tmp_path, SETTINGS, table=COLUMNS | {"source": "sites.csv"}, prediction=prediction)
     ROWS[:150].to_csv(tmp_path / "sites.csv", index=False)
     ROWS[150:].to_csv(tmp_path / "new.csv", index=False)
-    output = project.run().partition("(100%) done")[2]
+    output = project.run()
     assert "Box-Cox transform of z" in output and "Findings" in output and "The predicted places" in output
+    assert "Scores at 10 of 10 predicted sites" in output and len(output.splitlines()) <= 40
 
     predicted, draws = (
         project.table("prediction/sites.csv"),

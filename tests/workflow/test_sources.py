@@ -73,6 +73,7 @@ def test_with_no_network_it_names_the_file_the_place_and_the_demo(tmp_path, monk
         url = f"http://127.0.0.1:{ours.getsockname()[1]}/sst.nc"
         output = Project(tmp_path, grid={"source": url, "climatology": None}).run(fails=True)
     assert url in output and "put it at data/" in output and "make demo" in output
+    assert output.count("Error") == 1
 
 
 def test_each_file_of_an_archive_is_an_input(tmp_path, monkeypatch):

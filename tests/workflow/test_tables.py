@@ -114,7 +114,7 @@ def test_a_prediction_tables_warning_names_its_own_key_at_the_end(tmp_path):
     new.to_csv(tmp_path / "new.csv", index=False)
     sites = {"source": "new.csv", "x": "x", "y": "y", "value": "zinc"}
     output = own_table(tmp_path, **ONE_QUICK_FIT, prediction={"sites": sites}).run("predict")
-    assert "set prediction.sites.missing: [-9999" in output.partition("(100%) done")[2]
+    assert output.count("set prediction.sites.missing: [-9999") == 1
 
 
 @pytest.mark.long

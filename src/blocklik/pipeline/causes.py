@@ -13,6 +13,7 @@ from blocklik.errors import BlocklikError, TooLargeError
 REFUSED = (errno.EACCES, errno.EROFS)
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 NO_ROOM_STATUS = 28  # a job's exit status, for when its log cannot be written either
+QUIET = "BLOCKLIK_QUIET"  # set for jobs whose logs a display reads, so that they write nowhere else
 _FINAL = "A retry cannot mend this."
 _LESS_MEMORY = "Lower scale.exact_up_to, run fewer jobs at once (--cores 1), or give the job more memory."
 

@@ -33,6 +33,7 @@ logger = logging.getLogger("snakemake.logging")
 class Failures:
     def __init__(self) -> None:
         self.lines: list[str] = []
+        self.logs: dict[str, str] = {}  # for each line, that of the first job to fail so
         self.statuses: dict[str, int] = {}  # of the scripts that failed, by file name
         self.has_jobs = self.interrupted = False
 
@@ -55,14 +56,18 @@ class Failures:
     def job_failed(self, job: Any) -> None:
         """Of a job or a group. Only what more memory or time, or another node, may mend is tried again."""
         members = list(job) if job.is_group() else [job]
-        causes = [cause for member in members if (cause := self._cause(member))]
+        causes = {cause: member for member in members if (cause := self._cause(member))}
         if any(cause.is_final for cause in causes):
             job.attempt = job.restart_times + 1
         if job.attempt > job.restart_times:
-            self.lines += [cause.text for cause in causes] or [
+            unknown = (
                 f"{job.name} ended with no cause in its log. A scheduler may have killed it for its memory or run "
                 "time: see the lines above, and raise mem_mb or runtime with --set-resources."
-            ]
+            )
+            for line, member in [(cause.text, member) for cause, member in causes.items()] or [(unknown, members[0])]:
+                self.lines.append(line)
+                if member.log and os.path.exists(log := member.log[0]) and log not in line:
+                    self.logs.setdefault(line, log)
 
     def _cause(self, job: Any) -> Cause | None:
         if not job.log:
@@ -76,7 +81,8 @@ class Failures:
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:
         if not self.has_jobs or self.interrupted:
-            os.write(2, f"\nError: {INTERRUPTED}\n".encode())
+            start = "\r\x1b[J" if os.isatty(2) else "\n"  # a display may stand below the cursor
+            os.write(2, f"{start}Error: {INTERRUPTED}\n".encode())
             os._exit(130)
         self.interrupted = True
         logging.getLogger("asyncio").disabled = True
@@ -86,7 +92,7 @@ class Failures:
     def report(self) -> None:
         lines = [full] if (full := full_disk().text) in self.lines else self.lines  # it explains the rest
         for line in [INTERRUPTED] if self.interrupted else dict.fromkeys(lines):
-            print(f"Error: {line}", file=sys.stderr)
+            print(f"Error: {line}" + (f" (log: {self.logs[line]})" if line in self.logs else ""), file=sys.stderr)
 
 
 @cache

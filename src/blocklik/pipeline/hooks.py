@@ -2,17 +2,18 @@
 
 import atexit
 import fcntl
-import re
+import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from blocklik.config.paper import paper_climatology
 from blocklik.data.download.locations import record_placed
+from blocklik.pipeline.closing import ENDING, first_table, fits_text, scores_text, warnings_in
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.settings import config_text, logger
-from blocklik.pipeline.stopping import stop
+from blocklik.pipeline.stopping import stop, stopping_on_error
 
 
 class Hooks:
@@ -31,21 +32,40 @@ class Hooks:
             for suffix in ("csv", "md", "tex"):  # left by an earlier config, they would label other data
                 (self.out / f"comparison.{suffix}").unlink(missing_ok=True)
 
-    def succeed(self, jobs: Iterable[Any]) -> None:
+    def succeed(self, jobs: Collection[Any]) -> None:
         """`jobs` are all those behind the targets, whether they ran or not."""
-        for path in self._written("*.txt") + self._written("prediction/*.txt"):
-            print("\n" + path.read_text(encoding="utf-8"))
-        for line in self._warnings("logs/predict_*.log"):  # the other stages' warnings are in the tables
-            print(line)
-        if left := self._left_from_earlier_runs({Path(file) for job in jobs for file in job.output}):
-            print(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
-        (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
-        print(f"The outputs are in {self.out.resolve()}")
+        left = self._left_from_earlier_runs({Path(file) for job in jobs for file in job.output})
+        self.write_config()
+        with stopping_on_error():
+            if not self._written("estimates.txt"):
+                self._show_fits(jobs)
+            for path in self._written("*.txt") + self._written("prediction/*.txt"):
+                ENDING.add(path.read_text(encoding="utf-8"), first_table(path) if path.stem == "estimates" else None)
+            lines = [scores_text(path, self.paths) for path in self._written("prediction/sites.json")]
+        lines += warnings_in(self._written("logs/predict_*.log"))  # the other stages' warnings are in the tables
+        if left:
+            lines.append(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
+        ENDING.add("\n".join([*lines, f"The outputs are in {self.out.resolve()}"]))
 
-    def idle(self) -> None:
-        """A run with nothing to do still puts back a deleted config.yaml."""
+    def idle(self, jobs: Collection[Any]) -> None:
+        """In place of the other two, for a run with nothing to do."""
+        self.restore_config()
+        with stopping_on_error():
+            self._show_fits(jobs)
+        if self.out.is_dir():
+            ENDING.add(f"The outputs are in {self.out.resolve()}")
+
+    def write_config(self) -> None:
+        (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
+
+    def restore_config(self) -> None:
         if self.out.is_dir() and not (self.out / "config.yaml").exists():
-            (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
+            self.write_config()
+
+    def _show_fits(self, jobs: Collection[Any]) -> None:
+        fits = self.paths.for_each_method("fit.json")
+        if any(job.rule.name == "fit" for job in jobs) and all(map(os.path.exists, fits)):  # --until may stop short
+            ENDING.add(fits_text(self.paths))
 
     def _hold_lock(self) -> None:
         """One run at a time for each name. The system frees the lock when the process ends, however it ends."""
@@ -68,11 +88,6 @@ class Hooks:
     def _written(self, pattern: str) -> list[Path]:
         """In this run."""
         return [path for path in sorted(self.out.glob(pattern)) if path.stat().st_mtime >= self.started]
-
-    def _warnings(self, pattern: str) -> list[str]:
-        """The distinct warnings in this run's logs."""
-        logs = [path.read_text(encoding="utf-8", errors="replace") for path in self._written(pattern)]
-        return list(dict.fromkeys(line for text in logs for line in re.findall(r"^Warning: .*", text, re.MULTILINE)))
 
     def _left_from_earlier_runs(self, current: set[Path]) -> list[str]:
         earlier = self.out / "config.yaml"

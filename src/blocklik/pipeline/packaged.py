@@ -1,6 +1,9 @@
 """The workflow's own files."""
 
+import re
 from pathlib import Path
+
+from blocklik.pipeline.stages import STAGES
 
 
 def workflow_root() -> Path:
@@ -11,3 +14,11 @@ def workflow_root() -> Path:
 
 def profile_names() -> list[str]:
     return sorted(path.parent.name for path in workflow_root().glob("workflow/profiles/*/config.yaml"))
+
+
+def target_summaries() -> dict[str, str]:
+    """The first line of each target's docstring, read as text because the Snakefile needs a config."""
+    files = [workflow_root() / "Snakefile", *workflow_root().glob("workflow/rules/*.smk")]
+    text = "".join(file.read_text(encoding="utf-8") for file in files)
+    found = dict(re.findall(r'^ *rule (\w+):\n +"""(.*?)(?:""")?$', text, re.MULTILINE))
+    return {target: found.get(target, "") for target in STAGES}

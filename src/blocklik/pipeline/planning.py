@@ -4,10 +4,13 @@ A Snakefile is read before the targets are known, and has no hook between the tw
 `Workflow._build_dag`.
 """
 
+import logging
 import os
+from collections import Counter
 from typing import Any
 
 from snakemake.exceptions import MissingRuleException
+from snakemake_interface_logger_plugins.common import LogEvent
 
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.hooks import Hooks
@@ -39,10 +42,17 @@ def guide_planning(workflow: Any, paths: Paths, hooks: Hooks) -> None:
         # Snakemake would record the params that it saw just now, perhaps before the sites were counted.
         workflow.persistence._params.cache_clear()
         if executor and not workflow.dryrun and not len(workflow.dag):  # it calls no hook then
-            hooks.idle()
+            hooks.idle(workflow.dag.jobs)
+
+    def count_jobs(record: logging.LogRecord) -> bool:
+        """For the display. Snakemake logs the jobs of each rule only once, and a checkpoint changes them."""
+        if getattr(record, "event", None) == LogEvent.JOB_STARTED:
+            record.jobs_left = Counter(job.rule.name for job in workflow.dag.needrun_jobs() if job.output)
+        return True
 
     if workflow.is_main_process:
         workflow._build_dag = guided
+        logger.addFilter(count_jobs)
 
 
 def _force_stages(workflow: Any, paths: Paths) -> list[str]:

@@ -1,0 +1,77 @@
+"""The results that a run prints as it ends."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from blocklik.covariance.model import PARAMETERS, Model
+from blocklik.outputs.estimates import model_title, number, shown, units_of, with_units
+from blocklik.outputs.markup import Table
+from blocklik.pipeline.paths import Paths
+from blocklik.storage.files import read_json
+from blocklik.storage.summary import summarise
+
+
+class Ending:
+    """Paragraphs for standard output. A quiet run holds them back until its display is closed."""
+
+    def __init__(self) -> None:
+        self.is_held, self._whole, self._brief = False, "", ""
+
+    def add(self, text: str, brief: str | None = None) -> None:
+        """`brief` stands in for the text where there is no room for all."""
+        self._whole += f"\n{text.rstrip()}\n"
+        self._brief += f"\n{(brief or text).rstrip()}\n"
+        if not self.is_held:
+            self.release()
+
+    def mentions(self, text: str) -> bool:
+        return " ".join(text.split()) in " ".join(self._brief.split())
+
+    def release(self, room: int | None = None) -> None:
+        print(self._whole if room is None or self._whole.count("\n") <= room else self._brief, end="", flush=True)
+        self._whole = self._brief = ""
+
+
+ENDING = Ending()
+
+
+def first_table(path: Path) -> str:
+    """Of estimates.txt, where blank lines part its caption, rows and notes from each other and from the next."""
+    parts = path.read_text(encoding="utf-8").rstrip().split("\n\n")
+    return "\n\n".join(parts[:3]) + f"\nThe other tables are in {path}" * (len(parts) > 3)
+
+
+def warnings_in(logs: Iterable[str | Path]) -> list[str]:
+    lines = []
+    for log in logs:
+        with suppress(OSError):  # a job may fail before it has one
+            lines += re.findall(r"Warning: .*", Path(log).read_text(encoding="utf-8", errors="replace"))
+    return list(dict.fromkeys(lines))
+
+
+def scores_text(path: Path, paths: Paths) -> str:
+    """From prediction/sites.json."""
+    record, units = read_json(path), read_json(paths.summary)["units"]
+    if not (scores := record["scores"]):
+        return f"Predicted at {record['n']:,} sites, which have no values to score."
+    errors = ", ".join(f"{name.upper()} {number(scores[name])}" for name in ("rmse", "mae", "crps"))
+    heading = with_units(f"Scores at {record['scored']:,} of {record['n']:,} predicted sites", units)
+    return f"{heading}: {errors}. The 95% intervals hold {scores['coverage']:.1%}."
+
+
+def fits_text(paths: Paths) -> str:
+    """The estimates alone, from what the target `fit` leaves."""
+    table = paths.config.table
+    units = table.model_dump(include={"units", "distance_units"}) if table else {}
+    data = summarise(read_json(f"{paths.work}/observations.json"), read_json(paths.frame), units, None)
+    rows, notes = [], ["φ is the practical range. The target `tables` writes the full table.", *data["notes"]]
+    for method, fit in zip(paths.config.methods, map(read_json, paths.for_each_method("fit.json")), strict=True):
+        model = Model(**fit["model"])
+        cells = [number(model.parameters[name]) + " (fixed)" * (name in model.held) for name in shown(model)]
+        rows.append([method.label, *cells])
+        notes += [f"{method.label}: {note}" for note in fit["notes"] if note not in data["notes"]]
+    header = ["Method", *(with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in shown(model))]
+    caption = f"{data['title']}: {model_title(model)} covariance, fitted to {data['n']:,} sites"
+    return Table(caption, header, rows, notes).text()
