@@ -16,7 +16,8 @@ include: "workflow/rules/simulation.smk"
 
 
 rule all:
-    default_target: True
+    """Make the tables, figures and diagnostics, and any prediction. This is the default."""
+    default_target: IS_MAIN
     input:
         ANALYSIS,
 

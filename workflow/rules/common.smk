@@ -9,6 +9,7 @@ from blocklik.data.download.locations import stamp
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import watch_for_failures
+from blocklik.pipeline.guest import join_parent
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
@@ -16,23 +17,31 @@ from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.settings import config_text, load_settings
+from blocklik.pipeline.settings import checked_settings, config_text, load_settings
 from blocklik.pipeline.stopping import stop, stopping_on_error
 from blocklik.pipeline.study_plan import StudyPlan, described
 
-watch_for_failures()
-find_room_for_caches()
+IS_MAIN = workflow.modifier.is_main_snakefile()  # and not a module of another workflow
+ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent.parent
+if not (ROOT / "scripts").is_dir():
+    stop("The module blocklik must be on this machine: give `snakefile` the path of a checkout or an installation.")
+if IS_MAIN:
+    watch_for_failures()
+    find_room_for_caches()
 sys.executable = plainly_named(sys.executable)
 
 with stopping_on_error():
-    CONFIG = load_settings(workflow.config_settings, Path(workflow.basedir))
+    CONFIG = load_settings(workflow.config_settings, ROOT) if IS_MAIN else checked_settings(config)
     PATHS = Paths(CONFIG)
-config.clear()  # or the report would embed the overlays, with any password in a URL
+    HOOKS = Hooks(PATHS)
+    if IS_MAIN:
+        config.clear()  # or the report would embed the overlays, with any password in a URL
+        guide_planning(workflow, PATHS, HOOKS)
+    else:
+        join_parent(workflow, HOOKS)
 
 COSTS = Costs(PATHS)
-HOOKS = Hooks(PATHS)
-guide_planning(workflow, PATHS, HOOKS)
-code_of = CodeDigests(Path(workflow.basedir, "scripts"), Path(".snakemake/imports.json")).of
+code_of = CodeDigests(ROOT / "scripts", Path(".snakemake/imports.json")).of
 
 OUT, WORK, LOGS = PATHS.out, PATHS.work, PATHS.logs
 FILES, FRAME, SUMMARY, FACTORS = PATHS.files, PATHS.frame, PATHS.summary, PATHS.factors

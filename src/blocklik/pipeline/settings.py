@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Mapping
+from copy import deepcopy
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -20,8 +22,13 @@ def load_settings(given: Any, root: Path) -> Config:
     base = Path("config.yaml") if Path("config.yaml").exists() else root / "config.yaml"
     # Snakemake has read the overlays too, but lets a repeated key pass and takes the name 2012_03 for a number.
     files = [*([] if given.replace_workflow_config else [base]), *given.configfiles]
+    return checked_settings(*map(read_config, files), given.config or {})
+
+
+def checked_settings(*layers: Mapping[str, Any]) -> Config:
+    """Each layer lies over those before it, and none is changed."""
     with warnings.catch_warnings(record=True) as caught:
-        config = validate(reduce(merged, [*map(read_config, files), given.config or {}]))
+        config = validate(reduce(merged, deepcopy(layers)))
     for warning in caught:
         logger.warning(str(warning.message))
     return config
