@@ -15,6 +15,7 @@ with job(snakemake), tempfile.NamedTemporaryFile("w", suffix=".json") as setting
     settings.flush()
     command = [sys.executable, "-m", "snakemake", "report_contents", "--report", report, "--profile", "none"]
     command += ["--snakefile", snakemake.params.snakefile, "--configfile", settings.name, "--replace-workflow-config"]
+    command += ["--workflow-profile", Path(snakemake.params.snakefile).parent / "profiles/default/config.yaml"]
     run = subprocess.run([*command, "--cores", "1"], capture_output=True, text=True)
     if run.returncode:
         raise BlocklikError(f"Snakemake could not build the report:\n{run.stderr}")

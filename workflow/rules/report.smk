@@ -102,7 +102,7 @@ rule build_report:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        snakefile=literally(workflow.main_snakefile),
+        snakefile=literally(str(ROOT / "Snakefile")),
         config=literally(CONFIG.model_dump()),
         code=code_of("build_report"),
     script:
