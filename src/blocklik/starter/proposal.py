@@ -16,10 +16,11 @@ from blocklik.data.signatures import is_grid
 from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, noting
 from blocklik.starter.draft import Draft
+from blocklik.starter.first_model import draft_model
 from blocklik.starter.from_grid import draft_grid
 from blocklik.starter.from_table import draft_table
 from blocklik.starter.options import CHOICES, flag
-from blocklik.starter.sizing import draft_analysis
+from blocklik.starter.sizing import draft_work
 
 
 def propose(data: str, given: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
@@ -48,7 +49,8 @@ def propose(data: str, given: dict[str, Any], folder: Path) -> tuple[str, list[s
             observations = _read(draft, paths)
     except BlocklikError as error:
         raise BlocklikError(_with_flags(str(error), draft)) from None
-    draft_analysis(draft, observations, data)
+    draft_model(draft, observations, data)
+    draft_work(draft, len(observations.values))
     validate(draft.entries)
     for note in notes:
         draft.say(f"Warning: {note}")
