@@ -83,7 +83,10 @@ def _choose_levels(draft: Draft, path: Path, choose: Chooser, wanted: dict[str, 
 
 
 def _choose_time(draft: Draft, field: Field, region: dict[str, float] | None) -> None:
-    timeline, window = field.timeline, choose_window(field.layout, region and parse_region(region), field.source)
+    timeline, window = (
+        field.timeline,
+        choose_window(field.layout, parse_region(region) if region else None, field.source),
+    )
     assert timeline is not None
     require_cells(window.shape)
     steps, when = sorted(timeline.steps, key=lambda step: step.date), instant if timeline.is_subdaily else timeline.when

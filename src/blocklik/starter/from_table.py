@@ -90,8 +90,7 @@ def _choose_coordinates(
         axes, why = {"x": "1", "y": "2"}, "with no header, three columns are taken as planar x, y and a value"
         why += "; for degrees, give --lon and --lat their numbers"
     for pair in () if axes else _PAIRS:
-        found = [[name for name in names if roles.axis_of(name) == axis] for axis in pair]
-        found = [[name for name in each if len(roles.words_in(name)) == 1] or each for each in found]
+        found = [roles.named_for(axis, names) for axis in pair]
         if all(found):
             if len(found[0]) == len(found[1]) == 1:
                 axes = {axis: each[0] for axis, each in zip(pair, found, strict=True)}

@@ -66,7 +66,7 @@ def _read(draft: Draft, paths: list[Path]) -> Observations:
 
 
 def _name(path: Path) -> str:
-    stem = re.sub(r"(?i)(\.[a-z]\w{0,6})?(\.(gz|bz2|xz|zip))?$", "", path.name, count=1)
+    stem = re.sub(r"(?i)(\.[a-z]\w{0,9})?(\.(gz|bz2|xz|zip))?$", "", path.name, count=1)
     return re.sub(r"[^\w-]+", "_", stem).encode()[:80].decode(errors="ignore").strip("_-") or "analysis"
 
 

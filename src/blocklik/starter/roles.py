@@ -35,6 +35,12 @@ def axis_of(name: str) -> str | None:
     return joined[1].lower() if joined else axis_named(name) or {"east": "x", "north": "y"}.get(name.lower())
 
 
+def named_for(axis: str, names: Sequence[str]) -> list[str]:
+    """Those that say so most plainly: `x` outranks `xs`, and `Long` outranks `long_term_mean`."""
+    ranks = {name: (name.lower() != axis, len(words_in(name)) > 1) for name in names if axis_of(name) == axis}
+    return [name for name, rank in ranks.items() if rank == min(ranks.values())]
+
+
 def is_about_time(name: str) -> bool:
     return bool(words_in(name) & _OF_TIME)
 

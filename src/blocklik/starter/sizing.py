@@ -2,7 +2,7 @@
 
 from blocklik.starter.draft import Draft
 
-FULL_UP_TO, BOOTSTRAP_UP_TO, EXACT_UP_TO, GODAMBE_UP_TO = 700, 2000, 4000, 200_000
+FULL_UP_TO, BOOTSTRAP_UP_TO, EXACT_UP_TO, GODAMBE_UP_TO = 500, 2000, 4000, 200_000
 
 
 def draft_work(draft: Draft, n: int) -> None:
@@ -16,7 +16,12 @@ def draft_work(draft: Draft, n: int) -> None:
     draft.put("methods", [method], f"{why}. To compare a composite likelihood, add {{method: bicl, neighbours: 10}}")
 
     if n <= BOOTSTRAP_UP_TO:
-        draft.put("bootstrap", {"replicates": 50}, "more replicates make the standard errors steadier", said="Standard errors are by bootstrap")
+        draft.put(
+            "bootstrap",
+            {"replicates": 50},
+            "more replicates make the standard errors steadier",
+            said="Standard errors are by bootstrap",
+        )
     else:
         draft.put("bootstrap", {"replicates": 0}, "100 would give standard errors by refitting, which takes longer")
         said, why = "Standard errors are Godambe's", "these standard errors need no refitting"

@@ -3,6 +3,7 @@
 import io
 import json
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from itertools import islice
 from pathlib import Path, PurePath
@@ -101,7 +102,7 @@ def _dbf_names(raw: bytes, source: str, encoding: str | None) -> list[str]:
     return [decode(raw[start : start + 11].partition(b"\0")[0], source, encoding, "table") for start in starts]
 
 
-def _numbers(row: list[str]) -> int:
+def _numbers(row: Sequence[str]) -> int:
     return sum(as_number(cell) is not None for cell in row)
 
 
