@@ -67,7 +67,7 @@ def test_fill_codes_are_listed_and_told(capsys):
     assert "-9999, -999.9 count as missing" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["no", "1.10", "a: b # c", 'say "it\'s"', "two\nlines: [", "é\u00a0{x}\x7f"])
+@pytest.mark.parametrize("name", ["no", "1.10", "a: b # c", 'say "it\'s"', "two\nlines: [", "é\u00a0{k}\x7f"])
 def test_users_text_stays_text(name):
     SITES.rename(columns={"zinc": name}).assign(**{f"{name} too": Z}).to_csv(f"{name}.csv", index=False)
     table = init(f"{name}.csv").table
@@ -103,6 +103,8 @@ def test_a_pattern_gives_its_last_complete_time_and_first_level(monkeypatch):
     Path("data").mkdir()
     for k in (0, 3):
         xr.Dataset({"mask": sst[0, 0].drop_vars(["time", "depth"]), "sst": sst[k : k + 3]}).to_netcdf(f"data/s.{k}.nc")
+    with pytest.raises(SystemExit, match="no data for 1999-01: set --time"):
+        init("data/s.*.nc", "--time", "1999-01")
     config = init("data/s.*.nc", folder="a/b")
     assert (config.grid.variable, config.grid.time, config.grid.select) == ("sst", "2001-04", {"depth": 0.5})
     assert "{from: 2001-01, to: 2001-04}" in " ".join(Path("a/b/config.yaml").read_text().replace("#", "").split())

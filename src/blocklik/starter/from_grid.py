@@ -53,7 +53,7 @@ def _choose_variable(draft: Draft, path: Path, asked: str | None, wanted: dict[s
         measured = [
             name
             for name, array in fields.items()
-            if not (roles.is_label(name) or roles.axis_of(name) or {"flag_values", "flag_masks"} & set(array.attrs))
+            if not (roles.is_label(name) or name in ("x", "y") or {"flag_values", "flag_masks"} & set(array.attrs))
             if " since " not in str(array.attrs.get("units"))
         ]
         if not measured:

@@ -85,8 +85,8 @@ def _seen_from(folder: Path, path: Path) -> str:
 
 def _with_flags(message: str, draft: Draft) -> str:
     """The readers name keys of a config, and there is none yet."""
-    message = re.sub(r"\bgrid\.select\.(\w+) to", r"--select \1=VALUE, with", message)
+    message = re.sub(r"\bgrid\.select\.(\w+) to", r"--select \1=VALUE, with VALUE", message)
     message = re.sub(r"\bgrid\.variable\b", "--value", message).replace("In the config, ", "")
     message = re.sub(rf"(?<![\w/.-])(?:table|grid)\.({'|'.join(CHOICES)})\b", lambda key: flag(key[1]), message)
-    time = draft.entries.get("table", {}).get("time")
+    time = (draft.entries.get("table") or {}).get("time")
     return message + (" To use no time, give --time none." if time and repr(time) in message else "")

@@ -13,7 +13,7 @@ _TIMES = ["datetime", "timestamp", "date", "time", "day", "year"]  # the likelie
 _OF_TIME = {*_TIMES, "month", "hour", "minute", "doy", "yr", "julian", "begin", "start", "end"}
 _OBSERVED = {"obs", "observation", "sample", "sampling", "measurement", "event", "acq", "of", "utc", "local"}
 _LABELS = {
-    "id", "fid", "objectid", "uid", "index", "idx", "unnamed", "row", "col", "number", "nr", "code", "station", "site",
+    "id", "fid", "objectid", "uid", "idx", "unnamed", "row", "col", "number", "nr", "code",
     "wban", "wmo", "fips", "zip", "flag", "flags", "qc", "qa", "quality", "mask", "class", "type", "category",
     "zone", "fold",
 }  # fmt: skip
@@ -55,7 +55,8 @@ def plain_time(names: Sequence[str]) -> str | None:
 
 
 def is_label(name: str) -> bool:
-    is_numbering = re.search(r"(?i)[a-z][\W_]+(no|num)\.?$|^(station|site|sample|plot|point|obs)(id|no)?$", name)
+    """Some words make a label only by themselves: `heat index` and `station pressure` are measured."""
+    is_numbering = re.search(r"(?i)[a-z][\W_]+(no|num)\.?$|^(index|station|site|sample|plot|point|obs)(id|no)?$", name)
     return bool(words_in(name) & _LABELS or is_numbering)
 
 
