@@ -1,5 +1,6 @@
 """Checks of arguments. Arrays leave here writable, contiguous and float64, as the kernels expect."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -64,10 +65,46 @@ def site_array(xy: ArrayLike, name: str = "xy", at_least: int = 1) -> np.ndarray
     return sites
 
 
+def time_array(time: ArrayLike, n: int, name: str = "time") -> np.ndarray:
+    """Numbers as they are. Dates count in days from 1970, and durations in days. One time serves for every site."""
+    if is_dated(time):
+        dates = time.to_numpy("M8[us]") if hasattr(time, "tz_convert") else np.asarray(time, "M8[us]")
+        time = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    elif _kind_of(time) == "m":
+        time = np.asarray(time) / np.timedelta64(1, "D")
+    times = finite_array(name, time)
+    if times.shape not in ((n,), ()):
+        raise BlocklikError(f"{name} needs one value for each of the {n:,} sites, not the shape {times.shape}.")
+    if not ((duration := np.ptp(times)) == 0 or 1e-100 < duration < 1e100):
+        raise BlocklikError(f"{name} spans {duration:.0e}, and its squares would be beyond floating point. Rescale it.")
+    return np.broadcast_to(times, n)
+
+
+def is_dated(time: Any) -> bool:
+    return _kind_of(time) == "M" or (
+        _kind_of(time) == "O" and all(isinstance(each, datetime.date) for each in np.ravel(time))
+    )
+
+
+def _kind_of(values: Any) -> str:
+    return values.dtype.kind if hasattr(values, "dtype") else np.asarray(values).dtype.kind
+
+
 def value_array(z: ArrayLike, n: int) -> np.ndarray:
     values = finite_array("z", z)
     if values.shape != (n,):
         raise BlocklikError(f"z needs one value for each of the {n:,} sites, not the shape {values.shape}.")
+    return values
+
+
+def field_array(z: ArrayLike, n: int) -> np.ndarray:
+    """One value for each site, or a row of them for each of several fields."""
+    values = finite_array("z", z)
+    if values.shape[-1:] != (n,) or values.ndim > 2 or not values.size:
+        raise BlocklikError(
+            f"z needs one value for each of the {n:,} sites, or a row of them for each field, "
+            f"not the shape {values.shape}."
+        )
     return values
 
 

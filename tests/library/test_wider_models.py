@@ -14,7 +14,7 @@ from blocklik.covariance.space import Space
 from blocklik.estimation.objective import Objective
 from blocklik.estimation.steps import propose
 from blocklik.spatial.maxmin import maxmin_order
-from blocklik.spatial.tree import nearest_others
+from blocklik.spatial.mixing import nearest_others
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(leaves out|two standard errors)")
 KINDS = ["pcl", "bicl", "bcl", "ml", "vecchia"]  # designs by nearest neighbours have the same evaluators

@@ -29,6 +29,8 @@ class Model:
     and `angle` is that axis's azimuth in degrees clockwise from +y. On three, the third axis has the range
     `ratio` times `range`, and there is no angle.
 
+    `time_range` makes it a model in space and time, by adding (Δt / time_range)² to u². It is in the times' units.
+
     `fixed` names the parameters that were given and not estimated, which have no standard errors. A fit sets it.
     None holds the smoothness and nothing else.
 
@@ -80,6 +82,15 @@ class Model:
         meaning="the azimuth of the major axis, clockwise from +y",
         valid=(-math.inf, math.inf),
         start=0.0,
+    )
+    time_range: float | None = _declare(
+        "ψ",
+        "time",
+        "log",
+        "{time}",
+        default=None,
+        meaning="the practical range in time",
+        at_bound="The time range is on a bound: the field changes too quickly or too slowly for these times to show.",
     )
     power: float | None = _declare(
         "λ",
@@ -138,11 +149,13 @@ class Model:
         """The variance of one observation: nugget + variance."""
         return self.nugget + self.variance
 
-    def semivariogram(self, distances: ArrayLike, direction: ArrayLike | None = None) -> np.ndarray:
+    def semivariogram(
+        self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
+    ) -> np.ndarray:
         """Half the expected squared difference of two distinct observations this far apart.
 
         `direction` is in degrees: an azimuth on two coordinates, or the angle from the third axis on three.
-        Left alone, it is a direction that has the range `range`.
+        Left alone, it is a direction that has the range `range`. `lag` is the time between the two.
         """
         from blocklik.covariance.correlation import standardised
 
@@ -153,6 +166,10 @@ class Model:
                 h = h * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
             except ValueError:
                 raise BlocklikError(f"distances has the shape {np.shape(h)}, and direction {turn.shape}.") from None
+        if lag is not None:
+            if self.time_range is None:
+                raise BlocklikError("This model has no time_range, so it takes no lag.")
+            h = np.hypot(h, finite_array("lag", lag) * self.range / self.time_range)
         return self.sill - self.variance * standardised(self).correlation(h)
 
 
@@ -178,13 +195,15 @@ def declared(name: str, names: Collection[str]) -> Parameter:
 
 def lag_map(values: Mapping[str, float]) -> np.ndarray | None:
     """The matrix that turns a lag into one of an isotropic model with the same range. None if it is that already."""
-    if "ratio" not in values:
+    if "ratio" not in values and "time_range" not in values:
         return None
-    if "angle" not in values:
-        return np.diag([1, 1, 1 / values["ratio"]])
-    east, north = math.sin(math.radians(values["angle"])), math.cos(math.radians(values["angle"]))
-    across = np.array([north, -east, 0])
-    return np.eye(3) + (1 / values["ratio"] - 1) * np.outer(across, across)
+    matrix = np.diag([1, 1, 1, values["range"] / values["time_range"]]) if "time_range" in values else np.eye(3)
+    if "angle" in values:
+        east, north = math.sin(math.radians(values["angle"])), math.cos(math.radians(values["angle"]))
+        matrix[:2, :2] += (1 / values["ratio"] - 1) * np.outer([north, -east], [north, -east])
+    elif "ratio" in values:
+        matrix[2, 2] = 1 / values["ratio"]
+    return matrix
 
 
 def anisotropy_parameters(coordinates: int) -> tuple[str, ...]:
@@ -193,14 +212,18 @@ def anisotropy_parameters(coordinates: int) -> tuple[str, ...]:
     return ("ratio", "angle") if coordinates == 2 else ("ratio",)
 
 
-def check_is_model(model: object) -> None:
+def check_is_model(model: object, name: str = "model") -> None:
     if not isinstance(model, Model):
-        raise BlocklikError(f"model must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
+        raise BlocklikError(f"{name} must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
 
 
-def check_model(model: Model, coordinates: int) -> None:
-    """That it is a model, and one for sites with that many coordinates."""
+def check_model(model: Model, coordinates: int, timed: bool = False) -> None:
+    """That it is a model, and one for sites with that many coordinates, and with times or without."""
     check_is_model(model)
+    if timed and model.time_range is None:
+        raise BlocklikError("The sites have times, and the model has no time_range. Give it one, or leave out `time`.")
+    if model.time_range is not None and not timed:
+        raise BlocklikError("The model has a time_range, and the sites have no times. Pass them as `time`.")
     if model.power is not None:
         raise BlocklikError(
             "This model has a Box-Cox power, and functions of arrays transform nothing. Use the methods of the "

@@ -12,12 +12,12 @@ PERIOD = 180.0  # of a circular parameter, in degrees: an axis has no front or b
 @dataclass(frozen=True)
 class Parameter:
     symbol: str
-    acts_on: Literal["sill", "range", "lags", "formula", "values"]
+    acts_on: Literal["sill", "range", "lags", "time", "formula", "values"]
     scale: Literal["linear", "log", "circular"]  # of its intervals; and of its search, if it acts on lags or formula
-    units: str = ""  # {squared} stands for the values' units squared, and {distance} for the sites'
+    units: str = ""  # {squared} stands for the values' units squared, {distance} for the sites', {time} for the times'
     meaning: str = ""  # for the notes under a table
     valid: tuple[float, float] = (0.0, math.inf)
-    sought: tuple[float, float] = (-math.inf, math.inf)  # the range's comes from the sites
+    sought: tuple[float, float] = (-math.inf, math.inf)  # those of the ranges come from the sites
     start: float = 1.0  # the nugget's, the variance's and the range's come from the data
     edge: float | None = None  # a value at the end of `valid` that a fit can reach
     at_bound: str = ""  # what to say of a fit that ends on a bound

@@ -15,6 +15,7 @@ def requested_model(
     anisotropy: bool = False,
     fixed: Mapping[str, float] | None = None,
     transform: str | None = None,
+    timed: bool = False,
 ) -> Model:
     """A model with the given parameters at their values, and named in `fixed`. The others are at their starts."""
     if not isinstance(fixed, Mapping | None):
@@ -37,6 +38,13 @@ def requested_model(
         names.append("power")
     elif "power" in given:
         raise BlocklikError("fixed names the power, which only the transform boxcox has, in `analyse` or a config.")
+    if timed:
+        names.append("time_range")
+    elif "time_range" in given:
+        raise BlocklikError(
+            "fixed names the time_range, which only one field in space and time has: a design with `time`, or "
+            "model.time joint."
+        )
     if anisotropy or any(PARAMETERS[name].acts_on == "lags" for name in given):
         names += anisotropy_parameters(coordinates)
     if "angle" in given and "angle" not in names:

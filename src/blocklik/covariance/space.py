@@ -5,6 +5,8 @@ that share and cannot be profiled out; the first coordinate is then the log of t
 The second is the log of a range. The others are the estimated parameters on their scales, with one exception:
 a ratio and an angle are the polar coordinates of a point in a plane, whose origin is isotropy. The optimiser
 moves that point, and so passes through isotropy, where the angle has no meaning.
+
+The evaluators' slope for the range stretches every lag, time included. `Space.unmix` takes the time range's from it.
 """
 
 import math
@@ -18,6 +20,7 @@ from blocklik.covariance.model import Model, declared, lag_map
 from blocklik.covariance.parameter import wrapped
 
 _STEPS = {"lags": 1e-5, "formula": 3e-4}  # of central differences, which balance rounding against curvature
+RANGES = ("range", "time_range")  # whose bounds and starts come from the sites
 _LARGEST_SILL = 60.0  # the log of the sill over its fixed part
 
 
@@ -28,27 +31,38 @@ class Space:
         self.model, self.family = model, FAMILIES[model.family]
         self.parameters = {name: declared(name, model.parameters) for name in model.parameters}
         self.given = {name: model.parameters[name] for name in model.held}
-        self.further = [name for kind in _STEPS for name in model.estimated if self.parameters[name].acts_on == kind]
+        self.further = [
+            name
+            for kind in ("lags", "time", "formula")
+            for name in (model.parameters if kind == "time" else model.estimated)
+            if self.parameters[name].acts_on == kind
+        ]
         self.is_plane = {"range", "ratio", "angle"} <= set(model.estimated)
         self.anchor = next((name for name in ("variance", "nugget") if self.given.get(name)), None)
 
         shares = [name for name in ("nugget", "variance") if name not in self.given]
         self.is_free = np.array(
-            [len(shares) > (self.anchor is None), "range" not in self.given, *map(bool, self.further)]
+            [len(shares) > (self.anchor is None), *(name not in self.given for name in ("range", *self.further))]
         )
         self.names = [shares, ["range"], *([name] for name in self.further)]  # that each coordinate stands for
         if self.is_plane:
             self.names[2] = self.names[3] = ["ratio", "angle"]
 
+        self.unmix = None  # from a row of the evaluators' value and derivatives to those of the coordinates
+        if "time_range" in self.further:
+            self.unmix = np.eye(len(self.names) + 1)
+            self.unmix[3 + self.further.index("time_range"), 2] = -1.0
+
         # With no further coordinates, all but the share and the range is the same at every point.
         self._shape = None if self.further else standardised(model)
 
-    def bounds(self, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
-        """Given those of the range. A coordinate that is fixed has equal bounds."""
-        further = [self.parameters[name].to_scale(np.array(self.parameters[name].sought)) for name in self.further]
+    def bounds(self, of_ranges: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+        """A coordinate that is fixed has equal bounds."""
+        sought = {name: each.sought for name, each in self.parameters.items()} | dict(of_ranges)
+        second, *further = (self.parameters[name].to_scale(np.array(sought[name])) for name in ("range", *self.further))
         if self.is_plane:
             further[0] = further[1] = (further[0][0], -further[0][0])
-        bounds = np.array([(0.0, _LARGEST_SILL if self.anchor else 1.0), np.log([shortest, longest]), *further])
+        bounds = np.array([(0.0, _LARGEST_SILL if self.anchor else 1.0), second, *further])
         bounds[~self.is_free] = self.point(self.model.parameters)[~self.is_free, None]
         return bounds[:, 0].copy(), bounds[:, 1].copy()
 
@@ -57,18 +71,19 @@ class Space:
         values = {**values, **self.given}
         sill = values["nugget"] + values["variance"]
         first = math.log(sill / values[self.anchor]) if self.anchor else values["nugget"] / sill
+        values |= {name: values[name] / factor for name, factor in self._range_factors(values).items()}
         further = [self.parameters[name].to_scale(values[name]) for name in self.further]
         if self.is_plane:
             further[:2] = further[0] * np.array([-math.cos(2 * further[1]), -math.sin(2 * further[1])])
-        second = math.log(values["range"] / self._range_factor(values)) if self.is_free[1] else 0.0
-        return np.array([first, second, *further])
+        return np.array([first, math.log(values["range"]) if self.is_free[1] else 0.0, *further])
 
     def values(self, point: np.ndarray, sill: float = 1.0) -> dict[str, float]:
         """`sill` counts only where it is free."""
         first, second, *further = point.tolist()
-        values = self.given | {
+        values = {
             name: self.parameters[name].from_scale(place) for name, place in zip(self.further, further, strict=True)
         }
+        values |= {"range": math.exp(second)} | self.given
         if self.is_plane:
             values["ratio"] = math.exp(-math.hypot(*further[:2]))
             values["angle"] = wrapped(math.degrees(math.atan2(further[1], further[0])) / 2)
@@ -77,7 +92,7 @@ class Space:
             parts = {"nugget": rest, "variance": rest}
         else:
             parts = {"nugget": first * sill, "variance": (1 - first) * sill}
-        return parts | {"range": math.exp(second) * self._range_factor(values)} | values
+        return parts | values | {name: values[name] * factor for name, factor in self._range_factors(values).items()}
 
     def sill(self, point: np.ndarray) -> float | None:
         """None where it is free."""
@@ -94,7 +109,10 @@ class Space:
             return covariance
         tables, lags = list(covariance.tables), list(covariance.lags)
         for name, axis in zip(self.further, np.eye(len(point))[2:], strict=True):
-            step = _STEPS[kind := self.parameters[name].acts_on]
+            if (kind := self.parameters[name].acts_on) == "time":
+                lags.append(np.diag([0.0, 0.0, 0.0, 1.0]))
+                continue
+            step = _STEPS[kind]
             sides = [self.values(point + sign * step * axis) for sign in (1, -1)]
             stretches = [(side, values["range"] / side["range"]) for side in sides]
             if kind == "formula":
@@ -131,9 +149,10 @@ class Space:
         values = self.model.parameters
         return values | {"ratio": min(values["ratio"], 0.999)} if "angle" in self.further else values
 
-    def _range_factor(self, values: Mapping[str, float]) -> float:
-        """The range over the one that is sought, on which the correlation depends smoothly."""
-        factor = values["ratio"] ** -0.5 if self.is_plane else 1.0
-        if any(name in self.further for name in self.family.shapes):
-            factor *= self.family.rate(*(values[name] for name in self.family.shapes))
-        return factor
+    def _range_factors(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Each range over the one that is sought, on which the correlation depends smoothly."""
+        factors = {"range": values["ratio"] ** -0.5} if self.is_plane else {}
+        if any(name in self.further for name in self.family.shapes) and self.given.keys().isdisjoint(RANGES):
+            rate = self.family.rate(*(values[name] for name in self.family.shapes))
+            return {name: rate * factors.get(name, 1.0) for name in RANGES if name in values}
+        return factors

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import exactly_one, positive_number, require_memory, whole_number
-from blocklik.designs.design import Design, design_points, report_left_out
+from blocklik.covariance.model import Model
+from blocklik.designs.design import Design, report_left_out
 from blocklik.designs.pairwise import nearest_pairs
+from blocklik.designs.placement import place
 from blocklik.errors import BlocklikError
 from blocklik.evaluators.block_pairs import BlockPairs
 from blocklik.evaluators.pairs import Pairs
@@ -24,13 +26,16 @@ def biconditional(
     configurations: int | None = None,
     seed: int = 0,
     pairings: Sequence[ArrayLike] | None = None,
+    *,
+    time: ArrayLike | None = None,
+    like: Model | None = None,
 ) -> Design:
     """Two-site blocks, each given the blocks near it, summed over `configurations` random pairings (5 by default).
 
     Near means that the `a` sites are closer than `cutoff`, or being one of the `neighbours` nearest by centroid.
     `pairings` replaces the random ones: an (m, 2) array of the `a` and `b` rows for each configuration.
     """
-    points, coordinates = design_points(xy)
+    points = (sites := place(xy, time, like)).measured
     exactly_one("bicl", cutoff=cutoff, neighbours=neighbours)
     if len(points) < 4:
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
@@ -44,7 +49,7 @@ def biconditional(
 
     if neighbours is not None:
         links = _join([nearest_pairs(points[pairing].mean(axis=1), neighbours, "blocks") for pairing in chosen], chosen)
-        return Design("bicl", points, coordinates, (BlockPairs(points, blocks, links, 1.0),))
+        return sites.design("bicl", BlockPairs(sites.points, blocks, links, 1.0))
 
     cutoff = positive_number("cutoff", cutoff)
     found: list[np.ndarray] = list(chosen)
@@ -66,13 +71,9 @@ def biconditional(
     report_left_out("bicl", cutoff, int(left_out.sum()), len(points))
 
     # Both orders of a link count, and l(i|j) + l(j|i) = 2 l(i|j) + l(j) - l(i): half the four-site terms.
-    conditionals = BlockPairs(points, blocks, links, 2.0)
-    return Design(
-        "bicl",
-        points,
-        coordinates,
-        (conditionals, Pairs(points, blocks, conditionals.within, (as_j - as_i).astype(float))),
-    )
+    conditionals = BlockPairs(sites.points, blocks, links, 2.0)
+    margins = Pairs(sites.points, blocks, conditionals.within, (as_j - as_i).astype(float))
+    return sites.design("bicl", conditionals, margins)
 
 
 def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:

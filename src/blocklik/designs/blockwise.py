@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import exactly_one, positive_number, same_rows, whole_number
-from blocklik.designs.design import Design, design_points, report_left_out
+from blocklik.covariance.model import Model
+from blocklik.designs.design import Design, report_left_out
 from blocklik.designs.pairwise import nearest_pairs
+from blocklik.designs.placement import place
 from blocklik.errors import BlocklikError
 from blocklik.evaluators.dense import Dense
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
@@ -19,12 +21,15 @@ def blockwise(
     cutoff: float | None = None,
     seed: int = 0,
     labels: ArrayLike | None = None,
+    *,
+    time: ArrayLike | None = None,
+    like: Model | None = None,
 ) -> Design:
     """Unions of two blocks, each once: centroids closer than `cutoff`, or each block with its `neighbours` nearest.
 
     The blocks are `blocks` k-means clusters, or given by a label for each site. One block is the full likelihood.
     """
-    points, coordinates = design_points(xy)
+    points = (sites := place(xy, time, like)).measured
     exactly_one("bcl", blocks=blocks, labels=labels)
     exactly_one("bcl", cutoff=cutoff, neighbours=neighbours)
     if labels is None:
@@ -39,7 +44,7 @@ def blockwise(
     _, block, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     members = np.split(np.argsort(block, kind="stable"), sizes.cumsum()[:-1])
     if len(members) == 1:
-        return Design("bcl", points, coordinates, (Dense(points, members),), is_joint_density=True)
+        return sites.design("bcl", Dense(sites.points, members), is_joint_density=True)
 
     centres = centroids(points, block)
     if neighbours is not None:
@@ -51,10 +56,10 @@ def blockwise(
             raise no_pairs_error(centres, cutoff, "blocks", neighbours=2)
         report_left_out("bcl", cutoff, int(np.delete(sizes, links.ravel()).sum()), len(points))
     unions = [np.concatenate([members[i], members[j]]) for i, j in np.unique(np.sort(links, axis=1), axis=0)]
-    return Design("bcl", points, coordinates, (Dense(points, unions),))
+    return sites.design("bcl", Dense(sites.points, unions))
 
 
-def full(xy: ArrayLike) -> Design:
+def full(xy: ArrayLike, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
     """The exact Gaussian likelihood: one set, of all the sites."""
-    points, coordinates = design_points(xy)
-    return Design("ml", points, coordinates, (Dense(points, [np.arange(len(points))]),), is_joint_density=True)
+    points = (sites := place(xy, time, like)).points
+    return sites.design("ml", Dense(points, [np.arange(len(points))]), is_joint_density=True)

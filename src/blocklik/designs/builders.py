@@ -20,7 +20,7 @@ BUILDERS: dict[str, Callable[..., Design]] = {
 }
 
 
-def build_design(xy: np.ndarray, settings: Mapping[str, Any]) -> Design:
-    """`settings` holds `method` and the arguments of its function."""
+def build_design(xy: np.ndarray, settings: Mapping[str, Any], **timing: Any) -> Design:
+    """`settings` holds `method` and the arguments of its function, and `timing` any `time` and `like`."""
     arguments = dict(settings)
-    return BUILDERS[arguments.pop("method")](xy, **arguments)
+    return BUILDERS[arguments.pop("method")](xy, **arguments, **timing)

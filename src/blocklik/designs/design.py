@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from blocklik.checks import site_array
 from blocklik.covariance.correlation import Covariance
 from blocklik.errors import BlocklikError, warn
 from blocklik.evaluators.base import Evaluator, Sums
-from blocklik.spatial.points import as_points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +19,7 @@ class Design:
     coordinates: int  # that the sites had, before `points` padded them
     parts: tuple[Evaluator, ...]
     is_joint_density: bool = False  # of all the values, as REML needs
+    time_scale: float | None = None  # where the sites have times: the distance that it took a unit of time for
 
     @property
     def n(self) -> int:
@@ -29,12 +27,17 @@ class Design:
         return len(self.points)
 
     @property
+    def has_time(self) -> bool:
+        return self.time_scale is not None
+
+    @property
     def terms(self) -> int:
         """The number of densities that one evaluation computes."""
         return sum(part.terms for part in self.parts)
 
     def __repr__(self) -> str:
-        return f"<Design {self.method}: {self.n:,} sites, {self.terms:,} terms>"
+        scale = f", a unit of time as a distance of {self.time_scale:.4g}" if self.has_time else ""
+        return f"<Design {self.method}: {self.n:,} sites, {self.terms:,} terms{scale}>"
 
     # The rest is the interface of `Evaluator`, summed over the parts.
 
@@ -64,11 +67,6 @@ class Design:
 def check_design(design: object) -> None:
     if not isinstance(design, Design):
         raise BlocklikError(f"design must be a Design, such as `vecchia(xy, 30)`, and not {type(design).__name__}.")
-
-
-def design_points(xy: ArrayLike) -> tuple[np.ndarray, int]:
-    sites = site_array(xy, at_least=2)
-    return as_points(sites), sites.shape[1]
 
 
 def check_neighbours(neighbours: int, available: int, of_what: str) -> None:

@@ -6,22 +6,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import whole_number
-from blocklik.designs.design import Design, design_points
-from blocklik.evaluators.base import Evaluator
+from blocklik.covariance.model import Model
+from blocklik.designs.design import Design
+from blocklik.designs.placement import Placement, place
 from blocklik.evaluators.conditionals import Conditionals, require_room_for
 from blocklik.evaluators.dense import Dense
 from blocklik.spatial.maxmin import maxmin_order
+from blocklik.spatial.mixing import nearest_mixed
 from blocklik.spatial.tree import build_tree, nearest
 
 
-def vecchia(xy: ArrayLike, neighbours: int = 30) -> Design:
+def vecchia(xy: ArrayLike, neighbours: int = 30, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
     """Each site given its `neighbours` nearest predecessors in max-min order, or all of them if it has fewer."""
-    points, coordinates = design_points(xy)
-    head, rows, _ = ordered_neighbours(points, neighbours)
-    parts: list[Evaluator] = [Dense(points, [head])]
-    if len(rows):
-        parts.append(Conditionals(points, rows))
-    return Design("vecchia", points, coordinates, tuple(parts), is_joint_density=True)
+    return vecchia_on(place(xy, time, like), neighbours)
+
+
+def vecchia_on(sites: Placement, neighbours: int) -> Design:
+    head, rows, _ = ordered_neighbours(sites.measured, neighbours)
+    later = [Conditionals(sites.points, rows)] if len(rows) else []
+    return sites.design("vecchia", Dense(sites.points, [head]), *later, is_joint_density=True)
 
 
 def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -39,5 +42,7 @@ def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray,
     require_room_for(len(points), neighbours)
     tree = build_tree(points, ranks)
     later = tree.ranks > neighbours
-    found = nearest(tree, tree.points[later], neighbours, tree.ranks[later])
+    queries, limits = tree.points[later], tree.ranks[later]
+    found = nearest_mixed(points, queries, nearest(tree, queries, neighbours, limits), ranks, limits)
+    del queries, limits  # of millions of sites, they would raise the peak of memory
     return order[: neighbours + 1], np.column_stack([found, tree.rows[later].astype(np.int32)]), ranks

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import positive_number, same_rows, site_array, value_array, whole_number
+from blocklik.checks import positive_number, same_rows, site_array, time_array, value_array, whole_number
 from blocklik.covariance.matrices import distances_to_later
 from blocklik.errors import BlocklikError
 from blocklik.numerics.compiled import inlined, kernel
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _STRIPES = 64  # of rows, each with its own sums
 _PAIRS_AT_ONCE = 10**8
+_LAG_CLASSES = 5
 
 
 def semivariogram(
@@ -31,6 +32,9 @@ def semivariogram(
     sample: int | None = None,
     seed: int = 0,
     directions: int | None = None,
+    *,
+    time: ArrayLike | None = None,
+    max_lag: float | None = None,
 ) -> "pd.DataFrame":
     """Matheron's estimator in equal bins up to `max_distance`, by default a third of the sites' extent.
 
@@ -40,26 +44,37 @@ def semivariogram(
     `directions` sorts the pairs into that many evenly spaced directions, each pair into the nearest, and adds the
     column `direction`, in degrees. On two coordinates it is the azimuth, clockwise from +y. On three it is the angle
     from the third axis, so that for chordal sites 90 is east-west and lower angles are nearer north-south.
+
+    `time` sorts the pairs into up to five classes of time lag, from 0 to `max_lag`, by default a third of the times'
+    span. It adds the columns `lag_class`, the middle of the class, and `lag`, the mean of the bin's pairs. Pairs at
+    one place then have a bin of their own.
     """
     import pandas as pd
 
+    same_rows(xy=xy, z=z, time=time)
     points = as_points(sites := site_array(xy, at_least=2))
+    times = np.zeros(len(points)) if time is None else time_array(time, len(points))
+    if time is None and max_lag is not None:
+        raise BlocklikError("max_lag needs each site's `time`.")
+    lag_step, classes = _lag_classes(times, max_lag)
     angles = np.zeros(1) if directions is None else direction_centres(directions, sites.shape[1])
-    same_rows(xy=xy, z=z)
     values = value_array(z, len(points))
     if max_distance is None and diameter(points) == 0:
         raise BlocklikError("All sites are at one place, so they have no semivariogram.")
     reach = diameter(points) / 3 if max_distance is None else positive_number("max_distance", max_distance)
     if sample is not None and whole_number("sample", sample, 2, math.inf) < len(points):
         chosen = stream(seed, "variogram").choice(len(points), sample, replace=False)
-        points, values = points[chosen], values[chosen]
+        points, values, times = points[chosen], values[chosen], times[chosen]
 
-    sums = np.zeros((_STRIPES, len(angles), whole_number("bins", bins, at_most=10**6 // len(angles)), 3))
+    bins = whole_number("bins", bins, at_most=10**6 // len(angles) // classes)
+    sums = np.zeros((_STRIPES, classes, len(angles), bins + (time is not None), 4))
     order = np.argsort(points[:, 0], kind="stable")
     turned = np.radians(angles) - 1e-6  # so that a pair midway between two directions goes to the later
     arguments = (
         points[order].T.copy(),
         values[order],
+        (times[order] - times.min()) / lag_step,
+        bins,
         reach,
         tie_margin(min(reach, diameter(points)), rounding_of(points)),
         np.column_stack([np.sin(turned), np.cos(turned)]),
@@ -73,9 +88,22 @@ def semivariogram(
             partial(_accumulate, *arguments, first, last), _STRIPES, 2e-9 * (last - first) * len(points) / _STRIPES
         )
     totals = sums.sum(axis=0)
-    pairs, lags, squares = totals[held := totals[..., 0] > 0].T
-    table = pd.DataFrame({"distance": lags / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)})
-    return table if directions is None else table.assign(direction=angles[held.nonzero()[0]])
+    pairs, lengths, squares, lags = totals[held := totals[..., 0] > 0].T
+    table = pd.DataFrame(
+        {"distance": lengths / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)}
+    )
+    table = table if directions is None else table.assign(direction=angles[held.nonzero()[1]])
+    return table if time is None else table.assign(lag_class=lag_step * held.nonzero()[0], lag=lag_step * lags / pairs)
+
+
+def _lag_classes(times: np.ndarray, max_lag: float | None) -> tuple[float, int]:
+    """The step between the classes, which is a whole number of the times' own typical steps, and their number."""
+    if not (span := np.ptp(times)):
+        return 1.0, 1
+    own = float(np.median(np.diff(np.unique(times))))
+    longest = span / 3 if max_lag is None else positive_number("max_lag", max_lag)
+    step = own * max(1, round(longest / (_LAG_CLASSES - 1) / own + 1e-6))
+    return step, 1 + min(max(1, round(longest / step + 1e-6)), _LAG_CLASSES - 1)
 
 
 def direction_centres(count: int, coordinates: int) -> np.ndarray:
@@ -102,6 +130,8 @@ def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_soli
 def _accumulate(
     columns: np.ndarray,
     z: np.ndarray,
+    times: np.ndarray,
+    bins: int,
     reach: float,
     margin: float,
     axes: np.ndarray,
@@ -115,17 +145,24 @@ def _accumulate(
     """The sites are sorted by x, so each row can stop at the first site out of reach in x.
 
     A distance within `margin` of the edge between two bins is on it, and belongs to the farther.
+    `times` count in steps between the classes of lag.
     """
-    scratch, bins = np.empty(len(z)), sums.shape[2]
+    scratch, is_timed = np.empty(len(z)), sums.shape[3] > bins
     for stripe in range(start, stop):
         for i in range(first + stripe, last, len(sums)):
             h = distances_to_later(columns, i, scratch)
             for k in range(len(h)):
                 if h[k] + margin < reach:
                     b = min(int((h[k] + margin) * (bins / reach)), bins - 1)
+                    lag = abs(times[i] - times[i + 1 + k])
+                    near = int(lag + 0.500001)
+                    if near >= sums.shape[1]:
+                        continue
+                    b += 1 if is_timed and h[k] > margin else 0
                     way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid) if len(axes) > 1 else 0
-                    sums[stripe, way, b, 0] += 1.0
-                    sums[stripe, way, b, 1] += h[k]
-                    sums[stripe, way, b, 2] += (z[i] - z[i + 1 + k]) ** 2
+                    sums[stripe, near, way, b, 0] += 1.0
+                    sums[stripe, near, way, b, 1] += h[k]
+                    sums[stripe, near, way, b, 2] += (z[i] - z[i + 1 + k]) ** 2
+                    sums[stripe, near, way, b, 3] += lag
                 elif columns[0, i + 1 + k] - columns[0, i] >= reach:
                     break

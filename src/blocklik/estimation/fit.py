@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import same_rows, value_array
+from blocklik.checks import field_array, same_rows
 from blocklik.covariance.correlation import standardised
 from blocklik.covariance.model import Model, check_model
 from blocklik.covariance.request import requested_model
@@ -17,8 +17,9 @@ from blocklik.covariance.space import Space
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import NO_REML, BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
-from blocklik.estimation.objective import Objective
+from blocklik.estimation.objective import Evaluation, Objective
 from blocklik.estimation.optimiser import Local, maximise
+from blocklik.estimation.pooled import Batch, PooledObjective
 from blocklik.estimation.result import Fit, unusual_bounds
 from blocklik.estimation.start import SMALL_SITES, Search
 from blocklik.estimation.steps import coordinate_variances
@@ -31,12 +32,12 @@ _FLAT_VARIANCE = 100.0  # of a coordinate such as log(range): a standard error o
 def loglik(design: Design, z: ArrayLike, model: Model) -> float:
     """The paper's objective at `model`, for values of mean zero: no 2π term, and no normalising."""
     check_design(design)
-    check_model(model, design.coordinates)
-    values = value_array(z, design.n) / math.sqrt(model.sill)
-    d, q = np.sum([part.objective(standardised(model), values) for part in design.parts], axis=0)
+    check_model(model, design.coordinates, design.has_time)
+    fields = np.atleast_2d(field_array(z, design.n)) / math.sqrt(model.sill)
+    d, q = np.sum([part.objective(standardised(model), each) for part in design.parts for each in fields], axis=0)
     if not math.isfinite(d + q):
         raise NotPositiveDefiniteError.of(model)
-    return float(-0.5 * (design.size * math.log(model.sill) + d + q))
+    return float(-0.5 * (len(fields) * design.size * math.log(model.sill) + d + q))
 
 
 def fit(
@@ -56,17 +57,22 @@ def fit(
     The family "matern" has its smoothness estimated unless `smoothness` gives it. `anisotropy` adds the ratio and,
     on two coordinates, the angle. `fixed` holds parameters at given values, as in `{"nugget": 0}`.
     `reml` maximises the restricted likelihood, on a design from `full` or `vecchia`.
+    A design with times adds the time range. If `z` has the shape (replicates, n), its rows are independent fields
+    with one covariance, and each has its own row of `coefficients`.
 
     Warns if the fit does not converge or ends on a bound other than a nugget of 0, if the design does not determine
     a parameter, and if the values plainly have a mean that the model lacks.
     """
     check_design(design)
-    same_rows(z=z, covariates=covariates)
-    fitter = Fitter(
-        design, requested_model(design.coordinates, family, smoothness, anisotropy, fixed), covariates, reml
-    )
-    result = fitter.fit(values := value_array(z, design.n))
-    if fitter.lacks_constant(values):
+    model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed, timed=design.has_time)
+    fitter = Fitter(design, model, covariates, reml)
+    if (values := field_array(z, design.n)).ndim == 1:
+        same_rows(z=z, covariates=covariates)
+        result = fitter.fit(values)
+    else:
+        result, coefficients, _ = fitter.pool([Batch.of(lambda: design, values, covariates)])
+        result = result if covariates is None else replace(result, coefficients=np.array(coefficients))
+    if fitter.lacks_constant(values if values.ndim == 1 else values.mean(axis=0)):
         warn(FORGOTTEN_MEAN)
     if result.needs_warning:
         warn(result.message)
@@ -92,7 +98,7 @@ class Fitter:
         needed = 1 + len(model.estimated) + (0 if self.basis is None else self.basis.shape[1])
         if design.n < needed:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
-        self.search = Search(design.points, self.space)
+        self.search = Search(design.points, self.space, design.time_scale)
 
     def with_covariates(self, covariates: np.ndarray) -> "Fitter":
         other = copy(self)
@@ -102,11 +108,11 @@ class Fitter:
     def lacks_constant(self, z: np.ndarray) -> bool:
         return self.search.is_far_from_zero(*split_constant(self.basis, z))
 
-    def may_have_other_maxima(self, result: Fit, z: np.ndarray) -> bool:
+    def may_have_other_maxima(self, result: Fit, z: np.ndarray, fields: int = 1) -> bool:
         """Few sites or outliers can make a short range with no nugget and a long one with much both plausible."""
-        if self.design.n <= _CHEAP_SITES or unusual_bounds(result.at_bound):
+        if fields * self.design.n <= _CHEAP_SITES or unusual_bounds(result.at_bound):
             return True
-        if self.design.n > SMALL_SITES:  # a nugget of 0 is common on large, smooth fields
+        if fields * self.design.n > SMALL_SITES:  # a nugget of 0 is common on large, smooth fields
             return False
         squares = np.square(z - z.sum() / len(z))
         return bool(result.at_bound) or len(z) * (squares @ squares) > 5 * squares.sum() ** 2  # the kurtosis
@@ -115,13 +121,29 @@ class Fitter:
         """`start` takes the place of the pilot's."""
         ordinary = np.zeros(0) if self.basis is None else self.basis.T @ z
         residual = z if self.basis is None else z - self.basis @ ordinary
-        scale = float(np.abs(residual).max())
-        if np.ptp(residual) <= 1e-13 * np.abs(z).max():
-            cause = "constant" if np.ptp(z) == 0 else "constant once their mean is removed"
-            raise BlocklikError(f"The values are {cause}, so there is no covariance to estimate.")
-        if not 1e-140 < scale < 1e140:
-            raise BlocklikError(f"Values of size {scale:.0e} have a variance beyond floating point. Rescale them.")
-        objective = Objective(self.design, self.space, self.basis, self.reml, residual / scale, scale)
+        objective = Objective(
+            self.design, self.space, self.basis, self.reml, residual / (scale := _scale_of(residual, z)), scale
+        )
+        best, end = self._climb(objective, residual, show_progress, start)
+        if self._from_basis is None:
+            return best
+        to_covariates = self.reml * np.linalg.slogdet(self._from_basis)[1]  # from log|B'WB| to log|X'WX|
+        coefficients = self._from_basis @ (ordinary + scale * end.beta)
+        return replace(best, loglik=float(best.loglik + to_covariates), coefficients=coefficients)
+
+    def pool(
+        self, batches: list[Batch], start: np.ndarray | None = None
+    ) -> tuple[Fit, list[np.ndarray], PooledObjective]:
+        """With each field's coefficients, and the objective. The first batch's sites should be like this fitter's."""
+        _scale_of((first := batches[0]).fields, first.fields if first.ordinary is None else first.ordinary)
+        objective = PooledObjective(batches, self.space, self.reml)
+        best, end = self._climb(objective, objective.scale * objective.z, True, start)
+        coefficients, to_covariates = objective.coefficients(end)
+        return replace(best, loglik=float(best.loglik + to_covariates)), coefficients, objective
+
+    def _climb(
+        self, objective: Objective, residual: np.ndarray, show_progress: bool, start: np.ndarray | None
+    ) -> tuple[Fit, Evaluation]:
         search, bar = self.search, progress(None, "Fitting", "evaluations") if show_progress else None
 
         def evaluate(point: np.ndarray) -> Local:
@@ -129,32 +151,30 @@ class Fitter:
                 bar.update()
             return objective(point)
 
-        def climb(start: np.ndarray) -> tuple[float, Fit]:
+        def climb(start: np.ndarray) -> tuple[float, Fit, Evaluation]:
             point, converged = maximise(evaluate, start, search.lower, search.upper)
             if (end := objective.near(point)) is None:
                 if not any(each.q[0] == 0 and math.isfinite(each.d[0]) for each in objective.seen.values()):
                     raise NotPositiveDefiniteError.of(f"the {self.space.model.family} model, wherever it was tried,")
                 raise BlocklikError("The values are 0 at every site that the design uses.")
             value = objective.value(point, end.d[0], end.q[0])
-            maximum, coefficients = objective.size * (value - math.log(scale)), None
-            if self._from_basis is not None:
-                coefficients = self._from_basis @ (ordinary + scale * end.beta)
-                maximum += self.reml * np.linalg.slogdet(self._from_basis)[1]  # from log|B'WB| to log|X'WX|
-            sill = objective.sill(point, end.q[0]) * scale**2
-            return value, self.result(point, sill, float(maximum), end.local.information, converged, coefficients)
+            maximum = float(objective.size * (value - math.log(objective.scale)))
+            sill = objective.sill(point, end.q[0]) * objective.scale**2
+            return value, self.result(point, sill, maximum, end.local.information, converged, objective.fields), end
 
         pilot, sill = search.start(residual)
         first = pilot if start is None else start
-        height, best = climb(
+        height, best, end = climb(
             next((each for each in search.ever_safer(first) if not math.isnan(evaluate(each).value)), first)
         )
-        for other in search.other_starts(best.model, objective.z, sill, self.may_have_other_maxima(best, objective.z)):
+        is_doubtful = self.may_have_other_maxima(best, objective.z, objective.fields)
+        for other in search.other_starts(best.model, objective.z, sill, is_doubtful):
             rough, _ = maximise(evaluate, other, search.lower, search.upper, tolerance=0.01)
             if evaluate(rough).value > height + 1e-8:
-                height, best = climb(rough)
+                height, best, end = climb(rough)
         if bar is not None:
             bar.close()
-        return replace(best, evaluations=len(objective.seen))
+        return replace(best, evaluations=len(objective.seen)), end
 
     def result(
         self,
@@ -163,12 +183,12 @@ class Fitter:
         maximum: float,
         information: np.ndarray,
         converged: bool,
-        coefficients: np.ndarray | None = None,
+        fields: int = 1,
     ) -> Fit:
         model = Model(self.space.model.family, **self.space.values(point, sill), fixed=self.space.model.held)
         at_bound = self.search.at_bound(point, model)
-        undetermined = () if unusual_bounds(at_bound) else self._flat(information)
-        fit = Fit(model, maximum, converged, at_bound, 0, coefficients, undetermined=undetermined)
+        undetermined = () if unusual_bounds(at_bound) else self._flat(fields * information)
+        fit = Fit(model, maximum, converged, at_bound, 0, undetermined=undetermined)
         if model.nugget < 1e-9 * model.sill and "nugget" in model.estimated and self._duplicates:
             cause = (
                 f"{self._duplicates:,} sites repeat others, and with equal values there the objective has no maximum "
@@ -192,3 +212,13 @@ class Fitter:
     def _duplicates(self) -> int:
         points = self.design.points
         return int((np.diff(points[np.lexsort(points.T)], axis=0) == 0).all(axis=1).sum())
+
+
+def _scale_of(residuals: np.ndarray, z: np.ndarray) -> float:
+    scale = float(np.abs(residuals).max())
+    if np.ptp(residuals, axis=-1).max() <= 1e-13 * np.abs(z).max():
+        cause = "constant" if np.ptp(z) == 0 else "constant once their mean is removed"
+        raise BlocklikError(f"The values are {cause}, so there is no covariance to estimate.")
+    if not 1e-140 < scale < 1e140:
+        raise BlocklikError(f"Values of size {scale:.0e} have a variance beyond floating point. Rescale them.")
+    return scale

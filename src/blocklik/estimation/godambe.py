@@ -5,7 +5,7 @@ H is the sum of the sets' own Fisher information, and J is the covariance of the
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,7 @@ class Godambe:
     coefficient_covariance: np.ndarray | None = None
     names: tuple[str, ...] = ALWAYS  # of the parameters that are not fixed
     sd_covariance: np.ndarray | None = None  # of the coefficients of an analysis's standard deviation
+    _of_terms: float = field(default=0.0, repr=False)  # the part of the penalty that is not the covariance's
 
     @property
     def se(self) -> dict[str, float]:
@@ -50,9 +51,12 @@ class Godambe:
         covariance = self.coefficient_covariance
         return [] if covariance is None else np.sqrt(covariance.diagonal()).tolist()
 
-    def clic(self, loglik: float) -> float:
-        """The composite likelihood information criterion. Lower is better, among models on one design."""
-        return -2 * loglik + 2 * self.penalty
+    def clic(self, loglik: float, fields: int = 1) -> float:
+        """The composite likelihood information criterion. Lower is better, among models on one design.
+
+        `fields` is the number of independent fields in the fit, each with coefficients of its own.
+        """
+        return -2 * loglik + 2 * (self.penalty + (fields - 1) * self._of_terms)
 
 
 def godambe(
@@ -65,7 +69,7 @@ def godambe(
     means exact. Warns of a parameter that is within two standard errors of a bound.
     """
     check_design(design)
-    check_model(model, design.coordinates)
+    check_model(model, design.coordinates, design.has_time)
     return godambe_of(design, model, covariates, replicates, seed)
 
 
@@ -134,7 +138,7 @@ def sandwich(
     covariance, free = space.covariance(point), np.flatnonzero(space.is_free)
     directions = np.eye(len(point) + 1, len(point), -1)  # from the coordinates to the evaluators' derivatives
     directions[:2, 0] = space.first_direction(point)
-    directions = directions[:, free]
+    directions = (directions if space.unmix is None else space.unmix @ directions)[:, free]
     if space.anchor is None:
         directions = np.column_stack([np.eye(len(directions), 1), directions])
     information = design.information(covariance)
@@ -193,6 +197,7 @@ def sandwich(
         mean_part if mean_part.size else None,
         model.estimated,
         sd_part if sd_part.size else None,
+        float(np.trace((variability @ inverse)[count:, count:])),
     )
 
 

@@ -1,10 +1,10 @@
 """Standard errors and confidence intervals, from bootstrap refits or from the Godambe information."""
 
 import math
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from blocklik.checks import real_number
 from blocklik.covariance.model import PARAMETERS, Model, check_is_model, declared, reported
@@ -24,20 +24,29 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
     Of the latter, the converged rows count. Each interval is on its parameter's own scale, and within its
     bounds. An angle's runs clockwise from `lower` to `upper`, so `lower` is the larger if it passes through north.
     """
-    import pandas as pd
-
     check_is_model(model)
     if not 0 < (level := real_number("level", level)) < 1:
         raise BlocklikError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
     _check_source(model, source)
-    rows = {}
+    return intervals_from(model, source, level)
+
+
+def intervals_from(
+    model: Model, source: "pd.DataFrame | Godambe", level: float = 0.95, factor: float = 1.0, freedom: float = math.inf
+) -> "pd.DataFrame":
+    """With the errors of `source` times `factor`, and Student's quantile of that many degrees of `freedom`."""
+    import pandas as pd
+
+    rows, quantile = {}, float(stdtrit(freedom, (1 + level) / 2))
     for name in model.estimated:
         parameter, estimate = declared(name, model.parameters), model.parameters[name]
         if isinstance(source, pd.DataFrame):
             se, error = _from_refits(parameter, estimate, source.loc[source["converged"], name].to_numpy(float))
         else:
             se = error = source.se[name]
-        lower, upper = _limits(parameter, estimate, NormalDist().inv_cdf((1 + level) / 2) * error)
+        if factor != 1:  # the spread is then carried over to another size of sample, which its log bears better
+            se = error = factor * error
+        lower, upper = _limits(parameter, estimate, quantile * error)
         if parameter.edge == 1 and "angle" in model.estimated:
             # Chance can stretch an isotropic field in any direction, so reaching isotropy takes two degrees of freedom.
             upper = _limits(parameter, estimate, math.sqrt(-2 * math.log(1 - level)) * error)[1]

@@ -44,7 +44,7 @@ def fit_many(
     values = finite_array("fields", fields)
     if values.ndim != 2 or values.shape[1] != design.n or not len(values):
         raise BlocklikError(f"fields needs the shape (replicates, {design.n}), not {values.shape}.")
-    model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed)
+    model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed, timed=design.has_time)
     fitter = Fitter(design, model, covariates, reml)
     results: dict[int, Fit | BlocklikError] = {}
     varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-13 * np.abs(values[:, 0])).tolist()

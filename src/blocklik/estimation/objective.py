@@ -14,6 +14,7 @@ from blocklik.designs.design import Design
 from blocklik.errors import BlocklikError
 from blocklik.estimation.mean import is_singular
 from blocklik.estimation.optimiser import Local
+from blocklik.evaluators.base import Sums
 from blocklik.numerics.compiled import kernel
 
 
@@ -27,6 +28,8 @@ class Evaluation(NamedTuple):
 
 class Objective:
     """`z` is the values over `scale`, which keeps their squares within floating point."""
+
+    fields = 1
 
     def __init__(
         self, design: Design, space: Space, basis: np.ndarray | None, reml: bool, z: np.ndarray, scale: float = 1.0
@@ -64,39 +67,49 @@ class Objective:
         return -0.5 * (math.log(sill) + (d + q / sill) / self.size)
 
     def evaluate(self, point: np.ndarray) -> Evaluation:
-        """β is profiled out, so the derivatives at its best value are those of the profile."""
-        covariance, values, beta, log_gram = self.space.covariance(point), self.z[None], np.zeros(0), 0.0
-        if (basis := self.basis) is not None:
-            weighted = self.design.product(covariance, basis)
-            gram = weighted.T @ basis
-            if is_singular(gram) and is_singular(self.design.product(covariance.at(1.0, 1.0), basis).T @ basis):
-                raise BlocklikError(
-                    "The mean cannot be estimated from the sites that the design uses: a covariate varies only at "
-                    "sites that it leaves out. Use a larger cutoff, or `neighbours`."
-                )
-            try:
-                beta = np.linalg.solve(gram, weighted.T @ self.z)
-                values = (self.z - basis @ beta)[None]
-                if self.reml:
-                    root = np.linalg.cholesky(gram)
-                    values, log_gram = (
-                        np.vstack([values, np.linalg.solve(root, basis.T)]),
-                        2 * np.log(root.diagonal()).sum(),
-                    )
-            except np.linalg.LinAlgError:  # W is singular to working precision
-                values = np.full_like(values, np.nan)
-        d, q, information = self.design.sums(covariance, values)
-        if len(values) > 1:
-            d += np.append(log_gram, q[1:, 1:].sum(axis=0))
-        return Evaluation(point, self._local(point, d, q[0], information), d, q[0], beta)
+        (d, q, information), beta = profiled_sums(self.design, self.space, point, self.basis, self.reml, self.z[None])
+        return Evaluation(point, self.local(point, d, q[0], information), d, q[0], beta[:, 0])
 
-    def _local(self, point: np.ndarray, d: np.ndarray, q: np.ndarray, information: np.ndarray) -> Local:
+    def local(self, point: np.ndarray, d: np.ndarray, q: np.ndarray, information: np.ndarray) -> Local:
         gradient, curvature = np.empty(len(point)), np.empty((len(point), len(point)))
         if not (first := q.item(0)) > 0:
             return Local(math.nan, gradient, curvature)
         sill, (by_sill, by_share) = self.sill(point, first), self.space.first_direction(point)
         is_finite = _in_coordinates(d, q, information, sill, self.size, by_sill, by_share, gradient, curvature)
         return Local(self.value(point, d.item(0), first) if is_finite else math.nan, gradient, curvature)
+
+
+def profiled_sums(
+    design: Design, space: Space, point: np.ndarray, basis: np.ndarray | None, reml: bool, fields: np.ndarray
+) -> tuple[Sums, np.ndarray]:
+    """With a column of β for each row of `fields`. At its best value, the derivatives are those of the profile."""
+    covariance, values, log_gram = space.covariance(point), fields, 0.0
+    beta = np.zeros((0 if basis is None else basis.shape[1], len(fields)))
+    if basis is not None:
+        weighted = design.product(covariance, basis)
+        gram = weighted.T @ basis
+        if is_singular(gram) and is_singular(design.product(covariance.at(1.0, 1.0), basis).T @ basis):
+            raise BlocklikError(
+                "The mean cannot be estimated from the sites that the design uses: a covariate varies only at "
+                "sites that it leaves out. Use a larger cutoff, or `neighbours`."
+            )
+        try:
+            beta = np.linalg.solve(gram, np.einsum("ij,ki", weighted, fields))
+            values = fields - np.einsum("ij,jk->ki", basis, beta, order="C")
+            if reml:
+                root = np.linalg.cholesky(gram)
+                values, log_gram = (
+                    np.vstack([values, np.linalg.solve(root, basis.T)]),
+                    2 * np.log(root.diagonal()).sum(),
+                )
+        except np.linalg.LinAlgError:  # W is singular to working precision
+            values = np.full_like(fields, np.nan)
+    d, q, information = sums = design.sums(covariance, values)
+    if len(values) > len(fields):
+        d += np.append(log_gram, q[len(fields) :, 1:].sum(axis=0))
+    if (unmix := space.unmix) is not None:
+        sums = Sums(d @ unmix, q @ unmix, unmix.T @ information @ unmix)
+    return sums, beta
 
 
 @kernel

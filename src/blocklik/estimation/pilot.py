@@ -5,6 +5,7 @@ import numpy as np
 from blocklik.covariance.correlation import Covariance
 from blocklik.numerics.compiled import kernel
 from blocklik.numerics.vectormath import log
+from blocklik.spatial.mixing import nearest_mixed
 from blocklik.spatial.tree import build_tree, nearest
 
 _BINS = 24
@@ -37,7 +38,7 @@ def probe_pairs(points: np.ndarray, sites: int, ranks: np.ndarray) -> np.ndarray
     tree = build_tree(points)
     places = np.linspace(0, len(points) - 1, min(len(points), sites)).astype(int)
     ranks = ranks[len(points) > ranks]
-    found = nearest(tree, tree.points[places], ranks[-1] + 1)[:, ranks]
+    found = nearest_mixed(points, probes := tree.points[places], nearest(tree, probes, ranks[-1] + 1))[:, ranks]
     pairs = np.column_stack([np.repeat(tree.rows[places], len(ranks)), found.ravel()]).astype(np.int32)
     return pairs[pairs[:, 0] != pairs[:, 1]]
 

@@ -13,7 +13,7 @@ Evaluators return all this as one table, with a row for the values and then one 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,12 @@ def total(tables: np.ndarray) -> np.ndarray:
     return table
 
 
+def field_by_field(sums: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """The table of several sets of values, from an evaluator whose loop takes one."""
+    first, *others = map(sums, values[:, None])
+    return np.hstack([first, *(table[:, -1:] for table in others)])
+
+
 @kernel
 def _mirror(table: np.ndarray) -> None:
     for a in range(len(table)):
@@ -75,10 +81,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
-        """The table, for `values` of the shape (count, n). The i_ab steer the optimiser, and may be approximate.
-
-        Only the evaluators that serve REML need to take more than one set of values.
-        """
+        """The table, for `values` of the shape (count, n). The i_ab steer the optimiser, and may be approximate."""
 
     @abstractmethod
     def add_product(self, covariance: Covariance, stack: np.ndarray, out: np.ndarray) -> None:

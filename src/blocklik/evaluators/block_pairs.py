@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from blocklik.covariance.correlation import Covariance, correlate_pairs, slope_rows
-from blocklik.evaluators.base import CHUNK, Residuals, SmallSetEvaluator, fill_table, new_tables, total
+from blocklik.evaluators.base import CHUNK, Residuals, SmallSetEvaluator, field_by_field, fill_table, new_tables, total
 from blocklik.evaluators.two_by_two import (
     Matrix,
     Vector,
@@ -44,6 +44,8 @@ class BlockPairs(SmallSetEvaluator):
         self.within, self.across = self._measure(points, links)
 
     def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+        if len(values) > 1:
+            return field_by_field(partial(self.sums, covariance), values)
         (z,), points = values, covariance.stretched(self.points)
         by_block = np.empty((len(self.blocks), 2 + covariance.derivatives))
         run_in_ranges(

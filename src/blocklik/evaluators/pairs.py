@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from blocklik.covariance.correlation import Covariance, correlate_pairs, slope_rows
-from blocklik.evaluators.base import CHUNK, Residuals, SmallSetEvaluator, fill_table, new_tables, total
+from blocklik.evaluators.base import CHUNK, Residuals, SmallSetEvaluator, field_by_field, fill_table, new_tables, total
 from blocklik.numerics.compiled import kernel_by_count
 from blocklik.numerics.slopes import column, zeros
 from blocklik.numerics.threads import claim, run_claiming
@@ -23,6 +23,8 @@ class Pairs(SmallSetEvaluator):
         self.size = 2 * float(weights.sum())
 
     def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+        if len(values) > 1:
+            return field_by_field(partial(self.sums, covariance), values)
         (z,), out = values, new_tables(-(-self.terms // CHUNK), covariance, values)
         arguments = (covariance, covariance.stretched(self.points), self.pairs, self.distances, self.weights, z, out)
         run_claiming(partial(_sums(covariance.derivatives), covariance.weights, *arguments), len(out), 5e-9 * CHUNK)

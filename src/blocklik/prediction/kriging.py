@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from blocklik.checks import covariate_array, neighbour_count, same_columns, same_rows, site_array, value_array
+from blocklik.checks import covariate_array, is_dated, neighbour_count, same_columns, same_rows, site_array, value_array
 from blocklik.covariance.correlation import Covariance, standardised
 from blocklik.covariance.matrices import Factorise, cholesky_factor, cross_covariance
 from blocklik.covariance.model import Model, check_model
 from blocklik.designs.design import Design
-from blocklik.designs.vecchia import vecchia
+from blocklik.designs.placement import Placement
+from blocklik.designs.vecchia import vecchia_on
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
 from blocklik.evaluators.conditionals import Conditionals, require_room_for
@@ -23,17 +24,23 @@ from blocklik.numerics import tiled
 from blocklik.prediction.neighbourhoods import surrounding_sites
 from blocklik.prediction.scores import Prediction, Validation
 from blocklik.progress import progress
+from blocklik.spatial.mixing import nearest_others
 from blocklik.spatial.points import as_points
-from blocklik.spatial.tree import nearest_others
 
 _MEAN_NEIGHBOURS = 30  # of the Vecchia precision that estimates β in the local forms
 
 
 def loo(
-    xy: ArrayLike, z: ArrayLike, model: Model, neighbours: int | None = None, covariates: ArrayLike | None = None
+    xy: ArrayLike,
+    z: ArrayLike,
+    model: Model,
+    neighbours: int | None = None,
+    covariates: ArrayLike | None = None,
+    *,
+    time: ArrayLike | None = None,
 ) -> Validation:
     """Predict each site from all the others, or from its `neighbours` nearest."""
-    return Kriging(xy, z, model, covariates).leave_one_out(neighbours)
+    return Kriging(xy, z, model, covariates, time=time).leave_one_out(neighbours)
 
 
 def predict(
@@ -44,11 +51,26 @@ def predict(
     neighbours: int | None = None,
     covariates: ArrayLike | None = None,
     new_covariates: ArrayLike | None = None,
+    *,
+    time: ArrayLike | None = None,
+    new_time: ArrayLike | None = None,
 ) -> Prediction:
-    """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it."""
+    """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it.
+
+    A model with a time range needs each site's `time`, and a `new_time` for each new site or one for them all.
+    """
     same_columns("xy", xy, new_xy)
     same_columns("covariates", covariates, new_covariates)
-    return Kriging(xy, z, model, covariates).predict(new_xy, new_covariates, neighbours)
+    kriging = Kriging(xy, z, model, covariates, time=time)
+    same_rows(new_xy=new_xy, new_covariates=new_covariates, new_time=new_time)
+    new_sites = site_array(new_xy, "new_xy")
+    if new_sites.shape[1] != kriging.coordinates:
+        raise BlocklikError(f"xy has {kriging.coordinates} columns and new_xy has {new_sites.shape[1]}.")
+    if (time is None) != (new_time is None):
+        raise BlocklikError("Give both time and new_time, or neither.")
+    if is_dated(time) != is_dated(new_time):
+        raise BlocklikError("One of time and new_time holds dates, and the other does not. Give both alike.")
+    return kriging.predict(as_points(new_sites, new_time, "new_time"), new_covariates, neighbours)
 
 
 class Kriging:
@@ -61,11 +83,12 @@ class Kriging:
         model: Model,
         covariates: ArrayLike | None,
         factorise: Factorise = cholesky_factor,
+        time: ArrayLike | None = None,
     ) -> None:
-        same_rows(xy=xy, z=z, covariates=covariates)
+        same_rows(xy=xy, z=z, covariates=covariates, time=time)
         n, self.coordinates = (sites := site_array(xy)).shape
-        check_model(model, self.coordinates)
-        self.points, self.model, self.factorise = as_points(sites), model, factorise
+        check_model(model, self.coordinates, time is not None)
+        self.points, self.model, self.factorise = as_points(sites, time), model, factorise
         self.to_basis: np.ndarray
         basis, self.to_basis = (
             (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
@@ -76,40 +99,40 @@ class Kriging:
             warn(FORGOTTEN_MEAN)
 
     def leave_one_out(self, neighbours: int | None) -> Validation:
-        points, data, model = self.points, self.data, self.model
+        residuals, variances = self.left_out(z := self.data[:, :1], neighbours)
+        return Validation((z - residuals)[:, 0], np.sqrt(self.model.sill * variances), residuals[:, 0])
+
+    def left_out(self, values: np.ndarray, neighbours: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals for each column of `values`, and the variances that they share, at unit sill."""
+        points, basis, model = self.points, self.data[:, 1:], self.model
         if len(points) < 2:
             raise BlocklikError("Too few sites: xy has 1, and this needs at least 2.")
         if (neighbours := neighbour_count(neighbours, len(points) - 1)) is None:
-            residuals, variances = _exact_loo(self.factorise(points, model), data)
-            return Validation(data[:, 0] - residuals, np.sqrt(model.sill * variances), residuals)
+            return _exact_loo(self.factorise(points, model), values, basis)
 
         require_room_for(len(points), neighbours)
-        near = nearest_others(standardised(model).stretched(points), neighbours)
+        near, data = nearest_others(standardised(model).stretched(points), neighbours), np.hstack([values, basis])
         kriged, variances = _local_kriging(
             points, np.column_stack([near, np.arange(len(points), dtype=np.int32)]), data, model
         )
-        mean, variances = kriged[:, 0], variances.clip(0)
-        if len(self.to_basis):
-            shifts, uncertainties = _mean_without_each(points, data, data[:, 1:] - kriged[:, 1:], model)
-            mean, variances = mean + shifts, variances + uncertainties
-        return Validation(mean, np.sqrt(model.sill * variances), data[:, 0] - mean)
+        residuals, unexplained = np.hsplit(data - kriged, [values.shape[1]])
+        if not basis.size:
+            return residuals, variances.clip(0)
+        shifts, uncertainties = _mean_without_each(points, values, basis, unexplained, model)
+        return residuals - shifts, variances.clip(0) + uncertainties
 
-    def predict(self, new_xy: ArrayLike, new_covariates: ArrayLike | None, neighbours: int | None) -> Prediction:
-        means, variances = self.krige(self.data[:, :1], new_xy, new_covariates, neighbours)
+    def predict(self, targets: np.ndarray, new_covariates: ArrayLike | None, neighbours: int | None) -> Prediction:
+        means, variances = self.krige(self.data[:, :1], targets, new_covariates, neighbours)
         return Prediction(means[:, 0], np.sqrt(self.model.sill * variances))
 
     def krige(
-        self, values: np.ndarray, new_xy: ArrayLike, new_covariates: ArrayLike | None, neighbours: int | None
+        self, values: np.ndarray, targets: np.ndarray, new_covariates: ArrayLike | None, neighbours: int | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The means for each column of `values`, and the variances that they share, at unit sill."""
         points, data, model = self.points, np.hstack([values, self.data[:, 1:]]), self.model
-        same_rows(new_xy=new_xy, new_covariates=new_covariates)
-        new_sites = site_array(new_xy, "new_xy")
-        if new_sites.shape[1] != self.coordinates:
-            raise BlocklikError(f"xy has {self.coordinates} columns and new_xy has {new_sites.shape[1]}.")
         if bool(len(self.to_basis)) == (new_covariates is None):
             raise BlocklikError("Give both covariates and new_covariates, or neither.")
-        targets, new_basis = as_points(new_sites), np.empty((len(new_sites), 0))
+        new_basis = np.empty((len(targets), 0))
         if new_covariates is not None:
             columns = covariate_array(new_covariates, len(targets), "new_covariates")
             if columns.shape[1] != len(self.to_basis):
@@ -142,21 +165,22 @@ def _with_mean(
     return kriged[:, :count] + weights @ gram[:, :count], variances.clip(0) + (weights * unexplained).sum(axis=1)
 
 
-def _exact_loo(factor: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _exact_loo(factor: np.ndarray, values: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean."""
     tiled.invert_factor(inverse := factor)
-    whitened = inverse @ data
-    mean_space = np.linalg.qr(whitened[:, 1:])[0]
-    residual = whitened[:, 0] - mean_space @ (mean_space.T @ whitened[:, 0])
-    back = inverse.T @ np.column_stack([residual, mean_space])
+    whitened, whitened_basis = np.hsplit(inverse @ np.hstack([values, basis]), count := [values.shape[1]])
+    mean_space = np.linalg.qr(whitened_basis)[0]
+    back, of_mean = np.hsplit(
+        inverse.T @ np.hstack([whitened - mean_space @ (mean_space.T @ whitened), mean_space]), count
+    )
     precisions = np.einsum("ij,ij->j", inverse, inverse)
-    diagonal = precisions - (back[:, 1:] ** 2).sum(axis=1)
+    diagonal = precisions - (of_mean**2).sum(axis=1)
     _mark_lone_sites(diagonal, precisions)
-    return back[:, 0] / diagonal, 1 / diagonal
+    return back / diagonal[:, None], 1 / diagonal
 
 
 def _mean_without_each(
-    points: np.ndarray, data: np.ndarray, unexplained: np.ndarray, model: Model
+    points: np.ndarray, values: np.ndarray, basis: np.ndarray, unexplained: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray]:
     """What the mean adds to each site's prediction and to its variance, with β estimated from the other sites.
 
@@ -164,15 +188,16 @@ def _mean_without_each(
     of rank one to B'WB, which Sherman and Morrison's formula inverts.
     """
     design, covariance = _sparse_precision(points, model)
-    weighted, diagonal = design.product(covariance, data), design.diagonal(covariance)
-    if not np.isfinite(weighted).all():
+    product, diagonal = design.product(covariance, np.hstack([values, basis])), design.diagonal(covariance)
+    if not np.isfinite(product).all():
         raise NotPositiveDefiniteError.of(model)
-    inverse = np.linalg.inv(data[:, 1:].T @ weighted[:, 1:])
-    beta, influence = inverse @ (data[:, 1:].T @ weighted[:, 0]), weighted[:, 1:] @ inverse
-    left = diagonal - (influence * weighted[:, 1:]).sum(axis=1)
+    weighted, weighted_basis = np.hsplit(product, [values.shape[1]])
+    inverse = np.linalg.inv(basis.T @ weighted_basis)
+    beta, influence = inverse @ (basis.T @ weighted), weighted_basis @ inverse
+    left = diagonal - (influence * weighted_basis).sum(axis=1)
     _mark_lone_sites(left, diagonal)
     along = (unexplained * influence).sum(axis=1)
-    shifts = unexplained @ beta - along * (weighted[:, 0] - weighted[:, 1:] @ beta) / left
+    shifts = unexplained @ beta - (along / left)[:, None] * (weighted - weighted_basis @ beta)
     return shifts, (unexplained @ inverse * unexplained).sum(axis=1) + along**2 / left
 
 
@@ -221,7 +246,8 @@ def _local_kriging(
 def _sparse_precision(points: np.ndarray, model: Model) -> tuple[Design, Covariance]:
     """Vecchia's design on the stretched points, and the isotropic covariance that they have."""
     covariance = standardised(model)
-    return vecchia(covariance.stretched(points), _MEAN_NEIGHBOURS), covariance.isotropic()
+    stretched = covariance.stretched(points)
+    return vecchia_on(Placement(stretched, 3, stretched), _MEAN_NEIGHBOURS), covariance.isotropic()
 
 
 def _sparse_gram(points: np.ndarray, basis: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:

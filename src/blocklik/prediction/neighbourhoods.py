@@ -3,6 +3,7 @@
 import numpy as np
 
 from blocklik.spatial.maxmin import maxmin_order
+from blocklik.spatial.mixing import nearest_mixed
 from blocklik.spatial.tree import build_tree, nearest
 
 _THINNINGS = (4, 16, 64, 256)
@@ -18,10 +19,11 @@ def surrounding_sites(points: np.ndarray, targets: np.ndarray, count: int) -> np
     tree = build_tree(points, ranks)
     each = count // (2 * len(_THINNINGS))
     sizes = [len(points) // step for step in _THINNINGS if each and len(points) // step >= count]
+    closest = nearest_mixed(points, targets, nearest(tree, targets, count - each * len(sizes)))
     chosen = np.empty((len(targets), count), np.int32)
     for start in range(0, len(targets), 2048):
         batch = targets[start : start + 2048]
-        found = nearest(tree, batch, count - each * len(sizes))
+        found = closest[start : start + 2048]
         for size in sizes:
             candidates = nearest(tree, batch, found.shape[1] + each, np.full(len(batch), size))
             taken = _is_among(candidates, found, len(points))

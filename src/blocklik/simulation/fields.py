@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocklik.checks import require_memory, site_array, whole_number
+from blocklik.checks import require_memory, same_rows, site_array, whole_number
 from blocklik.covariance.correlation import standardised
 from blocklik.covariance.matrices import Factorise, cholesky_factor, lower_covariance
 from blocklik.covariance.model import Model, check_model
@@ -20,18 +20,26 @@ from blocklik.spatial.points import as_points
 
 
 def simulate(
-    xy: ArrayLike, model: Model, replicates: int = 1, seed: int = 0, neighbours: int | None = None, first: int = 0
+    xy: ArrayLike,
+    model: Model,
+    replicates: int = 1,
+    seed: int = 0,
+    neighbours: int | None = None,
+    first: int = 0,
+    *,
+    time: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Fields at the sites, as an array (replicates, n).
+    """Fields at the sites, as an array (replicates, n). A model with a time range needs each site's `time`.
 
     Exact, or with `neighbours` each site drawn given that many predecessors in max-min order.
     Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
     """
     sites = site_array(xy)
-    check_model(model, sites.shape[1])
+    same_rows(xy=xy, time=time)
+    check_model(model, sites.shape[1], time is not None)
     first = whole_number("first", first, 0, math.inf)
     numbers = range(first, first + whole_number("replicates", replicates, 0))
-    return Simulator(as_points(sites), model, neighbours).draw(seed, "replicate", numbers)
+    return Simulator(as_points(sites, time), model, neighbours).draw(seed, "replicate", numbers)
 
 
 class Simulator:

@@ -4,16 +4,24 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from blocklik.checks import time_array
 from blocklik.numerics.compiled import inlined, kernel, step
 from blocklik.numerics.threads import run_in_ranges
 
 
-def as_points(sites: np.ndarray) -> np.ndarray:
-    """Pad to at least three coordinates, so that one loop serves the line, the plane and the sphere."""
-    points = np.zeros((len(sites), max(3, sites.shape[1])))
+def as_points(sites: np.ndarray, time: ArrayLike | None = None, name: str = "time") -> np.ndarray:
+    """Pad to three coordinates, so that one loop serves the line, the plane and the sphere. Time is a fourth."""
+    points = np.zeros((len(sites), 3 + (time is not None)))
     points[:, : sites.shape[1]] = sites
+    if time is not None:
+        points[:, 3] = time_array(time, len(sites), name)
     return points
+
+
+def has_time(points: np.ndarray) -> bool:
+    return points.shape[1] == 4
 
 
 def diameter(points: np.ndarray) -> float:

@@ -61,16 +61,6 @@ def nearest(tree: Tree, queries: np.ndarray, count: int, limits: np.ndarray | No
     return found
 
 
-def nearest_others(points: np.ndarray, count: int) -> np.ndarray:
-    """Rows of the `count` sites nearest each site, itself left out."""
-    tree = build_tree(points)
-    found = np.empty((len(points), count + 1), np.int32)
-    found[tree.rows] = nearest(tree, tree.points, count + 1)  # asked in tree order, for the cache's sake
-    is_self = found == np.arange(len(points))[:, None]
-    is_self[~is_self.any(axis=1), -1] = True  # a site can lose its own place to its duplicates
-    return found[~is_self].reshape(-1, count)
-
-
 @inlined
 def squared_distance(points: np.ndarray, k: int, query: Query) -> float:
     x, y, z, whole = query
