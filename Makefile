@@ -33,6 +33,8 @@ examples: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/scale.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/anisotropy.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/variance.yaml
+	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/series.yaml
+	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/space-time.yaml
 	$(SNAKEMAKE) advise --configfile workflow/configs/demo.yaml workflow/configs/advice.yaml
 	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
 

@@ -6,6 +6,7 @@ min_version("9.27")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/sites.smk"
+include: "workflow/rules/series.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/outputs.smk"
 include: "workflow/rules/diagnostics.smk"

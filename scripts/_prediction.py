@@ -16,6 +16,6 @@ def write_draws(snakemake: Any, predictor: Predictor, mean: np.ndarray, layout: 
     netcdf, csv, text = snakemake.output.draws
     columns = {"draws": predictor.targets.spread(draws, with_known=True)}
     write_dataset(netcdf, dataset_of(layout, columns, data, predictor.attributes | {"simulation": form}))
-    means = predictor.area_means(draws, mean)
+    means = predictor.area_means(draws, mean, data.get("calendar", ""))
     write_csv(means.reset_index(), csv)
     write_tables([area_table(means, data, "at the new sites" if len(layout.dims) == 1 else "on the grid")], text)

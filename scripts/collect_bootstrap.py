@@ -10,10 +10,10 @@ from blocklik.storage.refits import read_refits
 with job(snakemake):
     labels, tables, summaries = snakemake.params.labels, [], []
     for k, label in enumerate(labels):  # the inputs cycle through the methods
-        model = Model(**read_json(snakemake.input.fits[k])["model"])
+        model = Model(**(fit := read_json(snakemake.input.fits[k]))["model"])
         refits = pd.concat(read_refits(path, model) for path in snakemake.input.refits[k :: len(labels)])
         summaries.append(
-            summarise_refits(model, refits, [read_json(path) for path in snakemake.input.records[k :: len(labels)]])
+            summarise_refits(fit, refits, [read_json(path) for path in snakemake.input.records[k :: len(labels)]])
         )
         refits.insert(0, "label", label)
         tables.append(refits.assign(method_number=k, format_version=FORMAT_VERSION))

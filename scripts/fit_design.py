@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from _job import job
 
 from blocklik.analysis.fitting import fit_method
@@ -5,5 +7,11 @@ from blocklik.storage.files import write_json
 from blocklik.storage.inputs import load_sites
 
 with job(snakemake):
-    sites = load_sites(snakemake.input.sites, snakemake.input.frame)
-    write_json(snakemake.output[0], fit_method(sites, snakemake.params.design, snakemake.params.model))
+    if snakemake.input.times:
+        from blocklik.storage.pools import load_pool
+
+        record = load_pool(Path(snakemake.output[0]).parent).fit()
+    else:
+        sites = load_sites(snakemake.input.sites, snakemake.input.frame)
+        record = fit_method(sites, snakemake.params.design, snakemake.params.model)
+    write_json(snakemake.output[0], record)

@@ -4,6 +4,7 @@ from _job import job
 
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.targets import read_targets, table_targets
+from blocklik.data.times import time_labels
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json
 from blocklik.storage.fits import load_fitted
@@ -18,14 +19,17 @@ with job(snakemake) as notes:
     first = {name: columns.pop(name) for name in ("mean", "sd")} | {"line": new.lines}
     table, scored = pd.DataFrame(new.coordinates, columns=new.axes), int(np.isfinite(new.values).sum())
     table = table.assign(**first, **({"observed": new.values} if scored else {}), **columns)
-    table.to_csv(snakemake.output.csv, index=False)
     write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
+    if new.time is not None:
+        table.insert(2, "time", time_labels(new.time, new.calendar))
+    table.to_csv(snakemake.output.csv, index=False)
     if params.draws:
         from _prediction import write_draws
 
-        from blocklik.outputs.cf import layout_of  # which takes xarray
+        from blocklik.outputs.cf import layout_of, with_times  # which takes xarray
 
-        write_draws(snakemake, predictor, result.mean, layout_of(*new.coordinates.T, data, is_grid=False), data)
+        layout = with_times(layout_of(*new.coordinates.T, data, is_grid=False), new.time, data, "site")
+        write_draws(snakemake, predictor, result.mean, layout, data)
     record = {"n": len(table), "scored": scored, "scores": result.scores(new.values) if scored else None}
     record |= {"form": predictor.form, "model": fitted.record["model"], "design": fitted.record["design"]}
     write_json(snakemake.output.record, record | {"notes": notes})

@@ -1,23 +1,21 @@
-from pathlib import Path
-
 from _job import job
+from _sources import grid_arguments, provenance
 
-from blocklik.data.download.locations import companions, describe
-from blocklik.data.grid.archives import source_provenance
 from blocklik.storage.inputs import save_observations
 
 with job(snakemake) as notes:
-    files, params = dict(snakemake.input.items()), snakemake.params
-    if params.table:
+    if snakemake.params.table:
         from blocklik.data.table.columns import read_table
 
-        observations = read_table(files["source"], **params.table)
+        observations = read_table(snakemake.input.source, **snakemake.params.table)
+    elif snakemake.params.is_joint:
+        from blocklik.data.grid.record import read_times
+        from blocklik.data.stacking import one_field
+
+        observations = one_field(read_times(**grid_arguments(snakemake)))
     else:
         from blocklik.data.grid.reader import read_grid
 
-        sources, normals = ([files[key] for key in files if key.startswith(role)] for role in ("source", "climatology"))
-        observations = read_grid(sources, **params.grid | {"climatology": normals or params.grid["climatology"]})
-    inputs = {role: source_provenance(Path(path)) for role, path in files.items()}
-    inputs |= {role + each.suffix: describe(each) for role, path in files.items() for each in companions(Path(path))}
+        observations = read_grid(**grid_arguments(snakemake))
     output = snakemake.output
-    save_observations(observations, output.observations, output.description, inputs=inputs, notes=notes)
+    save_observations(observations, output.observations, output.description, inputs=provenance(snakemake), notes=notes)

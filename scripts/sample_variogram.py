@@ -1,3 +1,6 @@
+from functools import partial
+from pathlib import Path
+
 from _job import job
 
 from blocklik.analysis.fitted import Fitted
@@ -8,7 +11,12 @@ from blocklik.storage.inputs import load_sites
 
 with job(snakemake):
     files, params = snakemake.input, snakemake.params
-    sites = load_sites(files.sites, files.frame)
-    fitted = Fitted(sites, read_json(files.fit)) if files.fit else None
+    if files.times:
+        from blocklik.storage.pools import load_pool
+
+        sample = load_pool(Path(files.times[-1]).parent.parent).variogram
+    else:
+        sites = load_sites(files.sites, files.frame)
+        sample = partial(sample_variogram, sites, Fitted(sites, read_json(files.fit)) if files.fit else None)
     for path, directions in zip(snakemake.output, (None, DIRECTIONS), strict=False):
-        write_frame(path, sample_variogram(sites, fitted, params.scale, params.variogram, directions))
+        write_frame(path, sample(params.scale, params.variogram, directions))

@@ -1,14 +1,18 @@
+import numpy as np
 from _job import job
 
 from blocklik.covariance.model import Model
-from blocklik.pipeline.demo import ocean_cells, write_demo
+from blocklik.pipeline.demo import month_days, ocean_cells, write_demo
 from blocklik.simulation.fields import Simulator
 from blocklik.spatial.points import as_points
 from blocklik.spatial.projection import sinusoidal
 
 with job(snakemake):
-    truth = dict(snakemake.params.demo)
-    resolution = truth.pop("resolution")
-    simulator = Simulator(as_points(sinusoidal(*ocean_cells(resolution))), Model(**truth), neighbours=None)
-    (anomalies,) = simulator.draw(snakemake.params.seed, "demo", range(1))
+    truth, seed = dict(snakemake.params.demo), snakemake.params.seed
+    xy, model = sinusoidal(*ocean_cells(resolution := truth.pop("resolution"))), Model(**truth)
+    if model.time_range is None:  # March is the first draw
+        anomalies = np.roll(Simulator(as_points(xy), model, None).draw(seed, "demo", range(12)), 2, axis=0)
+    else:
+        points = as_points(np.tile(xy, (12, 1)), month_days().repeat(len(xy)))
+        anomalies = Simulator(points, model, 60).draw(seed, "demo", range(1)).reshape(12, -1)
     write_demo(snakemake.output.mean, snakemake.output.climatology, anomalies, resolution)

@@ -28,7 +28,11 @@ def matern(u, smoothness):
 
 
 def in_ranges(xy, model):
-    """Coordinates along the model's axes, each over its own range."""
+    """Coordinates along the model's axes, each over its own range. With a time range, the last is time."""
+    if model.time_range is not None:
+        return np.column_stack(
+            [in_ranges(xy[:, :-1], replace(model, time_range=None, fixed=None)), xy[:, -1] / model.time_range]
+        )
     if model.ratio is None:
         return xy / model.range
     if model.angle is None:

@@ -65,7 +65,7 @@ def site_array(xy: ArrayLike, name: str = "xy", at_least: int = 1) -> np.ndarray
     return sites
 
 
-def time_array(time: ArrayLike, n: int, name: str = "time") -> np.ndarray:
+def time_array(time: Any, n: int, name: str = "time") -> np.ndarray:
     """Numbers as they are. Dates count in days from 1970, and durations in days. One time serves for every site."""
     if is_dated(time):
         dates = time.to_numpy("M8[us]") if hasattr(time, "tz_convert") else np.asarray(time, "M8[us]")

@@ -49,7 +49,7 @@ def warn(message: str) -> None:
 def noting(quietly: bool = False) -> Iterator[list[str]]:
     """Yields the distinct warnings so far, whatever the user's filters, to be kept with a result."""
     notes: list[str] = []
-    token = _listener.set((notes, quietly))
+    token = _listener.set((notes, quietly or (_listener.get() or ([], False))[1]))
     try:
         yield notes
     finally:

@@ -1,7 +1,7 @@
 # An offline run on a simulated field, whose true parameters the outputs show beside the estimates.
 # It restates what the truth depends on, so that edits to config.yaml do not spoil it.
 name: demo
-demo: {resolution: 2, family: matern32, nugget: 0.01, variance: 0.22, range: 2300}
+demo: {resolution: 2, family: matern32, nugget: 0.01, variance: 0.22, range: 2300, time_range: null}
 grid:
   source: demo
   variable: sst
@@ -13,7 +13,7 @@ table: null
 projection: {method: sinusoidal, central_meridian: null}
 model: {
   family: matern32, smoothness: null, anisotropy: false, fixed: null, reml: false, mean: centred, covariates: [],
-  classes: [], transform: null, sd_covariates: [], sd_trend: null
+  classes: [], transform: null, sd_covariates: [], sd_trend: null, time: null
 }
 methods:
   - {label: bi-CL, method: bicl, cutoff: 800, configurations: 5}

@@ -38,7 +38,7 @@ if CONFIG.is_demo:
             mem_mb=memory_for(COSTS.demo),
             runtime=runtime_for(COSTS.demo),
         params:
-            demo=CONFIG.demo.model_dump(),
+            demo=CONFIG.demo.model_dump(exclude_none=True),
             seed=CONFIG.seed,
             code=code_of("simulate_demo"),
         script:
@@ -46,29 +46,34 @@ if CONFIG.is_demo:
 
 
 BASELINE_YEARS = None if "climatology" in DATA_FILES or CONFIG.table else CONFIG.grid.climatology
+READING = {
+    "table": CONFIG.table and CONFIG.table.reading() | CONFIG.model.columns(),
+    "grid": CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
+    "stamps": [source_stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
+}
 
+if not PATHS.is_series:
 
-rule read_observations:
-    """Read the table, or the field's anomalies in the region."""
-    input:
-        RECORDS,
-        unpack(literally(DATA_FILES)),
-    output:
-        **OBSERVATIONS,
-    log:
-        f"{LOGS}/read_observations.log",
-    group:
-        "prepare"
-    resources:
-        mem_mb=memory_for(COSTS.reading),
-        runtime=runtime_for(COSTS.reading),
-    params:
-        table=CONFIG.table and CONFIG.table.reading() | CONFIG.model.columns(),
-        grid=CONFIG.grid and CONFIG.grid.model_dump(exclude={"source"}) | {"climatology": BASELINE_YEARS},
-        stamps=[source_stamp(Path(path)) for path in DATA_FILES.values() if not path.startswith(WORK)],
-        code=code_of("read_observations"),
-    script:
-        "../../scripts/read_observations.py"
+    rule read_observations:
+        """Read the table, or the field's anomalies in the region."""
+        input:
+            RECORDS,
+            unpack(literally(DATA_FILES)),
+        output:
+            **OBSERVATIONS,
+        log:
+            f"{LOGS}/read_observations.log",
+        group:
+            "prepare"
+        resources:
+            mem_mb=memory_for(COSTS.reading),
+            runtime=runtime_for(COSTS.reading),
+        params:
+            **READING,
+            is_joint=CONFIG.time_mode == "joint",
+            code=code_of("read_observations"),
+        script:
+            "../../scripts/read_observations.py"
 
 
 rule download:

@@ -2,8 +2,9 @@
 
 
 rule fit_design:
-    """Build one design and maximise its objective."""
+    """Build one design and maximise its objective, over all the times if they are separate."""
     input:
+        times=fitted_times(),
         sites=SITES,
         frame=FRAME,
     output:
@@ -72,6 +73,7 @@ rule refit_fields:
 rule leave_one_out:
     """Krige each site from the others."""
     input:
+        times=fitted_times(),
         sites=SITES,
         frame=FRAME,
         fit=f"{WORK}/{{design}}/fit.json",

@@ -24,8 +24,8 @@ rule summarise_data:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        units=CONFIG.table.model_dump(include={"units", "distance_units"}) if CONFIG.table else {},
-        truth=CONFIG.demo.model_dump(exclude={"resolution"}) if CONFIG.is_demo else None,
+        units=CONFIG.units,
+        truth=CONFIG.demo.model_dump(exclude={"resolution"}, exclude_none=True) if CONFIG.is_demo else None,
         code=code_of("summarise_data"),
     script:
         "../../scripts/summarise_data.py"
@@ -82,6 +82,7 @@ if paper_climatology(CONFIG):
 rule sample_variogram:
     """Compute the sample semivariogram, and for an anisotropic model those by direction."""
     input:
+        times=fitted_times(next(iter(COSTS.designs))),
         sites=SITES,
         frame=FRAME,
         fit=RESULTS["fits"][0] if CONFIG.model.scales_by_fit else [],
@@ -152,6 +153,7 @@ rule tables:
     input:
         SUMMARY,
         rules.tabulate_estimates.output,
+        SERIES["tables"],
         rules.compare_with_paper.output if paper_climatology(CONFIG) else [],
 
 
@@ -161,3 +163,4 @@ rule figures:
         rules.sample_variogram.output,
         rules.plot_variogram.output,
         rules.plot_map.output,
+        SERIES["figures"],

@@ -92,6 +92,7 @@ if GRID:
             **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
             layout=GRID.layout(),
             choice=GRID.model_dump(include={"cells", "max_distance"}),
+            times=GRID.time,
             draws=DRAWS,
             factors=FACTORS,
             code=code_of("predict_grid"),

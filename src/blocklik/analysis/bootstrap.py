@@ -22,7 +22,9 @@ class Fields:
         neighbours = neighbours_above(len(fitted.sd), *scale)
         with noting() as notes:
             self.fitted = fitted
-            self._simulator = Simulator(as_points(fitted.sites.xy), fitted.covariance, neighbours, factorise)
+            self._simulator = Simulator(
+                as_points(fitted.sites.xy, fitted.sites.time), fitted.covariance, neighbours, factorise
+            )
             report_floor(fitted)
         self.record = {"form": describe_form("sparse", neighbours), "notes": notes}
 

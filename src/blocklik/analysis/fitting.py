@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blocklik.analysis.results import Record
-from blocklik.analysis.sites import Sites
+from blocklik.analysis.sites import Sites, once
 from blocklik.covariance.model import Model, covariance_part, record_of, with_power
 from blocklik.covariance.request import requested_model
 from blocklik.covariance.transforms import Transform
@@ -22,15 +22,22 @@ from blocklik.estimation.warped import WarpedFitter, site_weights
 def fit_method(sites: Sites, settings: dict[str, Any], options: dict[str, Any]) -> Record:
     """`settings` are those of `build_design`, and `options` those of `fit`."""
     with noting() as notes:
-        design = build_design(sites.xy, settings)
-        result = fit_sites(design, sites, **options)
+        result = fit_sites(design := design_of(sites, settings), sites, **options)
         if result.needs_warning:
             warn(result.message)
     if sites.frame.transform == "sqrt" and (zeros := int((sites.z == 0).sum())):
         notes.append(f"loglik leaves out the infinite Jacobian of {zeros:,} zeros, so it compares no transforms.")
+    return record_of_fit(result, settings, design, options["reml"], notes)
+
+
+def design_of(sites: Sites, settings: dict[str, Any]) -> Design:
+    return once(sites.shared, repr(settings), lambda: build_design(sites.xy, settings, **sites.timing))
+
+
+def record_of_fit(result: Fit, settings: dict[str, Any], design: Design, reml: bool, notes: list[str]) -> Record:
     return asdict(result) | {
         "model": record_of(result.model),
-        "reml": options["reml"],
+        "reml": reml,
         "coefficients": [] if result.coefficients is None else result.coefficients.tolist(),
         "sd_coefficients": [] if result.sd_coefficients is None else result.sd_coefficients.tolist(),
         "design": settings,
@@ -41,7 +48,7 @@ def fit_method(sites: Sites, settings: dict[str, Any], options: dict[str, Any]) 
 
 def fit_sites(design: Design, sites: Sites, reml: bool = False, **options: Any) -> Fit:
     """A transform that is given is applied here, and a power that is estimated is left to the fitter."""
-    model = requested_model(design.coordinates, transform=sites.frame.transform, **options)
+    model = requested_model(design.coordinates, transform=sites.frame.transform, timed=design.has_time, **options)
     fitter = fitter_for(design, sites, model, reml)
     if "power" in model.estimated:
         result = fitter.fit(sites.z)

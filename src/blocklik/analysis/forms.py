@@ -14,5 +14,10 @@ def sample_above(n: int, exact_up_to: int, sample: int) -> int | None:
     return None if n <= max(exact_up_to, sample) else sample
 
 
+def times_per_job(n: int, has_errors: bool) -> int:
+    """Enough to be worth starting a job for. Standard errors take some hundred times as long as a fit."""
+    return max(1, min(200, 400_000 // n) // (20 if has_errors else 1))
+
+
 def describe_form(kind: str, neighbours: int | None) -> str:
     return "exact" if neighbours is None else f"{kind}, {neighbours} neighbours"

@@ -24,6 +24,7 @@ class Frame:
     sd_trend: dict[str, list[float]] = field(default_factory=dict)  # by axis: the degree, and the sites' two ends
     sd_centres: list[float] = field(default_factory=list)  # of the standard deviation's columns, over the sites
     levels: dict[str, list[str]] = field(default_factory=dict)
+    pilot: dict[str, float] = field(default_factory=dict)  # in space and time: the ranges by which sets are chosen
 
     def sites(self, coordinates: np.ndarray) -> np.ndarray:
         lon, lat = coordinates.T

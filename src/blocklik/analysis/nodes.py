@@ -1,10 +1,13 @@
 """The grid on which to predict, and the checks of where to predict that can be made before any fit."""
 
+from typing import Any
+
 import numpy as np
 
 from blocklik.checks import require_memory
 from blocklik.data.observations import Observations, Raster
 from blocklik.data.signatures import GEOTIFF, optional_library
+from blocklik.data.times import time_label, time_number
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import longitude_span
 
@@ -39,9 +42,35 @@ def lay_out(observations: Observations, step: float | None, region: dict[str, fl
     return Raster(x, y, np.ones((rows, columns), bool))
 
 
-def check_grid(observations: Observations, step: float | None, region: dict[str, float] | None, geotiff: bool) -> None:
+def steps_of(observations: Observations, times: list[Any] | None, cells: str) -> np.ndarray:
+    """The times at which to predict a grid, as numbers."""
+    if observations.time is None:
+        raise BlocklikError("The model has no time, so it predicts at none. Leave the time out.")
+    own = np.unique(observations.time)
+    if times is None and observations.raster is None:
+        raise BlocklikError("The field changes with time, so say when to predict: give the grid a time, or a list.")
+    steps = own if times is None else np.array([time_number(each, observations.calendar) for each in times])
+    if (np.diff(steps) <= 0).any() or not steps.size:
+        raise BlocklikError("The times of the prediction must be in order, each once, and at least one.")
+    if cells == "gaps" and len(absent := np.setdiff1d(steps, own)):
+        label = time_label(absent[0], observations.calendar)
+        raise BlocklikError(f"The data have no field at {label}, and so no gaps. Choose the cells all or mask.")
+    return steps
+
+
+def check_grid(
+    observations: Observations,
+    step: float | None,
+    region: dict[str, float] | None,
+    geotiff: bool,
+    times: list[Any] | None,
+    cells: str,
+) -> None:
     """So that a grid that cannot be made is refused before the fits."""
     nodes = lay_out(observations, step, region)
+    if observations.time is not None:
+        count = len(steps_of(observations, times, cells))
+        require_memory(1000 * count * nodes.present.size, f"The grid at {count:,} times", "Give fewer times.")
     if not geotiff:
         return
     optional_library("rioxarray", "prediction/grid.tif", GEOTIFF)

@@ -14,11 +14,13 @@ from blocklik.analysis.sites import Sites
 from blocklik.analysis.targets import Targets
 from blocklik.analysis.terms import Columns
 from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.data.times import time_label
 from blocklik.errors import warn
 from blocklik.prediction.conditional import draw_given
 from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
 from blocklik.prediction.scores import Prediction
+from blocklik.spatial.points import as_points
 
 
 class Predictor:
@@ -28,13 +30,17 @@ class Predictor:
         self, fitted: Fitted, targets: Targets, scale: tuple[int, int], factorise: Factorise = cholesky_factor
     ) -> None:
         frame, self.fitted, self.targets = fitted.sites.frame, fitted, targets
-        self._xy = frame.sites(targets.coordinates)
-        of_mean = frame.mean_columns(self._xy, targets.covariates)
+        self._points = as_points(xy := frame.sites(targets.coordinates), targets.time)
+        of_mean = frame.mean_columns(xy, targets.covariates)
         of_sd = frame.sd_columns(targets.coordinates, targets.covariates)
-        _report_extrapolation(fitted.sites, self._xy, of_mean, of_sd)
-        self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._xy)), stacked(of_mean)
+        _report_extrapolation(fitted.sites, xy, of_mean, of_sd)
+        if (time := fitted.sites.time) is not None and (new := targets.time) is not None:
+            reach = max(np.ptp(time), fitted.model.time_range or 0)
+            if np.abs(new - new.clip(time.min(), time.max())).min() > reach:
+                warn("Every new time is so far from the data's that the predictions are the mean. Check its units.")
+        self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._points)), stacked(of_mean)
         self._covariates = None if covariates is None else covariates / self._sd[:, None]
-        self._kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise)
+        self._kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise, time)
         self._neighbours = neighbours_above(len(fitted.sd), *scale)
         self.form = describe_form("local", self._neighbours)
 
@@ -45,7 +51,7 @@ class Predictor:
         return {"kriging": self.form, "covariance_model": json.dumps(self.fitted.record["model"]), **transform}
 
     def predict(self) -> Predictive:
-        result = self._kriging.predict(self._xy, self._covariates, self._neighbours)
+        result = self._kriging.predict(self._points, self._covariates, self._neighbours)
         return Predictive(Prediction(self._restored(result.mean), self._sd * result.sd), self.fitted.transform)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -57,31 +63,42 @@ class Predictor:
 
     def draw(self, replicates: int, seed: int, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
         """An array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places."""
-        neighbours = neighbours_above(len(self.fitted.sd) + len(self._xy), *scale)
-        draws = draw_given(self._kriging, self._xy, self._covariates, replicates, seed, neighbours, self._neighbours)
+        neighbours = neighbours_above(len(self.fitted.sd) + len(self._points), *scale)
+        draws = draw_given(
+            self._kriging, self._points, self._covariates, replicates, seed, neighbours, self._neighbours
+        )
         return self.fitted.transform.inverse(self._restored(draws)), describe_form("sparse", neighbours)
 
-    def area_means(self, draws: np.ndarray, mean: np.ndarray) -> pd.DataFrame:
+    def area_means(self, draws: np.ndarray, mean: np.ndarray, calendar: str) -> pd.DataFrame:
         """Over the chosen places, and over the whole field if they fill its gaps. `mean` is that of `predict`.
 
-        The interval is Student's for one more draw, on the transformed scale, where these means are nearly Gaussian.
+        A grid at several times has these rows for each.
         """
-        targets, transform, count = self.targets, self.fitted.transform, len(draws)
+        targets = self.targets
         areas = np.ones(targets.chosen.shape) if targets.areas is None else targets.areas
         parts = {"predicted": np.full(areas.shape, np.nan)} | (
             {} if targets.known is None else {"filled": targets.known}
         )
-        rows, weights = {}, "equal" if targets.areas is None else "area"
-        for name, known in parts.items():
-            own, is_known = areas[targets.chosen], np.isfinite(known)
-            given, total = areas[is_known] @ known[is_known], own.sum() + areas[is_known].sum()
-            gaussian = transform(means := (draws @ own + given) / total)
-            reach = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
-            lower, upper = transform.inverse(gaussian.mean() + np.array([-reach, reach]))
-            places = len(own) + int(is_known.sum())
-            rows[name] = ((mean @ own + given) / total, means.std(ddof=1), lower, upper, places, weights, count)
-        names = ["mean", "sd", "lower", "upper", "places", "weights", "draws"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("area")
+        rows, own_areas = [], areas[targets.chosen]
+        for k, step in [(..., None)] if targets.steps is None else enumerate(targets.steps):
+            own = np.ones(len(mean), bool) if step is None else targets.time == step
+            for name, known in parts.items():
+                if not (own.any() | (is_known := np.isfinite(known[k])).any()):  # a time with no gaps
+                    continue
+                given, total = areas[k][is_known] @ known[k][is_known], own_areas @ own + areas[k][is_known].sum()
+                means = (draws @ (own_areas * own) + given) / total
+                row = {"area": name} | ({} if step is None else {"time": time_label(step, calendar)})
+                row |= {"mean": (mean @ (own_areas * own) + given) / total, "sd": means.std(ddof=1)}
+                row |= self._interval(means) | {"places": int(own.sum() + is_known.sum())}
+                rows.append(row | {"weights": "equal" if targets.areas is None else "area", "draws": len(draws)})
+        return pd.DataFrame(rows).set_index("area")
+
+    def _interval(self, means: np.ndarray) -> dict[str, float]:
+        """Student's for one more draw, on the transformed scale, where these means are nearly Gaussian."""
+        gaussian, count = self.fitted.transform(means), len(means)
+        reach = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
+        lower, upper = self.fitted.transform.inverse(gaussian.mean() + np.array([-reach, reach]))
+        return {"lower": lower, "upper": upper}
 
     def _restored(self, values: np.ndarray) -> np.ndarray:
         return self._sd * values + self.fitted.sites.frame.mean

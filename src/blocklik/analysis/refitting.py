@@ -3,23 +3,38 @@
 import numpy as np
 import pandas as pd
 
+from blocklik.analysis.bootstrap import Fields
 from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.fitting import fitter_for
+from blocklik.analysis.fitting import design_of, fitter_for
+from blocklik.analysis.forms import CHUNK
+from blocklik.analysis.results import Record
+from blocklik.analysis.uncertainty import summarise_refits
 from blocklik.covariance.request import options_of, requested_model
-from blocklik.designs.builders import build_design
+from blocklik.errors import noting
 from blocklik.estimation.many import fit_each, fit_many
 
 
 def refit(fitted: Fitted, fields: np.ndarray, first: int) -> pd.DataFrame:
     """A row for each of `fields`, which are the replicates from number `first` on."""
     sites, reml = fitted.sites, fitted.record.get("reml", False)
-    design, has_power = build_design(sites.xy, fitted.record["design"]), "power" in fitted.model.estimated
+    design, has_power = design_of(sites, fitted.record["design"]), "power" in fitted.model.estimated
     options = options_of(fitted.covariance)
     if has_power or sites.sd_columns is not None:
-        model = requested_model(design.coordinates, **options, transform="boxcox" if has_power else None)
+        model = requested_model(
+            design.coordinates, **options, transform="boxcox" if has_power else None, timed=design.has_time
+        )
         fields = fitted.transform.inverse(fitted.transform.reflected(fields)) if has_power else fields
         table = fit_each(fitter_for(design, sites, model, reml), model, fields, {})
     else:
         table = fit_many(design, fields, covariates=sites.covariates, reml=reml, **options)
     table.insert(0, "replicate", range(first, first + len(fields)))
     return table
+
+
+def bootstrap(fitted: Fitted, replicates: int, seed: int, scale: tuple[int, int]) -> tuple[pd.DataFrame, Record]:
+    """In the workflow's chunks, since fits that share their work depend in their last digits on their company."""
+    source, numbers = Fields(fitted, scale), range(replicates)
+    batches = (each for first in numbers[::CHUNK] for each in source.batches(seed, numbers[first:][:CHUNK]))
+    with noting(quietly=True):  # the summary counts what the chunks would warn of
+        refits = pd.concat([refit(fitted, fields, batch.start) for batch, fields in batches], ignore_index=True)
+        return refits, summarise_refits(fitted.record, refits, [source.record])

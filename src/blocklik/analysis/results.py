@@ -22,8 +22,8 @@ class MethodResults:
 
     @property
     def errors(self) -> tuple[str | None, Record]:
-        """The source of its intervals, which is the bootstrap where there is one, and that source's record."""
-        sources = {"bootstrap": self.bootstrap, "godambe": self.godambe}
+        """The source of its intervals, which is the first of these that it has, and that source's record."""
+        sources = {"jackknife": self.fit.get("jackknife"), "bootstrap": self.bootstrap, "godambe": self.godambe}
         return next(((name, each) for name, each in sources.items() if each), (None, {}))
 
     @property

@@ -1,16 +1,20 @@
 """The sites, values and covariates that every later stage starts from."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from blocklik.analysis.frame import Frame, choose_frame, stacked
 from blocklik.analysis.means import MEAN_TERMS
 from blocklik.analysis.results import Record
+from blocklik.covariance.model import Model
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -20,23 +24,52 @@ class Sites:
     covariates: np.ndarray | None
     frame: Frame
     sd_columns: np.ndarray | None = None
+    time: np.ndarray | None = None
+    shared: dict[str, Any] | None = None  # what the times that have these sites need make only once
+
+    @property
+    def timing(self) -> dict[str, Any]:
+        """The arguments that give a design its times."""
+        like = Model("exponential", 0, 1, **self.frame.pilot) if self.frame.pilot else None  # type: ignore[arg-type]
+        return {} if self.time is None else {"time": self.time, "like": like}
+
+    @property
+    def measured(self) -> np.ndarray:
+        """The coordinates, and any time as the distance that it counts as."""
+        if self.time is None or not (pilot := self.frame.pilot):
+            return self.xy
+        return np.column_stack([self.xy, self.time * (pilot["range"] / pilot["time_range"])])
 
 
-def prepare_sites(observations: Observations, settings: dict[str, Any]) -> tuple[Sites, Record]:
+def once(shared: dict[str, Any] | None, key: str, make: Callable[[], T]) -> T:
+    """What `make` gives, with its warnings each time."""
+    if shared is None:
+        return make()
+    if key not in shared:
+        with noting(quietly=True) as notes:
+            shared[key] = make(), notes
+    for note in shared[key][1]:
+        warn(note)
+    return shared[key][0]
+
+
+def prepare_sites(
+    observations: Observations, settings: dict[str, Any], shared: dict[str, Any] | None = None
+) -> tuple[Sites, Record]:
     """`settings` are the arguments of `choose_frame`."""
     with noting() as notes:
         frame = choose_frame(observations, **settings)
-        xy, values = frame.sites(observations.coordinates), observations.values
+        xy, values = once(shared, "xy", lambda: frame.sites(observations.coordinates)), observations.values
         of_mean = frame.mean_columns(xy, observations.covariates)
         of_sd = frame.sd_columns(observations.coordinates, observations.covariates)
-        sites = Sites(xy, values - frame.mean, stacked(of_mean), frame, stacked(of_sd))
+        sites = Sites(xy, values - frame.mean, stacked(of_mean), frame, stacked(of_sd), observations.time, shared)
         mean_terms, sd_terms = ([name for name, _ in columns] for columns in (of_mean, of_sd))
         _check_terms("mean", mean_terms, sites.covariates, frame)
         _check_terms("standard deviation", sd_terms, sites.sd_columns, frame)
         is_plain_zero = not of_mean and frame.mean_model == "zero" and frame.transform is None
         if is_plain_zero and abs(values.mean()) > 2 * values.std():
             warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
-        distortion = frame.distortion(observations.coordinates)
+        distortion = once(shared, "distortion", lambda: frame.distortion(observations.coordinates))
     return sites, {
         "n": len(values),
         "frame": asdict(frame),

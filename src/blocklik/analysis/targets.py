@@ -1,5 +1,6 @@
 """Where to predict: the rows of a table, or chosen cells of a grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from blocklik.analysis.frame import Frame
-from blocklik.analysis.nodes import check_new_sites
+from blocklik.analysis.nodes import check_new_sites, steps_of
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
+from blocklik.data.stacking import over_time, part
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import chordal
 
@@ -21,6 +23,8 @@ class Targets:
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
     areas: np.ndarray | None = None  # of a grid's cells, in its shape
     known: np.ndarray | None = None  # where a field's gaps are filled: its values, and NaN in the other cells
+    time: np.ndarray | None = None  # of the chosen ones
+    steps: np.ndarray | None = None  # the times along the first axis, where a grid is taken at several
 
     def spread(self, values: np.ndarray, with_known: bool = False) -> np.ndarray:
         """From the chosen places, along the last axis, to all. The others get NaN, or what is `known` of them."""
@@ -35,8 +39,14 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
     from blocklik.data.table.columns import read_table
 
     in_degrees = check_new_sites(reading.get("geographic"), data["geographic"], crs := data.get("crs", ""))
-    like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees}
+    calendar = data.get("calendar", "")
+    like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees, "calendar": calendar}
     new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+    if new.time is not None and bool(new.calendar) != bool(calendar):
+        kinds = ("dates", "plain numbers")[:: 1 if calendar else -1]
+        raise BlocklikError(
+            f"The data's times are {kinds[0]}, and those of the new sites are {kinds[1]}. Give both alike."
+        )
     if new.geographic == data["geographic"]:
         return new
     from pyproj import Transformer
@@ -46,7 +56,37 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
 
 
 def table_targets(new: Observations) -> Targets:
-    return Targets(np.ones(len(new.values), bool), new.coordinates, new.covariates)
+    return Targets(np.ones(len(new.values), bool), new.coordinates, new.covariates, time=new.time)
+
+
+def at_times(
+    observations: Observations, times: list[Any] | None, cells: str, targets_of: Callable[[Observations, int], Targets]
+) -> Targets:
+    """A grid at each of `times`, by default a gridded field's own. `targets_of` takes one time's field and number."""
+    if observations.time is None and times is None:
+        targets = targets_of(observations, 0)
+    else:
+        steps, anywhere = steps_of(observations, times, cells), over_time(observations, observations.values)[0]
+        rows = [np.flatnonzero(observations.time == step) for step in steps] if cells != "all" else []
+        fields = {k: part(observations, own) for k, own in enumerate(rows) if len(own) and observations.raster}
+        targets = _joined([targets_of(fields.get(k, anywhere), k) for k in range(len(steps))], steps)
+    if not targets.chosen.any():
+        raise BlocklikError(
+            f"There is nothing to predict: the grid has no cells of the kind {cells!r}, or none within max_distance."
+        )
+    return targets
+
+
+def _joined(layers: list[Targets], steps: np.ndarray) -> Targets:
+    return Targets(
+        np.array([each.chosen for each in layers]),
+        np.concatenate([each.coordinates for each in layers]),
+        {name: np.concatenate([each.covariates[name] for each in layers]) for name in layers[0].covariates},
+        None if layers[0].areas is None else np.array([each.areas for each in layers]),
+        None if any(each.known is None for each in layers) else np.array([each.known for each in layers]),
+        np.repeat(steps, [len(each.coordinates) for each in layers]),
+        steps,
+    )
 
 
 def grid_targets(
@@ -75,12 +115,9 @@ def grid_targets(
         is_site = (distances <= 1e-3 * np.linalg.norm(sides, axis=-1).max(axis=0)) & ~chosen
         if cells == "gaps" and is_site.sum() == len(sites):
             known = np.where(is_site, observations.values[nearest], np.nan)
-    if not chosen.any():
-        within = "" if max_distance is None else f" within {max_distance:g} of a site"
-        raise BlocklikError(f"There is nothing to predict: the grid has no cells of the kind {cells!r}{within}.")
     areas = np.linalg.norm(np.cross(*sides) if all(map(np.any, sides)) else sides.sum(axis=0), axis=-1)
     own = {name: column[chosen] for name, column in covariates.items()}
-    return Targets(chosen, centres[chosen], own, areas if areas[chosen].any() else None, known)
+    return Targets(chosen, centres[chosen], own, areas if areas.any() else None, known)
 
 
 def _field_around(observations: Observations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,8 @@ def try_wider_models(observations: Observations, sites: Sites, options: dict[str
     """`options` are those of the analysis's fits. Returns `findings`, and `notes` on any that could not be sought."""
     if len(sites.z) < _FEWEST_SITES:
         return {"findings": [], "notes": [f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."]}
-    findings, notes = [], []
+    typical = observations.details.get("typical_time")
+    findings, notes = [], [f"Wider models were tried on one typical time, {typical}."] * bool(typical)
     with noting(quietly=True):  # of fits that the user did not ask for
         try:
             trials = _Trials(observations, sites, options, seed)
@@ -80,7 +81,8 @@ class _Trials:
         # On the sphere a model has no angle, so a region that a plane can hold is tried on that plane.
         frame = sites.frame if "ratio" in options["fixed"] else _flattened(sites.frame, self.coordinates)
         self.is_flattened, xy = frame is not sites.frame, frame.sites(self.coordinates)
-        self.design, self.constant = vecchia(xy, _NEIGHBOURS), np.ones((len(rows), 1))
+        timing = sites.timing and sites.timing | {"time": sites.timing["time"][rows]}
+        self.design, self.constant = vecchia(xy, _NEIGHBOURS, **timing), np.ones((len(rows), 1))
         of_mean, of_sd = (None if each is None else each[rows] for each in (sites.covariates, sites.sd_columns))
         sample = Sites(xy, observations.values[rows], _joined(self.constant, of_mean), frame, self._sd(of_sd))
         # The sill's parts have other units under another transform, and REML compares no two means.

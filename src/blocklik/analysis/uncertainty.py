@@ -5,13 +5,14 @@ from typing import Any
 import pandas as pd
 
 from blocklik.covariance.model import Model
-from blocklik.estimation.intervals import intervals
+from blocklik.estimation.intervals import intervals_from
 from blocklik.estimation.result import unusual_bounds
 
 
-def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[str, Any]]) -> dict[str, Any]:
+def summarise_refits(fit: dict[str, Any], refits: pd.DataFrame, simulations: list[dict[str, Any]]) -> dict[str, Any]:
     """The spread of the converged refits, with a count of the others."""
-    good = refits[refits["converged"]]
+    good, factor = refits[refits["converged"]], pooling_of(fit)["factor"]
+    of_terms = factor * good.filter(like="coefficient_").std(ddof=1).dropna()
     bounds = [names.split() for names in good["at_bound"].dropna().astype(str) if names]
     wild = [unusual for names in bounds if (unusual := unusual_bounds(names))]
     notes = [note for simulation in simulations for note in simulation["notes"]]
@@ -24,13 +25,18 @@ def summarise_refits(model: Model, refits: pd.DataFrame, simulations: list[dict[
             "which distorts the standard errors."
         )
     return {
-        **describe_errors(intervals(model, good), good.filter(like="coefficient_").std(ddof=1).dropna().to_dict()),
+        **describe_errors(intervals_from(Model(**fit["model"]), good, factor=factor), of_terms.to_dict()),
         "replicates": len(refits),
         "failed": failed,
         "at_bound": len(bounds),
         "form": simulations[0]["form"],
         "notes": notes,
     }
+
+
+def pooling_of(fit: dict[str, Any]) -> dict[str, Any]:
+    """The number of `times` in a fit, and the `factor` from the errors of one time's fit to its own."""
+    return fit.get("pooled", {"times": 1, "factor": 1.0})
 
 
 def describe_errors(table: pd.DataFrame, coefficient_se: dict[str, float]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The stage that kriges each site from the others."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from blocklik.analysis.fitted import Fitted
@@ -16,17 +18,42 @@ def cross_validate(
     fitted: Fitted, scale: tuple[int, int], factorise: Factorise = cholesky_factor
 ) -> tuple[dict[str, np.ndarray], Record]:
     """Columns with a row for each site, as `residuals.completed` takes them, and the scores."""
-    z, neighbours = fitted.sites.z, neighbours_above(len(fitted.sd), *scale)
+    return validate_together([[fitted]], neighbours_above(len(fitted.sd), *scale), factorise)
+
+
+def validate_together(
+    groups: list[list[Fitted]], neighbours: int | None, factorise: Factorise = cholesky_factor
+) -> tuple[dict[str, np.ndarray], Record]:
+    """The fields of a group share their sites, covariates and model. The columns are of the very first."""
+    first, scores, counts = None, [], []
     with noting() as notes:
-        try:
-            kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise)
-            result: Prediction = kriging.leave_one_out(neighbours)
-        except NotPositiveDefiniteError as error:  # one method's singular fit should not cost the others their table
-            warn(f"There is no leave-one-out. {error}")
-            result = Prediction(np.full(len(z), np.nan), np.full(len(z), np.nan))
-    predictive = Predictive(Prediction(fitted.sd * result.mean, fitted.sd * result.sd), fitted.transform)
-    columns = {"residual": z - predictive.mean, "sd": predictive.sd}
-    if fitted.transform.name is not None:
-        columns |= predictive.columns() | {"standardised": predictive.standardised(z)}
-    scores = predictive.scores(z) if np.isfinite(result.mean).any() else {}
-    return columns, {"scores": scores, "form": describe_form("local", neighbours), "notes": notes}
+        for group in groups:
+            for fitted, predictive in zip(group, _left_out(group, neighbours, factorise), strict=True):
+                first = first or _columns(fitted, predictive)
+                if count := np.isfinite(predictive.gaussian.mean).sum():
+                    scores.append(predictive.scores(fitted.sites.z))
+                    counts.append(count)
+    whole, shares = {}, np.divide(counts, sum(counts))
+    for name in scores[0] if scores else ():
+        power = 2 if name == "rmse" else 1
+        whole[name] = float(shares @ [each[name] ** power for each in scores]) ** (1 / power)
+    return first or {}, {"scores": whole, "form": describe_form("local", neighbours), "notes": notes}
+
+
+def _left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> Iterator[Predictive]:
+    first, values = group[0], np.column_stack([each.values for each in group])
+    try:
+        kriging = Kriging(first.sites.xy, first.values, first.covariance, first.covariates, factorise, first.sites.time)
+        residuals, variances = kriging.left_out(values, neighbours)
+    except NotPositiveDefiniteError as error:  # one method's singular fit should not cost the others their table
+        warn(f"There is no leave-one-out. {error}")
+        residuals, variances = np.full(values.shape, np.nan), np.full(len(values), np.nan)
+    sd = first.sd * np.sqrt(first.covariance.sill * variances)
+    return (Predictive(Prediction(first.sd * mean, sd), first.transform) for mean in (values - residuals).T)
+
+
+def _columns(fitted: Fitted, predictive: Predictive) -> dict[str, np.ndarray]:
+    columns = {"residual": fitted.sites.z - predictive.mean, "sd": predictive.sd}
+    if fitted.transform.name is None:
+        return columns
+    return columns | predictive.columns() | {"standardised": predictive.standardised(fitted.sites.z)}

@@ -23,7 +23,9 @@ def sample_variogram(
         else less_mean(Transform(sites.frame.transform)(sites.z), sites.covariates)
     )
     sample = sample_above(len(z), *scale)
-    table = semivariogram(sites.xy, z, sample=sample, directions=directions, **settings)
+    if sites.time is not None and settings["max_lag"] is None:  # a long record would hide the lags that matter
+        settings = settings | {"max_lag": min(sites.frame.pilot["time_range"], np.ptp(sites.time) / 3)}
+    table = semivariogram(sites.xy, z, sample=sample, directions=directions, time=sites.time, **settings)
     if table.empty:
         raise BlocklikError(
             "No two sites are within variogram.max_distance, by default a third of their extent. Raise it."

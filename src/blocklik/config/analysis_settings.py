@@ -35,6 +35,7 @@ class Scale(Section):
     loo_neighbours: Count = 60
     prediction_neighbours: Count = 120
     variogram_sample: Annotated[int, Field(ge=2)] = 30_000
+    times_per_job: Count | None = None
 
     def of(self, key: str) -> tuple[int, int]:
         """What a stage takes as its `scale`."""
@@ -44,6 +45,7 @@ class Scale(Section):
 class Variogram(Section):
     bins: Annotated[int, Field(ge=1, le=10_000)] = 30
     max_distance: Positive | None = None
+    max_lag: Positive | None = None
 
 
 class Plot(Section):
@@ -68,13 +70,30 @@ class Settings(Section):
     diagnostics: Diagnostics = Diagnostics()
 
     @property
+    def time_mode(self) -> str | None:
+        """joint, separate, or None for one time."""
+        return self.model.time
+
+    @property
     def requested(self) -> Model:
         """The model that the fits start from, which says what parameters they have."""
-        return self.model.requested(3 if self.projection.method == "chordal" else 2)
+        return self.model.requested(3 if self.projection.method == "chordal" else 2, self.time_mode == "joint")
 
     def frame(self, region: Region | None) -> dict[str, Any]:
         """The arguments of `choose_frame`."""
         return self.projection.model_dump() | {"edges": region and [region.west, region.east]} | self.model.terms()
+
+    def errors(self) -> dict[str, Any]:
+        """The arguments of `bootstrap` and of `godambe_errors`, or None for one that is switched off."""
+        simulated = {
+            "replicates": self.bootstrap.replicates,
+            "seed": self.seed,
+            "scale": self.scale.of("simulation_neighbours"),
+        }
+        return {
+            "bootstrap": simulated if self.bootstrap.replicates else None,
+            "godambe": {"replicates": self.godambe.replicates, "seed": self.seed} if self.godambe.enabled else None,
+        }
 
     def sampling(self) -> dict[str, Any]:
         """The arguments of `semivariogram`."""

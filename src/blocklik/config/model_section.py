@@ -28,6 +28,7 @@ class ModelSection(Section):
     sd_trend: dict[str, Annotated[int, Field(ge=1, le=10)]] = Field(
         default={}, json_schema_extra={"propertyNames": {"enum": list(_AXES)}}
     )
+    time: Literal["joint", "separate"] | None = None  # by the data: see `Config.time_mode`
 
     def options(self) -> dict[str, Any]:
         """The arguments of `fit`."""
@@ -43,8 +44,10 @@ class ModelSection(Section):
             include={"transform", "covariates", "sd_covariates", "sd_trend"}
         )
 
-    def requested(self, coordinates: int) -> Model:
-        return requested_model(coordinates, self.family, self.smoothness, self.anisotropy, self.fixed, self.transform)
+    def requested(self, coordinates: int, timed: bool) -> Model:
+        return requested_model(
+            coordinates, self.family, self.smoothness, self.anisotropy, self.fixed, self.transform, timed
+        )
 
     @property
     def scales_by_fit(self) -> bool:

@@ -22,7 +22,7 @@ def paper_climatology(config: Config) -> str | None:
         and edges == (300, 100, -70, 70)
         and (config.projection.method, config.projection.central_meridian or 0) == ("sinusoidal", 0)
         and (model.family, model.mean) == ("matern32", "centred")
-        and not (model.anisotropy or model.fixed or model.sd_trend)
+        and not (model.anisotropy or model.fixed or model.sd_trend or model.time)
         and {design_name(method) for method in config.methods} == _DESIGNS
     )
     return _CLIMATOLOGIES.get(grid.climatology) if same else None

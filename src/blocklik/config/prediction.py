@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from blocklik.config.analysis_settings import MOST_REPLICATES, not_one
 from blocklik.config.places import Box
-from blocklik.config.section import Positive, Section, Text
+from blocklik.config.section import Distinct, NotEmpty, Positive, Section, Text
 from blocklik.config.table import SiteTable
 
 
@@ -15,10 +15,19 @@ class Nodes(Section):
     region: Box | None = None
     cells: Literal["all", "mask", "gaps"] = "all"
     max_distance: Positive | None = None
+    time: Annotated[list[str], NotEmpty, Distinct] | None = None
 
     def layout(self) -> dict[str, Any]:
         """The arguments of `lay_out`."""
         return self.model_dump(include={"step", "region"})
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        """Only the data can say whether they are numbers or dates."""
+        if isinstance(value, dict):
+            raise ValueError("must be a time or a list of times")
+        return None if value is None else [str(each) for each in (value if isinstance(value, list) else [value])]
 
     @model_validator(mode="after")
     def _region_has_step(self) -> Self:

@@ -37,6 +37,7 @@ class Demo(Section):
     nugget: NotNegative = 0.01
     variance: Positive = 0.22
     range: Positive = 2300.0
+    time_range: Positive | None = None  # in days; the months are otherwise independent
 
 
 class _Sources(Section):
@@ -56,6 +57,17 @@ class Config(Settings, _Sources):
     @property
     def is_demo(self) -> bool:
         return self.grid is not None and self.grid.source == DEMO
+
+    @property
+    def time_mode(self) -> str | None:
+        if self.table is not None:
+            return self.model.time or ("joint" if self.table.time else None)
+        return self.model.time or ("separate" if self.grid and self.grid.has_several_times else None)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those that the config gives a table."""
+        return self.table.model_dump(include={"units", "distance_units", "time_units"}) if self.table else {}
 
     @property
     def is_geographic(self) -> bool | None:
@@ -88,9 +100,40 @@ class Config(Settings, _Sources):
             raise ValueError("has projection.method chordal, which needs table.lon and table.lat, not x and y")
         if self.grid is not None and self.grid.climatology == DEMO and not self.is_demo:
             raise ValueError("has the demo's grid.climatology with another grid.source: set the climatology too")
+        self._check_times()
         if self.prediction is not None:
             self._check_prediction(self.prediction, [method.label for method in self.methods])
         return self
+
+    def _check_times(self) -> None:
+        mode, grid, prediction = self.time_mode, self.grid, self.prediction
+        if mode and self.table and not self.table.time:
+            raise ValueError(f"has model.time {mode}, which needs table.time: name the column of the times")
+        if mode == "joint" and grid and isinstance(grid.time, str):
+            raise ValueError("has model.time joint, and one grid.time: give a list of times, or {from: ..., to: ...}")
+        if mode == "separate" and "power" in self.requested.estimated:
+            raise ValueError(
+                "has separate times, which an estimated power would put each on a scale of its own, with no one "
+                "covariance to pool: give the power in model.fixed"
+            )
+        if mode == "separate" and prediction:
+            raise ValueError(
+                "has a prediction from separate times, which say nothing of each other: set model.time to joint, "
+                "or predict from one time, with the pooled estimates in model.fixed"
+            )
+        given: dict[str, Any] = {"variogram.max_lag": self.variogram.max_lag}
+        if prediction and prediction.sites:
+            given["prediction.sites.time"] = prediction.sites.time
+            if mode == "joint" and not prediction.sites.time:
+                raise ValueError("has a field in space and time, so it needs prediction.sites.time: name that column")
+        if prediction and prediction.grid:
+            given["prediction.grid.time"] = prediction.grid.time
+            if mode == "joint" and self.table and not prediction.grid.time:
+                raise ValueError("has a field in space and time, so it needs prediction.grid.time: give one, or a list")
+            if mode == "joint" and prediction.grid.geotiff:
+                raise ValueError("has prediction.grid.geotiff, which holds no times: use grid.nc")
+        if mode != "joint" and (unused := [key for key, value in given.items() if value]):
+            raise ValueError(f"has {unused[0]}, which needs one field in space and time: set model.time to joint")
 
     def _check_prediction(self, prediction: Prediction, labels: list[str]) -> None:
         """What only the data can tell is checked as the sites are prepared, which is still before any fit."""

@@ -20,6 +20,7 @@ class Raster:
     x: np.ndarray
     y: np.ndarray
     present: np.ndarray  # bool (y, x); the observations are its true cells, in row-major order
+    cells: np.ndarray | None = None  # or if they are of several times, each one's number among all the cells
 
     def centres(self) -> np.ndarray:
         """The coordinates of every cell, as (y, x, 2)."""
@@ -53,11 +54,16 @@ class Observations:
         """What tells the sites apart in their source: an index, the lines of a file, or the coordinates."""
         import pandas as pd
 
+        from blocklik.data.times import time_labels
+
         if self.index is not None:
             return self.index
         if self.lines is not None:
             return pd.Index(self.lines, name="line")
-        return pd.MultiIndex.from_arrays(list(self.coordinates.T[::-1]), names=self.axes[::-1])
+        levels = dict(zip(self.axes[::-1], self.coordinates.T[::-1], strict=True))
+        if self.time is not None:
+            levels = {"time": time_labels(self.time, self.calendar)} | levels
+        return pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
 
     def place(self, site: int) -> str:
         """For a message."""

@@ -42,6 +42,12 @@ def time_label(number: float, calendar: str) -> str:
     return str(When(date.year, date.month, date.day, None if clock == datetime.time() else clock))
 
 
+def time_labels(numbers: np.ndarray, calendar: str) -> np.ndarray:
+    """For a table's column: dates as text, and numbers as they are."""
+    distinct, which = np.unique(numbers, return_inverse=True)
+    return np.array([time_label(each, calendar) for each in distinct.tolist()])[which] if calendar else numbers
+
+
 def day_number(year: int, month: int, day: int, calendar: str) -> float:
     """NaN if the calendar has no such day."""
     with warnings.catch_warnings(action="ignore", category=cftime.CFWarning):

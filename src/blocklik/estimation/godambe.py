@@ -81,8 +81,12 @@ def godambe_of(
     seed: int,
     sd_columns: np.ndarray | None = None,
     power: PowerScores | None = None,
+    factor: float = 1.0,
 ) -> Godambe:
-    """With what acts on the values too. `covariates` are then divided by each site's standard deviation."""
+    """With what acts on the values too. `covariates` are then divided by each site's standard deviation.
+
+    The warnings are for errors `factor` times as large, as those of a pooled fit are.
+    """
     if replicates is None:
         replicates = 0 if design.n <= EXACT_UP_TO and power is None else REPLICATES
     if (replicates := whole_number("replicates", replicates, 0)) in range(1, 10):
@@ -103,7 +107,7 @@ def godambe_of(
         gaps = {} if parameter.edge is None else {parameter.edge: abs(value - parameter.edge)}
         if parameter.acts_on == "formula" and parameter.scale == "log":
             gaps = {bound: value * abs(math.log(value / bound)) for bound in parameter.sought}
-        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * error:
+        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * factor * error:
             warn(
                 f"The {name} is within two standard errors of its bound, {edge:g}, where Godambe standard errors "
                 f"are unreliable{also if name == 'variance' else ''}. Prefer the bootstrap's."

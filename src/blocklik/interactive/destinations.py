@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from blocklik.analysis.frame import Frame
-from blocklik.analysis.nodes import lay_out
+from blocklik.analysis.nodes import lay_out, steps_of
 from blocklik.analysis.results import Record
-from blocklik.analysis.targets import Targets, grid_targets, read_targets, table_targets
+from blocklik.analysis.targets import Targets, at_times, grid_targets, read_targets, table_targets
 from blocklik.config.loading import from_arguments
 from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
@@ -20,7 +21,7 @@ from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
 from blocklik.data.table.classes import class_label
 from blocklik.errors import BlocklikError, warn
-from blocklik.outputs.cf import Layout, layout_of
+from blocklik.outputs.cf import Layout, layout_of, with_times
 
 
 @dataclass(frozen=True)
@@ -34,29 +35,38 @@ class Destination:
 def destination(
     new: Any, grid: dict[str, Any], observations: Observations, frame: Frame, config: Config, data: Record
 ) -> Destination:
+    if (time := grid.get("time")) is not None and not isinstance(time, str):
+        grid = grid | {"time": np.atleast_1d(time).astype(object if hasattr(time, "tz") else None).astype(str).tolist()}
     nodes, names = from_arguments(Nodes, grid), list(observations.covariates)
     if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
         raise BlocklikError(f"There is no file {os.fspath(new)!r} from {os.getcwd()}.")
     if isinstance(new, pd.DataFrame | str | os.PathLike):
-        if grid:
-            raise BlocklikError(f"{', '.join(grid)} would describe a grid, and the new sites are a table.")
-        return _rows(new, names, frame, config, data)
+        if others := [key for key in grid if key != "time" or len(nodes.time or []) > 1]:
+            raise BlocklikError(f"{', '.join(others)} would describe a grid, and the new sites are a table.")
+        where = _rows(new, names, frame, config, data, observations.time is not None and not nodes.time)
+        if not nodes.time:
+            return where
+        (step,) = steps_of(observations, nodes.time, "all")
+        return replace(where, targets=replace(where.targets, time=np.full(len(where.targets.coordinates), step)))
     if new is None:
         if names:
             raise BlocklikError(f"The model needs {', '.join(names)} at each place: pass a DataFrame or a Dataset.")
         if nodes.step is None and config.grid is None:
             raise BlocklikError("Say where to predict: pass a DataFrame or a DataArray, or a `step` for a grid.")
         raster = lay_out(observations, **nodes.layout())
-        targets = grid_targets(observations, raster.centres(), nodes.cells, nodes.max_distance)
-        return Destination(targets, raster.x, raster.y, layout_of(raster.x, raster.y, data))
+        of_field = partial(grid_targets, centres=raster.centres(), cells=nodes.cells, max_distance=nodes.max_distance)
+        targets = at_times(observations, nodes.time, nodes.cells, lambda field, _: of_field(field))
+        return Destination(
+            targets, raster.x, raster.y, with_times(layout_of(raster.x, raster.y, data), targets.steps, data)
+        )
     if not isinstance(new, xr.DataArray | xr.Dataset):
         raise BlocklikError(f"The new places must be a DataFrame, a DataArray or a Dataset, not {type(new).__name__}.")
     if nodes.step is not None:
         raise BlocklikError("The array gives the grid already. Leave out `step`, or the array.")
-    return _cells(new, nodes, observations, data)
+    return _cells(new, nodes, observations, data, config.table.time if config.table else None)
 
 
-def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record) -> Destination:
+def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record, timed: bool) -> Destination:
     """A data frame's rows that cannot be predicted, for want of a coordinate or a covariate, stay in the result."""
     in_degrees = False
     coordinates = config.table.reading()["coordinates"] if config.table else None
@@ -67,6 +77,8 @@ def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: R
         in_degrees = data["geographic"] or ({"lon", "lat"} <= columns and not {"x", "y"} <= columns)
         coordinates = ["lon", "lat"] if in_degrees else ["x", "y"]
     reading = {"geographic": in_degrees or None, "value": None, "coordinates": coordinates, "covariates": covariates}
+    if timed:
+        reading |= config.table.model_dump(include={"time", "date_format"}) if config.table else {"time": "time"}
     sites = read_targets(new, frame, data, reading | {"missing": config.table.missing if config.table else ()})
     targets, index = table_targets(sites), sites.labels()
     if isinstance(new, pd.DataFrame):
@@ -75,7 +87,9 @@ def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: R
     return Destination(targets, x, y, index)
 
 
-def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observations, data: Record) -> Destination:
+def _cells(
+    new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observations, data: Record, time_name: str | None
+) -> Destination:
     from blocklik.data.grid.reader import cell_coordinates
 
     dims, centres, geographic, crs = cell_coordinates(new)
@@ -87,7 +101,41 @@ def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observati
     elif geographic != observations.geographic:
         raise BlocklikError(f"The array needs the coordinates {' and '.join(observations.axes)}, as the data have.")
 
-    def on_grid(array: xr.DataArray) -> np.ndarray:
+    times, own_times = nodes.time, None
+    if observations.time is not None and times is None:
+        own_times = next((new[name] for name in (time_name, "time", "valid_time") if name in new.coords), None)
+        times = None if own_times is None else list(np.atleast_1d(own_times.values))
+    along = () if own_times is None else own_times.dims
+    if len(along) > 1 or set(along) & set(dims):
+        raise BlocklikError("The array's cells have times of their own. Pass them as a table, with `.to_dataframe()`.")
+    is_choosing = isinstance(new, xr.DataArray) and (nodes.cells != "all" or new.dtype == bool)
+    cells = "mask" if is_choosing and "cells" not in nodes.model_fields_set else nodes.cells
+
+    def of_step(field: Observations, k: int) -> Targets:
+        return _chosen(new.isel(dict.fromkeys(along, k)), dims, field, centres, cells, nodes.max_distance, is_choosing)
+
+    targets = at_times(observations, times, cells, of_step)
+    coords = {name: each.variable for name, each in new.coords.items() if set(each.dims) <= set(dims)}
+    layout = Layout(tuple(dims), coords)
+    if own_times is not None and along:
+        layout = Layout((*along, *dims), coords | {own_times.name: own_times.variable})
+    elif targets.steps is not None:
+        layout = with_times(Layout(layout.dims, {k: v for k, v in coords.items() if k != "time"}), targets.steps, data)
+    return Destination(targets, centres[..., 0], centres[..., 1], layout)
+
+
+def _chosen(
+    new: xr.DataArray | xr.Dataset,
+    dims: tuple[Any, ...],
+    observations: Observations,
+    centres: np.ndarray,
+    cells: str,
+    max_distance: float | None,
+    is_choosing: bool,
+) -> Targets:
+    """At one time. With `is_choosing`, the array's own values say which cells have one."""
+
+    def on_grid(array: Any) -> np.ndarray:
         if others := [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]:
             raise BlocklikError(f"{array.name or 'The array'} varies along {others[0]!r} too. Select one step of that.")
         return (
@@ -102,18 +150,15 @@ def _cells(new: xr.DataArray | xr.Dataset, nodes: Nodes, observations: Observati
             raise BlocklikError(f"The model needs {name!r} in each cell: pass a Dataset with that variable.")
         column = on_grid(new[name])
         covariates[name] = column.astype(float) if fitted.dtype.kind == "f" else _as_labels(column)
-    cells, own = nodes.cells, None
-    if isinstance(new, xr.DataArray) and (cells != "all" or new.dtype == bool):
-        cells, own = cells if "cells" in nodes.model_fields_set else "mask", on_grid(new)
+    own = on_grid(new) if is_choosing else None
     is_switch = own is not None and np.isin(own, (0, 1)).all()
     has_value = None if own is None else own == 1 if is_switch else pd.notna(own)
-    targets = grid_targets(observations, centres, cells, nodes.max_distance, has_value, covariates)
+    targets = grid_targets(observations, centres, cells, max_distance, has_value, covariates)
     if targets.known is not None and own is not None and not is_switch:
         observed = np.isfinite(targets.known)
         if not np.allclose(own[observed], targets.known[observed]):
             warn("The array only says where the gaps are. Around them stand the analysed values, not its own.")
-    coords = {name: each.variable for name, each in new.coords.items() if set(each.dims) <= set(dims)}
-    return Destination(targets, centres[..., 0], centres[..., 1], Layout(tuple(dims), coords))
+    return targets
 
 
 def _as_labels(column: np.ndarray) -> np.ndarray:

@@ -2,21 +2,24 @@
 
 import glob
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from blocklik.analysis.bootstrap import Fields
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
-from blocklik.analysis.forms import CHUNK
 from blocklik.analysis.information import godambe_errors
-from blocklik.analysis.refitting import refit
+from blocklik.analysis.pacing import with_pilot
+from blocklik.analysis.pooling import Pool
+from blocklik.analysis.refitting import bootstrap
 from blocklik.analysis.results import MethodResults, Record
+from blocklik.analysis.series import fit_times
 from blocklik.analysis.sites import prepare_sites
-from blocklik.analysis.uncertainty import summarise_refits
+from blocklik.analysis.typical import entry_of, typical_time
 from blocklik.analysis.validation import cross_validate
 from blocklik.config.analysis_settings import Settings
 from blocklik.config.grid import Grid
@@ -25,10 +28,12 @@ from blocklik.config.model_section import ModelSection
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
 from blocklik.config.table import Table
-from blocklik.data.observations import Observations
+from blocklik.data.observations import Moment, Observations
 from blocklik.data.signatures import is_grid
+from blocklik.data.stacking import one_field, separate_times
 from blocklik.errors import BlocklikError, noting
 from blocklik.interactive.whole import Analysis
+from blocklik.outputs.series_table import series_frame
 from blocklik.storage.inputs import describe
 from blocklik.storage.summary import summarise
 
@@ -59,7 +64,8 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
         config's `table` or `grid` section goes here too, such as `units` or `time`. So do the config's sections
         `model`, `methods`, `projection`, `bootstrap`, `godambe`, `scale`, `variogram`, `diagnostics` and `plot`,
         and its `seed`. Left alone, the mean is constant, distances on the globe are chordal, the method is the full
-        likelihood up to 1,000 sites and Vecchia above, and there is no bootstrap.
+        likelihood up to 1,000 sites and Vecchia above, and there is no bootstrap. A table with a `time` is then one
+        field in space and time, and the times of a grid are separate fields: the model's `time` says otherwise.
 
     Returns
     -------
@@ -80,29 +86,51 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
         sections[key] = default | given if isinstance(given, dict) else given
     normal = keys.pop("climatology") if isinstance(keys.get("climatology"), xr.DataArray | xr.Dataset) else None
     source = _source_section(data, value, keys)
+    reading = from_arguments(_Reading, source | {"model": sections["model"]})
     with noting() as notes:
-        observations = _read(data, from_arguments(_Reading, source | {"model": sections["model"]}), normal)
-    sections.setdefault(
-        "methods", [{"method": "ml" if len(observations.values) <= FULL_LIKELIHOOD_UP_TO else "vecchia"}]
-    )
-    sections.setdefault("projection", {"method": "chordal"} if observations.geographic else {})
-    config = from_arguments(Config, source | sections)
+        read, mode = _read(data, reading, normal)
+        moments = [] if isinstance(read, Observations) else list(read)
+    fields = [read] if isinstance(read, Observations) else [each.observations for each in moments if each.observations]
+    is_small = max((len(each.values) for each in fields), default=0) <= FULL_LIKELIHOOD_UP_TO
+    sections.setdefault("methods", [{"method": "ml" if is_small else "vecchia"}])
+    sections.setdefault("projection", {"method": "chordal"} if fields and fields[0].geographic else {})
+    config = from_arguments(Config, source | sections | {"model": dict(sections["model"]) | {"time": mode}})
 
-    sites, prepared = prepare_sites(observations, config.frame(config.grid.region if config.grid else None))
-    units = config.table.model_dump(include={"units", "distance_units"}) if config.table else {}
-    summary = summarise(describe(observations) | {"notes": notes, "inputs": {}}, prepared, units, None)
-    results, columns, refits = [], {}, {}
+    frame, options, wanted = (
+        config.frame(config.grid.region if config.grid else None),
+        config.model.options(),
+        config.errors(),
+    )
+    entries = sorted(map(entry_of, moments), key=lambda entry: entry["time"])
+    if moments:
+        by_label = {
+            each.label: replace(each.observations, calendar=each.calendar) for each in moments if each.observations
+        }
+        observations, sites, prepared = typical_time(entries, by_label.__getitem__, frame)
+    else:
+        sites, prepared = with_pilot(observations := fields[0], *prepare_sites(observations, frame))
+    summary = summarise(describe(observations) | {"notes": notes, "inputs": {}}, prepared, config.units, None)
+    results, columns, refits, pools, scale = [], {}, {}, [], config.scale.of("loo_neighbours")
     for method in config.methods:
-        fitted = Fitted(sites, fit_method(sites, method.settings(config.seed), config.model.options()))
-        columns[method.label], loo = cross_validate(fitted, config.scale.of("loo_neighbours"))
-        bootstrap = godambe = None
-        if config.bootstrap.replicates:
-            refits[method.label], bootstrap = _bootstrap(fitted, config)
-        if config.godambe.enabled:
-            godambe = godambe_errors(fitted, config.godambe.replicates, config.seed)
-        results.append(MethodResults(method.label, fitted.record, loo, bootstrap, godambe))
+        design, simulated = method.settings(config.seed), None
+        if moments:
+            pools.append(Pool(moments, fit_times(moments, frame, design, options, wanted), sites, prepared))
+            fitted = Fitted(sites, pools[-1].fit())
+            columns[method.label], loo = pools[-1].cross_validate(fitted.record, scale)
+        else:
+            fitted = Fitted(sites, fit_method(sites, design, options))
+            columns[method.label], loo = cross_validate(fitted, scale)
+        if wanted["bootstrap"]:
+            refits[method.label], simulated = bootstrap(fitted, **wanted["bootstrap"])
+        godambe = wanted["godambe"] and godambe_errors(fitted, **wanted["godambe"])
+        results.append(MethodResults(method.label, fitted.record, loo, simulated, godambe))
     every_refit = pd.concat(refits, names=["label"]).reset_index("label").reset_index(drop=True) if refits else None
-    return Analysis(config, observations, sites, summary, results, columns, every_refit)
+    parts = (config, observations, sites, summary, results, columns, every_refit)
+    if not pools:
+        return Analysis(*parts)
+    rows = [(method.label, method.method, pool.rows) for method, pool in zip(config.methods, pools, strict=True)]
+    first = pools[0]
+    return Analysis(*parts, series_frame(entries, rows, summary), lambda: first)
 
 
 def _source_section(data: Any, value: str | None, keys: dict[str, Any]) -> dict[str, Any]:
@@ -134,29 +162,30 @@ def _source_section(data: Any, value: str | None, keys: dict[str, Any]) -> dict[
     return {kind: given | paths | {"source": source}}
 
 
-def _read(data: Any, reading: _Reading, climatology: xr.DataArray | xr.Dataset | None) -> Observations:
+def _read(
+    data: Any, reading: _Reading, climatology: xr.DataArray | xr.Dataset | None
+) -> tuple[Observations | Iterator[Moment], str | None]:
+    """One field, or separate times; and the model's `time`. A grid with no `time` given is taken at all that it has."""
     is_object = isinstance(data, pd.DataFrame | xr.DataArray | xr.Dataset)
     if reading.grid and (names := reading.model.columns()["covariates"]):
         raise BlocklikError(
             f"Covariates such as {names[0]!r} are columns of a table. Pass the field's Dataset as one, with "
             "`.to_dataframe().dropna()`, and name its coordinates. You can still predict on the Dataset."
         )
+    mode = reading.model.time
     if table := reading.table:
         from blocklik.data.table.columns import read_table
 
-        return read_table(data if is_object else table.source, **table.reading(), **reading.model.columns())
+        whole = read_table(data if is_object else table.source, **table.reading(), **reading.model.columns())
+        return separate_times(whole) if table.time and mode == "separate" else whole, mode
     from blocklik.data.grid.reader import read_grid
+    from blocklik.data.grid.record import has_several_times, read_times
 
-    assert reading.grid is not None
-    keys = reading.grid.model_dump(exclude={"source"}) | ({} if climatology is None else {"climatology": climatology})
-    return read_grid(data if is_object else reading.grid.source, **keys)
-
-
-def _bootstrap(fitted: Fitted, config: Config) -> tuple[pd.DataFrame, Record]:
-    """In the workflow's chunks, since fits that share their work depend in their last digits on their company."""
-    source = Fields(fitted, config.scale.of("simulation_neighbours"))
-    numbers = range(config.bootstrap.replicates)
-    batches = (each for first in numbers[::CHUNK] for each in source.batches(config.seed, numbers[first:][:CHUNK]))
-    with noting(quietly=True):  # the summary counts what the chunks would warn of
-        refits = pd.concat([refit(fitted, fields, batch.start) for batch, fields in batches], ignore_index=True)
-        return refits, summarise_refits(fitted.model, refits, [source.record])
+    grid = reading.grid
+    assert grid is not None
+    source = data if is_object else grid.source
+    keys = grid.model_dump(exclude={"source"}) | ({} if climatology is None else {"climatology": climatology})
+    is_whole = not mode and grid.time is None and has_several_times(source, variable=grid.variable, select=grid.select)
+    if not (mode := mode or ("separate" if grid.has_several_times or is_whole else None)):
+        return read_grid(source, **keys), None
+    return read_times(source, **keys) if mode == "separate" else one_field(read_times(source, **keys)), mode

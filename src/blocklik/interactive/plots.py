@@ -29,6 +29,24 @@ class Plots:
         draw_semivariances([ax := _one(ax)], self._shown_variogram, self.models, self.summary)
         return ax
 
+    def plot_series(self: Any, ax: Any = None) -> np.ndarray:
+        """The estimates of separate times, on one axes for each estimated parameter."""
+        from matplotlib import pyplot
+
+        from blocklik.outputs.time_figures import draw_parameters
+
+        if self.series is None:
+            raise BlocklikError(
+                "Only separate times have a series. Give several times, and the model's time 'separate'."
+            )
+        count = max(1, len(self.model.estimated))
+        if ax is None:
+            ax = pyplot.subplots(count, sharex=True, figsize=(8, 1.2 + 1.9 * count), layout="constrained")[1]
+        if (ax := np.atleast_1d(ax)).size != count:
+            raise BlocklikError(f"ax must hold {count} axes, one for each estimated parameter, and it has {ax.size}.")
+        draw_parameters(list(ax.flat), self.series, self.models, self.summary)
+        return ax
+
     def plot_prediction(
         self: Any,
         new: Any = None,
@@ -44,7 +62,9 @@ class Plots:
         where, predictor = self._predictor(new, label, grid)
         if column not in (columns := predictor.columns()):
             raise BlocklikError(f"The prediction has no column {column!r}. Choose from {', '.join(columns)}.")
-        draw_predicted(ax := _one(ax), where.x, where.y, columns[column], self.summary)
+        if (steps := where.targets.steps) is not None and len(steps) > 1:
+            raise BlocklikError(f"A map is of one time, and this grid has {len(steps):,}. Choose one with `time`.")
+        draw_predicted(ax := _one(ax), where.x, where.y, columns[column][... if steps is None else 0], self.summary)
         ax.set_title(f"Prediction: {column}")
         return ax
 

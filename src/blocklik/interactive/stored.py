@@ -1,6 +1,7 @@
 """`load`: a finished run of the workflow, of this release or an earlier one."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from blocklik.estimation.intervals import intervals
 from blocklik.interactive.whole import Analysis
 from blocklik.storage.files import read_arrays, read_frame, read_json
 from blocklik.storage.inputs import load_observations, load_sites
+from blocklik.storage.pools import load_pool
 from blocklik.storage.records import load_results
 
 _FINISH = "Run the workflow's target `tables` with that config, and load it again."
@@ -50,7 +52,7 @@ def _opened(out: Path) -> Analysis:
     def each(name: str) -> list[Path]:
         return [work / design_name(method) / name for method in config.methods]
 
-    has_bootstrap, refits = bool(config.bootstrap.replicates), None
+    has_bootstrap, refits, is_series = bool(config.bootstrap.replicates), None, config.time_mode == "separate"
     godambe = each("godambe.json") if config.godambe.enabled else []
     results = load_results(
         labels, each("fit.json"), each("loo.json"), work / "bootstrap.json" if has_bootstrap else None, godambe
@@ -69,6 +71,8 @@ def _opened(out: Path) -> Analysis:
         results,
         dict(zip(labels, map(read_arrays, each("loo.nc")), strict=True)),
         refits,
+        read_frame(out / "series.csv") if is_series else None,
+        partial(load_pool, each("fit.json")[0].parent) if is_series else None,
     )
 
 

@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from blocklik.analysis.envelope import envelope
 from blocklik.analysis.findings import list_findings
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import DIRECTIONS
+from blocklik.analysis.pooling import Pool
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.residuals import completed
 from blocklik.analysis.results import MethodResults, Record
@@ -45,6 +47,8 @@ class Analysis(Plots):
     described by the keys of the config's `prediction.grid`: `step` and `region`, or else a field's own cells.
     On any grid, `cells="mask"` keeps to the cells that have a value, `cells="gaps"` to those that lack one,
     and `max_distance` to those near a site. An array of booleans, or of 0 and 1, has a value where it is true.
+    A field in space and time is predicted at a table's own times, at an array's, or at `time`, which for a grid may
+    be a list.
 
     Attributes
     ----------
@@ -52,6 +56,9 @@ class Analysis(Plots):
         What the data are, as in summary.json.
     refits : DataFrame or None
         The bootstrap's refits, as in bootstrap.csv.
+    series : DataFrame or None
+        With separate times, the fit of each, as in series.csv. The estimates are then those of all times pooled, and
+        the maps, residuals and checks are of one typical time.
     """
 
     def __init__(
@@ -63,7 +70,10 @@ class Analysis(Plots):
         results: list[MethodResults],
         left_out: dict[str, dict[str, np.ndarray]],
         refits: pd.DataFrame | None,
+        series: pd.DataFrame | None = None,
+        pool: Callable[[], Pool] | None = None,
     ) -> None:
+        self.series, self._pool = series, pool
         self._config, self._observations, self._sites, self._left_out = config, observations, sites, left_out
         self._results, self.summary, self.refits = {each.label: each for each in results}, summary, refits
 
@@ -107,6 +117,8 @@ class Analysis(Plots):
         """The sample semivariogram, as in variogram.csv, or in that many directions."""
         fitted = self._fitted(None) if self._config.model.scales_by_fit else None
         scale = self._config.scale.of("variogram_sample")
+        if self._pool:
+            return self._pool().variogram(scale, self._config.sampling(), directions)
         return sample_variogram(self._sites, fitted, scale, self._config.sampling(), directions)
 
     def envelope(self, label: str | None = None) -> pd.DataFrame:
@@ -147,7 +159,7 @@ class Analysis(Plots):
         """
         _, predictor = self._predictor(new, label, grid)
         draws, _ = self._drawn(predictor, whole_number("replicates", replicates, 2), seed)
-        return predictor.area_means(draws, predictor.predict().mean)
+        return predictor.area_means(draws, predictor.predict().mean, self.summary.get("calendar", ""))
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one self-contained HTML page: the data, the estimates, the variogram and the checks."""
@@ -200,6 +212,11 @@ class Analysis(Plots):
         return Fitted(self._sites, self._results[self._label(label)].fit)
 
     def _predictor(self, new: Any, label: str | None, grid: dict[str, Any]) -> tuple[Destination, Predictor]:
+        if self._pool:
+            raise BlocklikError(
+                "Separate times say nothing of each other, so they give no predictions. Analyse them with the model's "
+                "time 'joint', or analyse one time with the pooled estimates in the model's `fixed`."
+            )
         where = destination(new, grid, self._observations, self._sites.frame, self._config, self.summary)
         label = label or (self._config.prediction.label if self._config.prediction else None)
         return where, Predictor(self._fitted(label), where.targets, self._config.scale.of("prediction_neighbours"))

@@ -43,6 +43,18 @@ def layout_of(x: np.ndarray, y: np.ndarray, data: Record, is_grid: bool = True) 
     return Layout(dims, coords)
 
 
+def with_times(layout: Layout, times: np.ndarray | None, data: Record, dim: str = "time") -> Layout:
+    """Times along a new first dimension, or along the sites' own."""
+    if times is None:
+        return layout
+    coordinate = xr.Variable(dim, times, _described("time", data["time_units"], None), {"_FillValue": None})
+    if calendar := data["calendar"]:
+        described = {"standard_name": "time", "units": "seconds since 1970-01-01", "calendar": calendar}
+        seconds = xr.Variable(dim, np.round(86_400 * times, 3), described, {"_FillValue": None, "dtype": float})
+        coordinate = xr.coders.CFDatetimeCoder(time_unit="ms").decode(seconds, "time")
+    return Layout(layout.dims if dim in layout.dims else (dim, *layout.dims), {"time": coordinate} | layout.coords)
+
+
 def dataset_of(layout: Layout, columns: dict[str, np.ndarray], data: Record, attributes: dict[str, str]) -> xr.Dataset:
     """`draws` has the replicates along its first axis."""
     history = "Made by blocklik"  # with no date, so that a rerun gives the same file

@@ -12,7 +12,7 @@ from scipy.special import betaincinv, ndtri
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.diagnostics.spread import local_spread
-from blocklik.outputs.estimates import with_units
+from blocklik.outputs.estimates import times_shown, with_units
 from blocklik.outputs.fit_figures import label_variogram
 from blocklik.outputs.maps import draw_map
 from blocklik.outputs.style import COLOURS, literal, new_figure
@@ -24,6 +24,7 @@ def draw_checks(
     places: Observations, xy: np.ndarray, checks: dict[str, tuple[pd.DataFrame, pd.DataFrame]], data: Record, title: str
 ) -> Figure:
     """A row for each label, from its leave-one-out table and its envelope."""
+    title += f": {times_shown(data)}" * bool(title and "typical_time" in data["details"])
     figure = new_figure(14, 0.4 + 3.2 * len(checks), title, layout="constrained")
     for panels, (label, (loo, envelope)) in zip(
         figure.subplots(len(checks), 4, squeeze=False), checks.items(), strict=True
@@ -84,7 +85,11 @@ def draw_envelope(axes: Axes, envelope: pd.DataFrame, data: Record) -> None:
     axes.fill_between(h, envelope["lower"], envelope["upper"], label="95% of fields from the fit", zorder=0.4, **_BAND)
     axes.plot(h, envelope["expected"], color=COLOURS[0], label="Their mean")
     axes.plot(h, envelope["semivariance"], "k+", label="Sample" + f", {sites:,} random sites" * int(sites < data["n"]))
-    axes.set(xlim=(0, None), ylim=(0, 1.35 * axes.get_ylim()[1]), title="Variogram in its envelope")
+    axes.set(
+        xlim=(0, None),
+        ylim=(0, 1.35 * axes.get_ylim()[1]),
+        title="Variogram in its envelope" + ", at short lags" * ("lag" in envelope),
+    )
     axes.legend(loc="upper left", frameon=False, fontsize="small")
     axes.locator_params(nbins=5)
     label_variogram(axes, data)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.covariance.families import FAMILIES
 from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, declared
+from blocklik.data.wording import counted
 from blocklik.outputs.markup import Table
 
 if TYPE_CHECKING:
@@ -18,10 +19,10 @@ _COEFFICIENTS = {"coefficient": "mean_terms", "sd_coefficient": "sd_terms"}
 def estimates_frame(results: list[MethodResults], data: Record) -> "pd.DataFrame":
     import pandas as pd  # the maps use this module too, and need not wait for it
 
-    return pd.DataFrame([_row(each, data) for each in results])
+    return pd.DataFrame([estimate_row(each, data) for each in results])
 
 
-def _row(results: MethodResults, data: Record) -> Record:
+def estimate_row(results: MethodResults, data: Record) -> Record:
     fit, model, bootstrap, godambe = results.fit, results.model, results.bootstrap or {}, results.godambe
     se = bootstrap.get("se", {})
     row = {"label": results.label, "method": fit["design"]["method"]}
@@ -35,11 +36,16 @@ def _row(results: MethodResults, data: Record) -> Record:
     if godambe:
         row |= {f"{name}_godambe_se": godambe["se"].get(name) for name in shown(model)}
         row["clic"] = godambe["clic"]
+    if pooled := fit.get("pooled"):
+        jackknife = (fit["jackknife"] or {}).get("se", {})
+        row |= {f"{name}_jackknife_se": jackknife.get(name) for name in shown(model)} | {"times": pooled["times"]}
     for kind, terms in _COEFFICIENTS.items():
         for k, term in enumerate(data.get(terms, [])):
             row |= {f"{kind}_{term}": fit[f"{kind}s"][k], f"{kind}_{term}_se": se.get(f"{kind}_{k}")}
             if godambe:
                 row[f"{kind}_{term}_godambe_se"] = godambe["se"].get(f"{kind}_{k}")
+            if pooled:
+                row[f"{kind}_{term}_jackknife_se"] = jackknife.get(f"{kind}_{k}")
     if data["truth"]:
         row |= {f"true_{name}": value for name, value in Model(**data["truth"]).parameters.items()}
     source, errors = results.errors
@@ -57,12 +63,13 @@ def shown(model: Model) -> list[str]:
 def model_title(model: Model) -> str:
     given = [f"{value:g}" for name, value in model.parameters.items() if name not in shown(model)]
     title = FAMILIES[model.family].title + (f" ({', '.join(given)})" if given else "")
+    title = title if model.time_range is None else f"space-time {title}"
     return f"anisotropic {title}" if model.ratio is not None else title
 
 
 def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
     """`data` describes the sites, as in summary.json."""
-    rows, model = [_row(each, data) for each in results], results[0].model
+    rows, model = [estimate_row(each, data) for each in results], results[0].model
     names = shown(model)
     symbols = {name: with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in names}
 
@@ -72,41 +79,77 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
 
         return [[row["label"], *(cell(row, name) for name in names)] for row in rows]
 
-    main = [[*cells, number(row["loo_rmse"])] for cells, row in zip(estimates(names, "_se"), rows, strict=True)]
+    pooled = results[0].fit.get("pooled")
+    has_jackknife = bool(pooled and pooled["times"] > 1)
+    main = estimates(names, "_jackknife_se" if has_jackknife else "_se")
+    main = [[*cells, number(row["loo_rmse"])] for cells, row in zip(main, rows, strict=True)]
     if truth := data["truth"]:
         main.append([f"Truth: {FAMILIES[truth['family']].title}", *(number(truth.get(name)) for name in names), ""])
     nugget = "no nugget" if "nugget" in model.held and model.nugget == 0 else "a nugget"
     how = "fitted by REML" if rows[0]["reml"] else "fitted"
     what = f"{modelled(data)} at " * bool(data.get("transform"))
-    caption = f"{data['title']}: {model_title(model)} covariance with {nugget}, {how} to {what}{data['n']:,} sites"
+    caption = (
+        f"{data['title']}: {model_title(model)} covariance with {nugget}, {how} to {what}{extent_of(data, pooled)}"
+    )
     tables = [
         Table(caption, ["Method", *symbols.values(), with_units("RMSE", data["units"])], main, _notes(results, data))
     ]
 
+    if has_jackknife and results[0].bootstrap:
+        caption, note = "With bootstrap standard errors, which assume the model", _bootstrap_note(results[0], data)
+        tables.append(Table(caption, ["Method", *symbols.values()], estimates(names, "_se"), [note]))
     if results[0].godambe:
         body = [
             [*cells, number(row["clic"], 7)] for cells, row in zip(estimates(names, "_godambe_se"), rows, strict=True)
         ]
         note = "CLIC compares models on one design. It does not compare these rows."
         note += " Under REML, the models must have the same mean." * rows[0]["reml"]
-        tables.append(Table("With Godambe standard errors", ["Method", *symbols.values(), "CLIC"], body, [note]))
+        tables.append(
+            Table(
+                "With Godambe standard errors" + ", which assume the model" * has_jackknife,
+                ["Method", *symbols.values(), "CLIC"],
+                body,
+                [note],
+            )
+        )
     if (source := rows[0]["interval_source"]) and any("intervals" in each.errors[1] for each in results):
         body = [
             [row["label"], *(_interval(row[f"{name}_lower"], row[f"{name}_upper"]) for name in model.estimated)]
             for row in rows
         ]
-        caption = "95% confidence intervals, from " + (
-            "the bootstrap" if source == "bootstrap" else "the Godambe information"
-        )
+        caption = f"95% confidence intervals, from the {source.replace('godambe', 'Godambe information')}"
         tables.append(Table(caption, ["Method", *(symbols[name] for name in model.estimated)], body))
-    suffix = "_godambe_se" if rows[0]["interval_source"] == "godambe" else "_se"
+    suffix = f"_{source}_se" if source in ("godambe", "jackknife") else "_se"
     for (kind, key), of_what in zip(_COEFFICIENTS.items(), ("mean", "standard deviation's log"), strict=True):
         if terms := data.get(key):
             grid = [["Method", *terms], *estimates([f"{kind}_{term}" for term in terms], suffix)]
             if len(terms) > 4:  # too many for a line
                 grid = [list(line) for line in zip(["Term", *terms], *grid[1:], strict=True)]
-            tables.append(Table(f"Coefficients of the {of_what}", grid[0], grid[1:], _baselines(terms, data)))
+            tables.append(
+                Table(
+                    f"Coefficients of the {of_what}" + ", averaged over the times" * has_jackknife,
+                    grid[0],
+                    grid[1:],
+                    _baselines(terms, data),
+                )
+            )
     return tables
+
+
+def extent_of(data: Record, pooled: Record | None) -> str:
+    """What a fit is of."""
+    if pooled:
+        return f"{counted(pooled['times'], 'separate time')} of typically {data['n']:,} sites"
+    if times := data.get("times"):
+        return f"{data['n']:,} values at {times['count']:,} times"
+    return f"{data['n']:,} sites"
+
+
+def times_shown(data: Record) -> str:
+    """What a map of the data's sites is of, where they have several times."""
+    if typical := data.get("details", {}).get("typical_time"):
+        return f"{typical}, a typical time"
+    return "each place's mean over time" if data.get("times") else ""
 
 
 def modelled(data: Record) -> str:
@@ -119,7 +162,9 @@ def units_of(name: str, data: Record) -> str:
     units = data["units"]
     plain = units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
     squared = {None: plain, "sqrt": units}.get(data.get("transform"), "")
-    return PARAMETERS[name].units.format(squared=squared, distance=data["distance_units"])
+    return PARAMETERS[name].units.format(
+        squared=squared, distance=data["distance_units"], time=data.get("time_units", "")
+    )
 
 
 def with_units(name: str, units: str) -> str:
@@ -154,16 +199,32 @@ def _interval(lower: float | None, upper: float | None) -> str:
     return f"{number(lower, 3)} to {number(upper, 3)}" + ", through 0" * (lower > upper)
 
 
+def _bootstrap_note(results: MethodResults, data: Record) -> str:
+    record = results.bootstrap or {}
+    mean = "" if data["mean_terms"] else " They take the mean as known."
+    scaled = " of one time, scaled to all" * ("pooled" in results.fit)
+    source = f"{record['replicates']:,} bootstrap replicates{scaled} (simulation: {record['form']})"
+    return f"In brackets, standard errors from {source}.{mean}"
+
+
 def _notes(results: list[MethodResults], data: Record) -> list[str]:
     first = results[0]
     scale = ", on the data's own scale" * bool(data.get("transform"))
     notes = [f"φ is the practical range. RMSE is that of leave-one-out kriging ({first.loo['form']}){scale}."]
     if data.get("sd_terms"):
         notes.append("The standard deviation varies, and τ² and σ² are those of a typical site.")
-    if first.bootstrap:
-        count, form = first.bootstrap["replicates"], first.bootstrap["form"]
-        mean = "" if data["mean_terms"] else " They take the mean as known."
-        notes.insert(0, f"In brackets, standard errors from {count:,} bootstrap replicates (simulation: {form}).{mean}")
+    if first.fit.get("jackknife"):
+        notes.insert(
+            0,
+            "In brackets, standard errors from the jackknife over the times. They do not assume the model, but they "
+            "do assume that the times are independent, and are too small where one is like the next.",
+        )
+    elif first.bootstrap:
+        notes.insert(0, _bootstrap_note(first, data))
+    if pace := (data.get("times") or {}).get("scale"):
+        unit = "a day" if data["calendar"] else with_units("a unit of time", data["time_units"])
+        distance = f"{number(pace, 3)} {data['distance_units']}".strip()
+        notes.append(f"Neighbours and cutoffs count {unit} as a distance of {distance}, the scale of a pilot fit.")
     model = first.model
     further = [declared(name, model.parameters) for name in shown(model) if name not in ALWAYS]
     notes += [" ".join(f"{each.symbol} is {each.meaning}." for each in further)] * bool(further)

@@ -14,7 +14,8 @@ from blocklik.analysis.forms import DIRECTIONS
 from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.outputs.estimates import modelled, units_of, with_units
-from blocklik.outputs.style import COLOURS, line_style, literal, new_figure
+from blocklik.outputs.style import COLOURS, add_legend, line_style, literal, new_figure
+from blocklik.outputs.time_figures import draw_lags
 
 
 def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record, title: str) -> Figure:
@@ -34,38 +35,39 @@ def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record,
 
 
 def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dict[str, Model], data: Record) -> None:
-    """Directions have a panel each, or on a single panel a colour each."""
+    """Directions have a panel each, or on a single panel a colour each. Lags have a colour each."""
     groups = dict(list(sample.groupby("direction"))) if "direction" in sample else {None: sample}
     h, is_shared = np.linspace(0, 1.03 * sample["distance"].max(), 300), len(panels) < len(groups)
-    sampled, key = sample["form"].iloc[0], []
+    sampled, models, lines = sample["form"].iloc[0], _on_one_scale(models, data), {}
+    key: dict[str, Any] = {}
     for k, (direction, bins) in enumerate(groups.items()):
         axes = panels[0 if is_shared else k]
         colour: dict[str, Any] = {"color": COLOURS[k]} if is_shared else {}
         sector, name = (None, "") if direction is None else _sector(direction, data["projection"] != "chordal")
+        axes.set_title(axes.get_title() if is_shared or not name else name)
+        if "lag" in bins and not is_shared:
+            key |= draw_lags(axes, bins, sector, models, data)
+            continue
+        lags = None
+        if "lag" in bins:  # the colours are taken, so only the shortest lags are shown
+            bins = bins[bins["lag_class"] == bins["lag_class"].min()]
+            lags = np.interp(h, bins["distance"], bins["lag"])[:, None]
         (points,) = axes.plot(bins["distance"], bins["semivariance"], "+", zorder=3, **{"color": "black"} | colour)
-        lines = []
-        for number, (label, model) in enumerate(_on_one_scale(models, data).items()):
-            curve = model.semivariogram(h[:, None], sector).mean(axis=1)
-            lines.append((axes.plot(h, curve, **line_style(number) | colour)[0], label))
+        key[name.replace("\n", " ") if is_shared else "Sample" + f" ({sampled})" * (sampled != "exact")] = points
+        for number, (label, model) in enumerate(models.items()):
+            curve = model.semivariogram(h[:, None], sector, lags).mean(axis=1)
+            (lines[label],) = axes.plot(h, curve, **line_style(number) | colour)
         if data["truth"]:
             curve = Model(**data["truth"]).semivariogram(h)
-            lines.append((axes.plot(h, curve, color="0.65", linewidth=3, zorder=1)[0], "Truth"))
-        if is_shared:
-            key.append((points, name.replace("\n", " ")))
-        else:
-            key = [(points, "Sample" if sampled == "exact" else f"Sample ({sampled})")]
-            axes.set_title(name or axes.get_title())
+            (lines["Truth"],) = axes.plot(h, curve, color="0.65", linewidth=3, zorder=1)
     for axes in panels:
         axes.set(xlim=(0, h[-1]), ylim=(0, max(each.dataLim.y1 for each in panels) * 1.05))
         axes.spines[["top", "right"]].set_visible(False)
         label_variogram(axes, data)
     if is_shared:  # the colours are the directions'
-        lines = [(Line2D([], [], color="0.3", linestyle=line.get_linestyle()), label) for line, label in lines]
-    handles, labels = zip(*key, *lines, strict=True)
-    place: Any = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
-    legend = (axes if len(panels) == 1 else axes.figure).legend(handles, [" "] * len(labels), **place)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(literal(label))  # afterwards, because a legend drops labels that start with an underscore
+        lines = {label: Line2D([], [], color="0.3", linestyle=line.get_linestyle()) for label, line in lines.items()}
+    place = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
+    add_legend(axes if len(panels) == 1 else axes.figure, key | lines, **place)
 
 
 def label_variogram(axes: Axes, data: Record) -> None:
@@ -86,9 +88,11 @@ def _sector(direction: float, is_planar: bool) -> tuple[np.ndarray, str]:
 
 def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model], data: Record, title: str) -> Figure:
     first = next(iter(models.values()))
-    names = first.estimated
+    names, of_one = first.estimated, " of one time" * ("typical_time" in data["details"])
     figure = new_figure(
-        max(6, 3 * min(len(names), 4)), 0.7 + 1.7 * len(models), f"{title}: bootstrap estimates, and the fit (line)"
+        max(6, 3 * min(len(names), 4)),
+        0.7 + 1.7 * len(models),
+        f"{title}: bootstrap estimates{of_one}, and the fit (line)",
     )
     grid = figure.subplots(len(models), len(names), sharex="col", squeeze=False)
     for number, (label, fits) in enumerate(replicates.items()):
@@ -105,7 +109,10 @@ def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model]
             axes.locator_params("x", nbins=4)
             axes.locator_params("y", nbins=4, integer=True)
     for axes, name in zip(grid[-1], names, strict=True):
-        axes.set_xlabel(with_units(f"{name.capitalize()} {PARAMETERS[name].symbol}", units_of(name, data)), labelpad=12)
+        axes.set_xlabel(
+            with_units(f"{name.replace('_', ' ').capitalize()} {PARAMETERS[name].symbol}", units_of(name, data)),
+            labelpad=12,
+        )
     return figure
 
 

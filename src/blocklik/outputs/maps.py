@@ -12,7 +12,8 @@ from matplotlib.transforms import offset_copy
 
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations, Raster
-from blocklik.outputs.estimates import with_units
+from blocklik.data.stacking import over_time
+from blocklik.outputs.estimates import times_shown, with_units
 from blocklik.outputs.rasters import LAND, draw_cells
 from blocklik.outputs.style import literal, new_figure
 from blocklik.spatial.projection import longitude_span
@@ -22,6 +23,8 @@ def draw_maps(
     places: Observations, layers: list[tuple[str, np.ndarray]], label: str, data: Record, title: str
 ) -> Figure:
     """A panel for each (name, values at `places`), all on one colour scale."""
+    layers = [(name, over_time(places, values)[1]) for name, values in layers]
+    places, title = over_time(places, places.values)[0], ": ".join(filter(None, [title, times_shown(data)]))
     columns = min(len(layers), 3)
     rows = -(-len(layers) // columns)
     figure = new_figure(6.5 if columns == 1 else 3.8 * columns, 5.2 if columns == 1 else 3.6 * rows, title)
@@ -40,12 +43,18 @@ def draw_maps(
     return figure
 
 
-def draw_prediction(x: np.ndarray, y: np.ndarray, columns: dict[str, np.ndarray], data: Record, title: str) -> Figure:
-    figure = new_figure(10.5, 4.2, title)
-    first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
-    for axes, (name, heading) in zip(figure.subplots(1, 2), (first, ("sd", "Standard deviation")), strict=True):
-        draw_predicted(axes, x, y, columns[name], data)
-        axes.set_title(heading)
+def draw_prediction(
+    x: np.ndarray, y: np.ndarray, layers: dict[str, dict[str, np.ndarray]], data: Record, title: str
+) -> Figure:
+    """A row for each time's columns. Of many times, the first, the middle and the last are shown."""
+    shown = dict.fromkeys(list(layers)[k] for k in (0, len(layers) // 2, -1))
+    figure = new_figure(10.5, 0.4 + 3.8 * len(shown), title)
+    for row, time in zip(figure.subplots(len(shown), 2, squeeze=False), shown, strict=True):
+        columns = layers[time]
+        first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
+        for axes, (name, heading) in zip(row, (first, ("sd", "Standard deviation")), strict=True):
+            draw_predicted(axes, x, y, columns[name], data)
+            axes.set_title(f"{heading} at {time}" if time else heading)
     return figure
 
 
@@ -83,6 +92,7 @@ def draw_map(
     data: Record,
     colours: tuple[dict[str, Any], str] | None = None,
 ) -> Colorbar:
+    places, values = over_time(places, values)
     scale, extend = colours or _colour_scale(values)
     image = _draw(axes, places, values, scale, data["distance_units"])
     return axes.figure.colorbar(image, ax=axes, label=literal(label), extend=extend)

@@ -36,6 +36,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
 
 
+def add_legend(owner: Any, key: dict[str, Any], **place: Any) -> None:
+    legend = owner.legend(list(key.values()), [" "] * len(key), **place)
+    for text, label in zip(legend.get_texts(), key, strict=True):
+        text.set_text(literal(label))  # afterwards, because a legend drops labels that start with an underscore
+
+
 def line_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
 

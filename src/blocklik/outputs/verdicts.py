@@ -21,7 +21,12 @@ def findings_table(record: Record) -> Table:
 
 def area_table(means: pd.DataFrame, data: Record, where: str) -> Table:
     rows = [
-        [_AREAS[str(area)], f"{row.places:,.0f}", number(row["mean"]), f"{number(row.lower)} to {number(row.upper)}"]
+        [
+            _AREAS[str(area)] + (f" at {row.time}" if "time" in row else ""),
+            f"{row.places:,.0f}",
+            number(row["mean"]),
+            f"{number(row.lower)} to {number(row.upper)}",
+        ]
         for area, row in means.iterrows()
     ]
     count = means["draws"].iloc[0]

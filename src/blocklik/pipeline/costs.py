@@ -7,6 +7,7 @@ stands in.
 import json
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,20 @@ class Costs:
         return Cost(size / 1e7, expansion * size if table else min(30 * size, 2e9))
 
     def fit(self, wildcards: Any) -> Cost:
-        return self._design(wildcards.design, EVALUATIONS, bytes_per_site=500)
+        """Pooled times are all held, with a gigabyte of designs at the most."""
+        cost = self._design(wildcards.design, EVALUATIONS * self._times(), bytes_per_site=500 + 60 * self._times())
+        return Cost(cost.seconds, cost.size + min(1.5e9, cost.size * (self._times() - 1)))
+
+    def chunk(self, wildcards: Any) -> Cost:
+        wanted, times = self.config.errors(), 1
+        with suppress(OSError, ValueError, LookupError):
+            times = len(json.loads(Path(self.paths.chunk(wildcards.chunk)[1]).read_bytes())["times"])
+        fits = 1 + self.config.bootstrap.replicates
+        parts = [self._design(wildcards.design, EVALUATIONS * fits, 500 + 100 * times + 40 * min(fits, CHUNK))]
+        parts += [
+            cost(wildcards) for key, cost in (("bootstrap", self.fields), ("godambe", self.godambe)) if wanted[key]
+        ]
+        return Cost(times * sum(each.seconds for each in parts), sum(each.size for each in parts))
 
     def refit(self, wildcards: Any) -> Cost:
         return self._design(wildcards.design, EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
@@ -66,7 +80,8 @@ class Costs:
         return self._algebra(1, self.config.scale.simulation_neighbours)
 
     def loo(self, wildcards: Any) -> Cost:
-        return self._algebra(2, self.config.scale.loo_neighbours)
+        cost, values = self._algebra(2, self.config.scale.loo_neighbours), self._problem()["n"] * (self._times() - 1)
+        return Cost(cost.seconds + 5e-5 * values, cost.size + 100 * values)
 
     def kriging(self, wildcards: Any) -> Cost:
         scale, targets = self.config.scale, self._prediction_targets()
@@ -95,7 +110,7 @@ class Costs:
     def variogram(self, wildcards: Any) -> Cost:
         n, scale = self._problem()["n"], self.config.scale
         used = n if n <= scale.exact_up_to else min(n, scale.variogram_sample)
-        return Cost(3e-9 * used**2, 200 * n)
+        return Cost(3e-9 * used**2 * min(self._times(), 30), (140 + 60 * self._times()) * n)
 
     def advice(self, wildcards: Any) -> Cost:
         values = min(self._problem()["n"], self.config.advice.max_sites) * self.config.advice.replicates
@@ -111,6 +126,9 @@ class Costs:
         pairs = configurations * max(timing.sizes) ** 2 * min(1, math.pi * timing.cutoff**2) / 8
         seconds = len(timing.sizes) * timing.repeats * min(timing.blocks) * largest**3 / 3 / FLOPS
         return Cost(seconds, 8 * largest**2 * min(timing.blocks) / 2 + 64 * pairs)
+
+    def _times(self) -> int:
+        return self._problem().get("times", {}).get("count", 1) if self.paths.is_series else 1
 
     def _problem(self) -> dict[str, Any]:
         small = {"n": 1000, "neighbours_within": [], "extent": (0, 0), "cells": 1000, "sd_terms": []}
@@ -144,4 +162,5 @@ class Costs:
             box = grid.region
             width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem()["extent"]
             count += (width / grid.step + 1) * (height / grid.step + 1) if grid.step else self._problem()["cells"]
+            count *= len(grid.time) if grid.time else self._problem().get("times", {}).get("count", 1)
         return count

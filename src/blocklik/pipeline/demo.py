@@ -18,6 +18,10 @@ WEST, EAST, SOUTH, NORTH = -60, 100, -70, 70
 TIME_UNITS = "days since 1891-1-1 00:00:00"
 
 
+def month_days() -> np.ndarray:
+    return _month_starts(YEAR)
+
+
 def ocean_cells(resolution: float = 2.0) -> tuple[np.ndarray, np.ndarray]:
     """Longitudes and latitudes of the sea cells in the paper's region, in the order `read_grid` gives."""
     lon_axis, lat_axis = _global_axes(resolution)
@@ -31,9 +35,9 @@ def ocean_cells(resolution: float = 2.0) -> tuple[np.ndarray, np.ndarray]:
 def write_demo(
     mean_path: str | Path, climatology_path: str | Path, anomalies: np.ndarray, resolution: float = 2.0
 ) -> None:
-    """Every month of 2012 is its climatology plus `anomalies`. Cells outside the region are missing."""
+    """Each month of 2012 is its climatology plus `anomalies`, or its row of them. Other cells are missing."""
     lon, lat = ocean_cells(resolution)
-    if np.shape(anomalies) != lon.shape:
+    if np.shape(anomalies) not in (lon.shape, (12, lon.size)):
         raise BlocklikError(f"The demo needs {lon.size} anomalies, one per sea cell, not {np.shape(anomalies)}.")
     lon_axis, lat_axis = _global_axes(resolution)
     rows, columns = ((90 - lat) // resolution).astype(int), (lon % 360 // resolution).astype(int)

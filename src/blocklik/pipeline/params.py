@@ -26,7 +26,7 @@ def scale_params(paths: Paths, choose: Callable[[int, int, int], int | None], ke
     scale = paths.config.scale.of(key)
 
     def form(wildcards: Any) -> dict[str, Any]:
-        for file in (paths.frame, paths.summary):
+        for file in () if paths.is_series else (paths.frame, paths.summary):  # whose times differ in size
             with suppress(OSError, ValueError, LookupError, TypeError):
                 return {key: choose(json.loads(Path(file).read_bytes())["n"], *scale)}
         return {key: scale}  # until the sites are counted

@@ -1,6 +1,7 @@
 """Where a run's files are."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from blocklik.data.download.locations import is_url, local_path
 from blocklik.data.grid.archives import matching_paths
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.settings import named_sources
+from blocklik.storage.files import read_json
 
 
 class Paths:
@@ -22,7 +24,8 @@ class Paths:
         self.out = f"results/{config.name}"
         self.work, self.logs = f"{self.out}/work", f"{self.out}/logs"
         self.frame, self.summary = f"{self.work}/sites.json", f"{self.out}/summary.json"
-        self.factors = f"{self.work}/factors"
+        self.factors, self.times = f"{self.work}/factors", f"{self.work}/times.json"
+        self.is_series = config.time_mode == "separate"
         sources: dict[str, str] = {}  # the files of an archive are grid.source, grid.source_2 and so on
         for key, given in named_sources(config).items():
             if key.startswith("grid"):
@@ -59,6 +62,19 @@ class Paths:
 
     def for_each_method(self, *files: str) -> list[str]:
         return [f"{self.work}/{design_name(method)}/{file}" for file in files for method in self.config.methods]
+
+    def chunks(self) -> list[str]:
+        """The names of the chunks of separate times, once they are read."""
+        return sorted({each["chunk"] for each in read_json(self.times)["times"] if "chunk" in each})
+
+    def chunk(self, name: str) -> list[str]:
+        return [f"{self.work}/times/{name}.{suffix}" for suffix in ("nc", "json")]
+
+    def forget_lost_chunks(self) -> None:
+        """No rule names a chunk as its output, so a deleted one comes back only if the times are read again."""
+        with suppress(OSError, BlocklikError):
+            if not all(os.path.exists(file) for name in self.chunks() for file in self.chunk(name)):
+                os.remove(self.times)
 
     def refits(self) -> list[str]:
         count = self.config.bootstrap.replicates

@@ -4,15 +4,15 @@ import difflib
 import os
 from collections.abc import Iterable
 
-_TABLES = "tabulate_estimates compare_with_paper"
-_FIGURES = "sample_variogram plot_variogram plot_map"
+_TABLES = "tabulate_estimates tabulate_series compare_with_paper"
+_FIGURES = "sample_variogram plot_variogram plot_map plot_series"
 _DIAGNOSE = "try_wider_models list_findings plot_diagnostics"
 _PREDICT = "predict_sites plot_predicted_sites predict_grid plot_predicted_grid"
 STAGES = {
     "all": f"{_TABLES} {_FIGURES} list_findings plot_diagnostics {_PREDICT}",
     "download": "download_table_source download_grid_source download_grid_climatology download_prediction_sites_source",
-    "prepare": "read_observations project_sites",
-    "fit": "fit_design",
+    "prepare": "read_observations project_sites read_times choose_typical_time",
+    "fit": "fit_times fit_design",
     "bootstrap": "simulate_fields refit_fields collect_bootstrap",
     "loo": "leave_one_out",
     "godambe": "compute_godambe",

@@ -10,7 +10,7 @@ from blocklik.data.observations import Observations, Raster
 from blocklik.storage.files import File, read_arrays, read_json, write_arrays, write_json
 
 _DESCRIPTION = ("geographic", "quantity", "units", "title", "details")
-_IF_STATED = ("crs", "distance_units")
+_IF_STATED = ("crs", "distance_units", "calendar", "time_units")
 
 
 def save_observations(observations: Observations, arrays: File, description: File, **more: Any) -> None:
@@ -23,10 +23,14 @@ def save_observations(observations: Observations, arrays: File, description: Fil
         stored[f"covariate_{k}"] = (("site",), column)
     if observations.lines is not None:
         stored["line"] = (("site",), observations.lines)
+    if observations.time is not None:
+        stored["time"] = (("site",), observations.time)
     if raster := observations.raster:
         for name, axis in (("lon", raster.x), ("lat", raster.y)):
             stored[name] = ((name,) if axis.ndim == 1 else ("lat", "lon"), axis)
         stored["present"] = (("lat", "lon"), raster.present.astype(np.int8))
+        if raster.cells is not None:
+            stored["cell"] = (("site",), raster.cells)
     write_arrays(arrays, **stored)
     write_json(description, describe(observations) | {"levels": levels} | more)
 
@@ -45,7 +49,10 @@ def load_observations(arrays: File, description: File) -> Observations:
         values=stored["values"],
         covariates=covariates | classes,
         lines=stored.get("line"),
-        raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool)) if "present" in stored else None,
+        time=stored.get("time"),
+        raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool), stored.get("cell"))
+        if "present" in stored
+        else None,
         **{key: described[key] for key in _DESCRIPTION},
         **{key: described.get(key, "") for key in _IF_STATED},
     )
@@ -57,13 +64,17 @@ def save_sites(sites: Sites, record: dict[str, Any], arrays: File, description: 
         stored["covariates"] = (("site", "term"), sites.covariates)
     if sites.sd_columns is not None:
         stored["sd_columns"] = (("site", "sd_term"), sites.sd_columns)
+    if sites.time is not None:
+        stored["time"] = (("site",), sites.time)
     write_arrays(arrays, **stored)
-    write_json(description, record | {"neighbours_within": _neighbours_within(sites.xy)})
+    write_json(description, record | {"neighbours_within": _neighbours_within(sites.measured)})
 
 
 def load_sites(arrays: File, record: File) -> Sites:
     stored, frame = read_arrays(arrays), Frame(**read_json(record)["frame"])
-    return Sites(stored["xy"], stored["z"], stored.get("covariates"), frame, stored.get("sd_columns"))
+    return Sites(
+        stored["xy"], stored["z"], stored.get("covariates"), frame, stored.get("sd_columns"), stored.get("time")
+    )
 
 
 def _neighbours_within(xy: np.ndarray) -> list[list[float]]:

@@ -11,7 +11,7 @@ def summarise(
     description: dict[str, Any], sites: dict[str, Any], units: dict[str, str], truth: dict[str, Any] | None
 ) -> dict[str, Any]:
     """`units` are those that the config gives a table, and `truth` the model behind a simulated field."""
-    frame = sites["frame"]
+    frame, calendar = sites["frame"], description.get("calendar", "")
     planar_units = units.get("distance_units") or description.get("distance_units", "")
     return {
         "title": description["title"] or description["quantity"],
@@ -21,6 +21,9 @@ def summarise(
         "quantity": description["quantity"],
         "units": units.get("units") or description["units"],
         "distance_units": "km" if description["geographic"] else planar_units,
+        "time_units": "days" if calendar else units.get("time_units") or description.get("time_units", ""),
+        "calendar": calendar,
+        "times": sites.get("times"),
         "geographic": description["geographic"],
         "crs": description.get("crs", ""),
         "projection": frame["projection"],

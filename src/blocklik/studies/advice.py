@@ -12,12 +12,13 @@ from blocklik.covariance.model import Model
 from blocklik.covariance.space import Space
 from blocklik.designs.blockwise import full
 from blocklik.designs.builders import build_design
+from blocklik.designs.placement import place
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.godambe import EXACT_UP_TO, sandwich, unit_fields
 from blocklik.progress import progress
 from blocklik.spatial.close_pairs import cutoff_for
-from blocklik.spatial.points import as_points, rounding_of, tie_margin
+from blocklik.spatial.points import rounding_of, tie_margin
 from blocklik.studies.efficiency import relative_efficiency
 from blocklik.studies.timing import best_time
 
@@ -36,8 +37,8 @@ class Ladder:
     blocks: list[int] | None = None
     neighbours: list[int] | None = None
 
-    def rungs(self, xy: np.ndarray, share_of_sites: float) -> list[Settings]:
-        n, points = len(xy), as_points(xy)
+    def rungs(self, points: np.ndarray, share_of_sites: float) -> list[Settings]:
+        n = len(points)
         cutoffs, blocks, neighbours = self.cutoffs, self.blocks, self.neighbours
         if cutoffs is None:
             cutoffs = sorted({float(f"{1.05 * cutoff_for(points, k):.2g}") for k in (2, 4, 8, 16, 32, 64)} - {0})
@@ -65,27 +66,29 @@ def reference_name(n: int) -> str:
 
 
 def compare_designs(
-    xy: np.ndarray, model: Model, ladder: Ladder, replicates: int, seed: int, share_of_sites: float = 1.0
+    xy: np.ndarray, model: Model, ladder: Ladder, replicates: int, seed: int, share_of_sites: float = 1.0, **timing: Any
 ) -> pd.DataFrame:
     """A row per rung. `xy` may be a patch that holds `share_of_sites` of the data; blocks and times are for all.
 
     All designs are scored on the same simulated fields, so their ratios are steadier than each alone.
     """
-    exact = len(xy) <= EXACT_UP_TO
-    fields = None if exact else list(unit_fields(as_points(xy), model, replicates, seed))
-    reference = sandwich(full(xy) if exact else vecchia(xy, _REFERENCE_NEIGHBOURS), model, None, fields)
+    exact, sites = len(xy) <= EXACT_UP_TO, place(xy, timing.get("time"), timing.get("like"))
+    fields = None if exact else list(unit_fields(sites.points, model, replicates, seed))
+    reference = sandwich(
+        full(xy, **timing) if exact else vecchia(xy, _REFERENCE_NEIGHBOURS, **timing), model, None, fields
+    )
     z = np.linspace(-1.0, 1.0, len(xy))[None]  # any values cost the same
     evaluated = (space := Space(model)).covariance(space.point(model.parameters))
     rows = []
-    for rung in progress(ladder.rungs(xy, share_of_sites), "Trying designs", "designs"):
+    for rung in progress(ladder.rungs(sites.measured, share_of_sites), "Trying designs", "designs"):
         settings = rung | ({"seed": seed} if rung["method"] in ("bicl", "bcl") else {})
         if "blocks" in rung:
             settings["blocks"] = max(3, round(rung["blocks"] * share_of_sites))
         try:
             with noting(quietly=True):  # efficiency shows left-out sites
-                design = build_design(xy, settings)
+                design = build_design(xy, settings, **timing)
                 start = time.perf_counter()
-                build_design(xy, settings)
+                build_design(xy, settings, **timing)
                 building = time.perf_counter() - start
             covariance = sandwich(design, model, None, fields).covariance
         except BlocklikError as error:

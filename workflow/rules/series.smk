@@ -1,0 +1,127 @@
+# Separate times: read in chunks, fitted one by one, and set side by side. The other stages pool them.
+
+from blocklik.config.methods import design_name
+
+SERIES = {"tables": [], "figures": []}
+
+
+def fitted_times(*designs):
+    """An input: the list of times, then each chunk's fits by these designs, or by the job's own."""
+
+    def files(wildcards):
+        listing = checkpoints.read_times.get().output[0]
+        folders = designs or [wildcards.design]
+        return [listing, *(f"{WORK}/{design}/times/{name}.json" for design in folders for name in PATHS.chunks())]
+
+    return files if PATHS.is_series else []
+
+
+if PATHS.is_series:
+    PATHS.forget_lost_chunks()
+
+    checkpoint read_times:
+        """Read each time once, and store those that are new in chunks."""
+        input:
+            RECORDS,
+            unpack(literally(DATA_FILES)),
+        output:
+            PATHS.times,
+        log:
+            f"{LOGS}/read_times.log",
+        resources:
+            mem_mb=memory_for(COSTS.reading),
+            runtime=runtime_for(COSTS.reading),
+        params:
+            **READING,
+            size=untracked(CONFIG.scale.times_per_job),
+            has_errors=untracked(any(CONFIG.errors().values())),
+            code=code_of("read_times"),
+        script:
+            "../../scripts/read_times.py"
+
+    rule choose_typical_time:
+        """Project the sites of the time that stands for the record in maps, checks and simulations."""
+        input:
+            times=PATHS.times,
+        output:
+            **OBSERVATIONS,
+            sites=SITES,
+            frame=FRAME,
+        log:
+            f"{LOGS}/choose_typical_time.log",
+        resources:
+            mem_mb=memory_for(COSTS.reading),
+            runtime=runtime_for(COSTS.reading),
+        params:
+            frame=FRAMING,
+            code=code_of("choose_typical_time"),
+        script:
+            "../../scripts/choose_typical_time.py"
+
+    rule fit_times:
+        """Fit each time of a chunk by itself, with its standard errors."""
+        input:
+            RECORDS,
+            ancient(FRAME),  # by which the job is sized. It changes with the period, and no fit depends on it
+            chunk=lambda wildcards: PATHS.chunk(wildcards.chunk),
+        output:
+            f"{WORK}/{{design}}/times/{{chunk}}.json",
+        log:
+            f"{LOGS}/{{design}}/times/{{chunk}}.log",
+        threads: threads_for(COSTS.chunk)
+        resources:
+            mem_mb=memory_for(COSTS.chunk),
+            runtime=runtime_for(COSTS.chunk),
+        params:
+            frame=FRAMING,
+            design=lambda wildcards: COSTS.designs[wildcards.design],
+            model=MODEL,
+            errors=CONFIG.errors(),
+            code=code_of("fit_times"),
+        script:
+            "../../scripts/fit_times.py"
+
+    rule tabulate_series:
+        """Write a row for each time and method."""
+        input:
+            times=PATHS.times,
+            fits=fitted_times(*COSTS.designs),
+            summary=SUMMARY,
+        output:
+            f"{OUT}/series.csv",
+        log:
+            f"{LOGS}/tabulate_series.log",
+        group:
+            "outputs"
+        resources:
+            mem_mb=memory_for(COSTS.light),
+            runtime=runtime_for(COSTS.light),
+        params:
+            methods=literally([[each.label, each.method, f"{WORK}/{design_name(each)}"] for each in CONFIG.methods]),
+            code=code_of("tabulate_series"),
+        script:
+            "../../scripts/tabulate_series.py"
+
+    rule plot_series:
+        """Draw each parameter against time."""
+        input:
+            series=rules.tabulate_series.output[0],
+            fits=PATHS.for_each_method("fit.json"),
+            summary=SUMMARY,
+        output:
+            PATHS.figure("series", "Estimates"),
+        log:
+            f"{LOGS}/plot_series.log",
+        group:
+            "outputs"
+        resources:
+            mem_mb=memory_for(COSTS.light),
+            runtime=runtime_for(COSTS.light),
+        params:
+            labels=literally(LABELS),
+            plot=CONFIG.plot.model_dump(),
+            code=code_of("plot_series"),
+        script:
+            "../../scripts/plot_series.py"
+
+    SERIES = {"tables": rules.tabulate_series.output, "figures": rules.plot_series.output}
