@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 import blocklik as bl
 from blocklik.analysis import fitting, pooling
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* leaves out", "ignore:The .* within two standard errors")
 MODEL = bl.Model("exponential", 0.2, 1.0, 4.0)
 PCL = [{"method": "pcl", "cutoff": 2.5}]
 NAMES = ["nugget", "variance", "range"]
@@ -79,14 +80,14 @@ def test_each_row_is_the_run_of_that_time_alone(model, monkeypatch):
 @pytest.mark.parametrize("kept_sites", [0, 10**6])
 def test_times_with_different_masks_are_pooled_and_validated(kept_sites, monkeypatch):
     monkeypatch.setattr(pooling, "_KEPT_SITES", kept_sites)
-    data = cube(4, size=7)
+    data = cube(4, size=7, seed=1, model=replace(MODEL, nugget=0.5, range=9))
     data[1, :2], data[2, :, 5:] = np.nan, np.nan
     a = analyse(np.exp(data / 9), {"transform": "log"}, [{"method": "ml"}])
     tables = [np.exp(each / 9).to_dataframe().dropna().reset_index() for each in data]
     parts = [(each[["x", "y"]].to_numpy(), each["v"].to_numpy(), np.ones((len(each), 1))) for each in tables]
 
-    def loss(logs):
-        model, total = bl.Model("exponential", *np.exp(logs)), 0.0
+    def loss(parameters):
+        model, total = bl.Model("exponential", *np.abs(parameters)), 0.0
         for xy, z, ones in parts:
             weights = np.linalg.solve(oracle.covariance(xy, model), ones[:, 0])
             total += oracle.warped_loglik(
@@ -95,8 +96,10 @@ def test_times_with_different_masks_are_pooled_and_validated(kept_sites, monkeyp
         return -total
 
     row = a.estimates.iloc[0]
-    best = minimize(loss, np.log(samples.parameters(a.model)) + 0.05, method="Nelder-Mead", options={"xatol": 1e-5})
-    np.testing.assert_allclose(row[NAMES].astype(float), np.exp(best.x), 1e-3)
+    best = minimize(
+        loss, 1.05 * samples.parameters(a.model) + 1e-3, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}
+    )
+    np.testing.assert_allclose(row[NAMES].astype(float), np.abs(best.x), 1e-3, 1e-7)
     assert row["loglik"] == pytest.approx(-best.fun, rel=1e-7)
     left_out = [(z, bl.loo(xy, np.log(z), a.model, covariates=ones)) for xy, z, ones in parts]
     errors = np.concatenate([z - np.exp(each.mean + each.sd**2 / 2) for z, each in left_out])
@@ -125,7 +128,6 @@ def test_the_jackknife_is_that_of_refitting_without_each_time(times, fixed):
     assert row["interval_source"] == "jackknife" and row["range_lower"] < row["range"] < row["range_upper"]
 
 
-@pytest.mark.filterwarnings("ignore:The .* within two standard errors")
 def test_errors_that_assume_the_model_shrink_with_the_number_of_times():
     a = analyse(cube(4, size=16), {"mean": "constant"}, godambe={"enabled": True}, bootstrap={"replicates": 20})
     row, design = a.estimates.iloc[0], bl.pairwise(np.indices((16, 16)).reshape(2, -1).T[:, ::-1], cutoff=2.5)

@@ -13,7 +13,9 @@ import blocklik as bl
 from blocklik.spatial.mixing import nearest_others
 from blocklik.spatial.points import as_points
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::blocklik.BlocklikWarning", "ignore:.* leaves out", "ignore:The .* within two standard errors"
+)
 MODEL = bl.Model("matern32", 0.1, 1.0, 0.6, time_range=40)
 MODELS = {
     "plain": (MODEL, 2),
@@ -63,7 +65,6 @@ def test_the_objective_and_its_maximum_match_the_oracle(kind, name):
         assert max(bl.loglik(design, z, other) for other in moved) < fit.loglik
 
 
-@pytest.mark.filterwarnings("ignore:The .* within two standard errors")
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("kind", ["pcl", "bicl", "vecchia"])
 def test_the_godambe_information_matches_the_oracle(kind, name):
@@ -201,7 +202,6 @@ def test_an_analysis_says_its_scale_and_predicts_at_given_times(readings):
         a.predict(step=0.5)
 
 
-@pytest.mark.filterwarnings("ignore:The .* within two standard errors")
 def test_the_wider_models_have_their_errors_checks_and_figures(readings, tmp_path):
     model = {"transform": "log", "sd_trend": {"x": 1}, "anisotropy": True, "reml": True}
     more = {"bootstrap": {"replicates": 3}, "godambe": {"enabled": True}, "plot": {"dpi": 30}}

@@ -44,8 +44,9 @@ def intervals_from(
             se, error = _from_refits(parameter, estimate, source.loc[source["converged"], name].to_numpy(float))
         else:
             se = error = source.se[name]
-        if factor != 1:  # the spread is then carried over to another size of sample, which its log bears better
-            se = error = factor * error
+        if factor < 1 and freedom == math.inf:  # a larger sample lacks the skew, which the log's spread leaves out
+            se = error
+        se, error = factor * se, factor * error
         lower, upper = _limits(parameter, estimate, quantile * error)
         if parameter.edge == 1 and "angle" in model.estimated:
             # Chance can stretch an isotropic field in any direction, so reaching isotropy takes two degrees of freedom.

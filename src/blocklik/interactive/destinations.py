@@ -35,8 +35,8 @@ class Destination:
 def destination(
     new: Any, grid: dict[str, Any], observations: Observations, frame: Frame, config: Config, data: Record
 ) -> Destination:
-    if (time := grid.get("time")) is not None and not isinstance(time, str):
-        grid = grid | {"time": np.atleast_1d(time).astype(object if hasattr(time, "tz") else None).astype(str).tolist()}
+    if not isinstance(time := grid.get("time"), dict | None):
+        grid = grid | {"time": list(map(str, np.atleast_1d(time)))}
     nodes, names = from_arguments(Nodes, grid), list(observations.covariates)
     if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
         raise BlocklikError(f"There is no file {os.fspath(new)!r} from {os.getcwd()}.")
