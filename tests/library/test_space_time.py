@@ -191,7 +191,7 @@ def test_an_analysis_says_its_scale_and_predicts_at_given_times(readings):
     rows = a.predict(pd.DataFrame({"x": 0.5, "y": 0.25, "day": times}))
     np.testing.assert_allclose(rows[["mean", "sd"]].T, expected)
     grid = a.predict(step=0.25, region={"west": 0, "east": 1, "south": 0, "north": 0.5}, time=times)
-    assert grid["mean"].dims == ("time", "y", "x") and (grid["time"] == pd.to_datetime(times)).all()
+    assert grid["mean"].dims == ("time", "y", "x") and (grid["time"] == pd.to_datetime(times, format="ISO8601")).all()
     np.testing.assert_allclose(grid["mean"].sel(x=0.5, y=0.25), expected[0])
     xr.testing.assert_allclose(a.predict(grid["sd"]), grid)
     assert a.predict(pd.DataFrame({"x": [0.5], "y": 0.25}), time=times[1])["sd"][0] == pytest.approx(expected[1][1])
