@@ -26,7 +26,7 @@ def draft_work(draft: Draft, n: int) -> None:
         draft.put("bootstrap", {"replicates": 0}, "100 would give standard errors by refitting, which takes longer")
         said, why = "Standard errors are Godambe's", "these standard errors need no refitting"
         if n > GODAMBE_UP_TO:
-            said, why = "There are no standard errors", "they take some minutes; godambe.enabled turns them on"
+            said, why = "No uncertainty is estimated", "godambe.enabled gives standard errors, in some minutes"
         draft.put("godambe", {"enabled": n <= GODAMBE_UP_TO, "replicates": 100}, why, said=said)
     if n > EXACT_UP_TO:
         scale = {"exact_up_to": EXACT_UP_TO} | ({"loo_neighbours": 20} if n > GODAMBE_UP_TO else {})
