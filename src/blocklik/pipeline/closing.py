@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from blocklik.covariance.model import PARAMETERS, Model
-from blocklik.outputs.estimates import model_title, number, shown, units_of, with_units
+from blocklik.outputs.estimates import extent_of, model_title, number, shown, units_of, with_units
 from blocklik.outputs.markup import Table
 from blocklik.pipeline.paths import Paths
 from blocklik.storage.files import read_json
@@ -63,9 +63,7 @@ def scores_text(path: Path, paths: Paths) -> str:
 
 def fits_text(paths: Paths) -> str:
     """The estimates alone, from what the target `fit` leaves."""
-    table = paths.config.table
-    units = table.model_dump(include={"units", "distance_units"}) if table else {}
-    data = summarise(read_json(f"{paths.work}/observations.json"), read_json(paths.frame), units, None)
+    data = summarise(read_json(f"{paths.work}/observations.json"), read_json(paths.frame), paths.config.units, None)
     rows, notes = [], ["φ is the practical range. The target `tables` writes the full table.", *data["notes"]]
     for method, fit in zip(paths.config.methods, map(read_json, paths.for_each_method("fit.json")), strict=True):
         model = Model(**fit["model"])
@@ -73,5 +71,5 @@ def fits_text(paths: Paths) -> str:
         rows.append([method.label, *cells])
         notes += [f"{method.label}: {note}" for note in fit["notes"] if note not in data["notes"]]
     header = ["Method", *(with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in shown(model))]
-    caption = f"{data['title']}: {model_title(model)} covariance, fitted to {data['n']:,} sites"
+    caption = f"{data['title']}: {model_title(model)} covariance, fitted to {extent_of(data, fit.get('pooled'))}"
     return Table(caption, header, rows, notes).text()
