@@ -14,6 +14,7 @@ from benchmarks.draws import area_means, draws
 from benchmarks.false_alarms import false_alarms
 from benchmarks.harness import ROOT, THREADS, report
 from benchmarks.held_out import modis, sic97
+from benchmarks.in_time import jason3, marches, pooled_errors
 from benchmarks.uncertainty import coverage, further_errors
 from benchmarks.value_models import gaps, rainfall, value_errors
 from blocklik.config.study import Simulation
@@ -150,4 +151,5 @@ def advice(_: Path) -> list[Table]:
 if __name__ == "__main__":
     bl.set_threads(THREADS)
     parts = [godambe, further_errors, value_errors, coverage, forms, draws, published_errors, modis, sic97, gaps]
-    report("accuracy", {part.__name__: part for part in (*parts, rainfall, area_means, false_alarms, advice, seeds)})
+    parts += [rainfall, jason3, marches, pooled_errors, area_means, false_alarms, advice, seeds]
+    report("accuracy", {part.__name__: part for part in parts})

@@ -16,6 +16,7 @@ from benchmarks import field, ours, rivals
 from benchmarks.grid_reading import grid_reading
 from benchmarks.harness import OUT, ROOT, THREADS, alone, environment_for, report, run, workflow
 from benchmarks.host import cores_awake
+from benchmarks.in_time import series
 from benchmarks.table_reading import table_reading
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
@@ -200,4 +201,4 @@ def scaling(scratch: Path) -> list[Table]:
 
 if __name__ == "__main__":
     parts = [fits, wider, release, analysis, evaluators, replicates, advice, start, scaling]
-    report("speed", {part.__name__: part for part in (*parts, grid_reading, table_reading)})
+    report("speed", {part.__name__: part for part in (*parts, series, grid_reading, table_reading)})

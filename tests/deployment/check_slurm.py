@@ -7,7 +7,7 @@ import subprocess
 import pandas as pd
 import pytest
 from conftest import ROOT
-from project import Project
+from project import SMALL_DEMO, Project
 
 DEMO = ("--demo", "report")
 
@@ -48,6 +48,21 @@ def test_the_generic_profile_gives_the_local_table(tmp_path, local_table):
         tmp_path, "--profile", "generic", *commands, "--cores", os.cpu_count(), "--seconds-between-status-checks", 2
     )
     pd.testing.assert_frame_equal(project.table(), local_table, rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize("is_real", [False, True], ids=["simulated", "360 months"])
+def test_chunks_of_times_spread_over_the_cluster_and_give_the_local_tables(tmp_path, is_real, request):
+    config = SMALL_DEMO | {"grid": SMALL_DEMO["grid"] | {"time": {}}, "scale": {"times_per_job": 6}}
+    if is_real:
+        source = request.getfixturevalue("real_data") / "cobe2.north-atlantic.1970-1999.nc"
+        config = {"grid": {"source": str(source), "time": {}, "climatology": [1970, 1999]}}
+    local, cluster = (Project(tmp_path / name, config, bootstrap={"replicates": 0}) for name in ("local", "cluster"))
+    cluster.cores = []
+    local.run("tables")
+    cluster.run("tables", "--profile", "slurm")
+    assert len(list(cluster.results.glob("work/*/times/*"))) == 6
+    for name in ("series.csv", "estimates.csv"):
+        pd.testing.assert_frame_equal(cluster.table(name), local.table(name), rtol=1e-6, atol=0)
 
 
 def test_a_mistake_in_the_data_is_submitted_once(tmp_path):

@@ -10,7 +10,7 @@ from project import Project
 
 from blocklik.config.loading import merged, read_config, validate
 from blocklik.config.paper import is_paper_study, paper_climatology
-from blocklik.config.schema import Config
+from blocklik.config.schema import json_schema
 from blocklik.errors import BlocklikError
 
 SHIPPED = read_config(ROOT / "config.yaml")
@@ -111,7 +111,9 @@ def test_names_and_dates_stay_as_typed(tmp_path):
 
 def test_the_schema_file_is_current():
     stored = json.loads((ROOT / "workflow/schemas/config.schema.json").read_bytes())
-    assert stored == Config.model_json_schema(), "python -m blocklik.config.schema prints the new one"
+    assert stored == json.loads(json_schema()), "python -m blocklik.config.schema prints the new one"
+    keys = [entry for section in (stored, *stored["$defs"].values()) for entry in section["properties"].values()]
+    assert len(keys) > 150 and all(entry["description"].endswith(".") for entry in keys)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -21,7 +21,7 @@ class Nodes(Section):
         """The arguments of `lay_out`."""
         return self.model_dump(include={"step", "region"})
 
-    @field_validator("time", mode="before")
+    @field_validator("time", mode="before", json_schema_input_type=str | float | list[str | float] | None)
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         """Only the data can say whether they are numbers or dates."""

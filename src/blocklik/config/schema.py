@@ -5,6 +5,7 @@ import re
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import GenerateJsonSchema
 
 from blocklik.config.analysis_settings import MOST_REPLICATES, Settings
 from blocklik.config.grid import Grid
@@ -155,7 +156,18 @@ class Config(Settings, _Sources):
 
 
 def json_schema() -> str:
-    return json.dumps(Config.model_json_schema(), indent=1, ensure_ascii=False)
+    """A key with no description is an error."""
+    from blocklik.config.descriptions import DESCRIPTIONS
+
+    class Described(GenerateJsonSchema):
+        def model_schema(self, schema: Any) -> dict[str, Any]:
+            made, owners = super().model_schema(schema), [each.__name__ for each in schema["cls"].__mro__[::-1]]
+            texts = {key: text for owner in owners for key, text in DESCRIPTIONS.get(owner, {}).items()}
+            for key, entry in made["properties"].items():
+                entry["description"] = texts[key]
+            return made
+
+    return json.dumps(Config.model_json_schema(schema_generator=Described), indent=1, ensure_ascii=False)
 
 
 if __name__ == "__main__":
