@@ -7,7 +7,7 @@ seed: 2012
 grid: # a gridded field: netCDF, or with blocklik[formats] GeoTIFF, ESRI ASCII, Zarr or GRIB
   source: https://downloads.psl.noaa.gov/Datasets/COBE/sst.mon.mean.nc # URL, path, pattern or list
   variable: sst
-  time: 2012-03
+  time: 2012-03 # or a list, or a range such as {from: 1980-03, to: 2009-03, months: [3]}
   select: {} # a level, depth or member, such as {depth: 0}
   # URL, path, [first_year, last_year] of the source, or null for none
   climatology: https://downloads.psl.noaa.gov/Datasets/COBE/sst.mon.ltm.1991-2020.nc
