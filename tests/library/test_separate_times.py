@@ -13,7 +13,9 @@ from scipy.optimize import minimize
 import blocklik as bl
 from blocklik.analysis import fitting, pooling
 
-pytestmark = pytest.mark.filterwarnings("ignore:.* leaves out", "ignore:The .* within two standard errors")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.* leaves out", "ignore:Each time's own mean", "ignore:The .* within two standard errors"
+)
 MODEL = bl.Model("exponential", 0.2, 1.0, 4.0)
 PCL = [{"method": "pcl", "cutoff": 2.5}]
 NAMES = ["nugget", "variance", "range"]
@@ -150,3 +152,12 @@ def test_a_table_is_split_by_its_times():
         a.predict(step=1)
     with pytest.raises(bl.BlocklikError, match=r"give the power in model\.fixed"):
         analyse(table, {"time": "separate", "transform": "boxcox"}, time="time", **keys)
+
+
+def test_the_bias_of_a_mean_for_each_time_is_warned_of_and_reml_mends_it():
+    data, full = cube(60, size=6, model=replace(MODEL, nugget=0.05, range=6)), [{"method": "ml"}]
+    with pytest.warns(bl.BlocklikWarning, match=r"too low.*model\.reml"):
+        biased = analyse(data, methods=full).estimates.iloc[0]
+    mended = analyse(data, {"reml": True}, full).estimates.iloc[0]
+    assert biased["range_upper"] < 6 and mended["range_lower"] < 6 < mended["range_upper"]
+    assert "too low" not in mended["notes"]

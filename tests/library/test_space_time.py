@@ -224,3 +224,25 @@ def test_a_grid_as_one_field_fills_the_gaps_of_each_time():
     assert (filled["mean"].notnull() == cube.isnull()).all() and (filled["filled"] == cube).sum() == cube.count()
     xr.testing.assert_allclose(filled["mean"].fillna(cube), filled["filled"])
     np.testing.assert_allclose(filled["mean"][1, :2], as_table.predict(cube)["mean"][1, :2], 1e-5)
+
+
+def test_a_grid_keeps_its_stamps_and_an_empty_step_is_filled():
+    noons, axis = pd.date_range("2020-01-01 12:00", periods=5), np.arange(5.0)
+    cube = xr.DataArray(np.zeros((5, 5, 5)), {"time": noons, "y": axis, "x": axis}, name="v")
+    rows = cube.to_dataframe().reset_index()
+    cube[:] = bl.simulate(rows[["x", "y"]], replace(MODEL, range=5, time_range=5), time=rows["time"]).reshape(5, 5, 5)
+    cube[2] = np.nan
+    with pytest.warns(bl.BlocklikWarning, match="At 2020-01-03"):
+        a = bl.analyse(cube, model={"time": "joint"})
+    own = a.predict(cells="gaps")
+    assert (own["time"] == noons).all() and own["filled"].notnull().all() and own["mean"].count() == 25
+    for same in (a.predict(cube), a.predict(time="2020-01-03")):
+        np.testing.assert_allclose(same["mean"].sel(time=noons[2]), own["mean"][2])
+
+
+def test_a_trend_in_time_is_found_and_fitted(readings):
+    rising = readings.assign(z=np.log(readings["z"]) + 0.3 * readings["day"].dt.day)
+    keys = {"value": "z", "x": "x", "y": "y", "time": "day", "methods": [{"method": "vecchia", "neighbours": 12}]}
+    assert "model: {mean: linear}" in bl.analyse(rising, **keys).findings["try"].tolist()
+    row = bl.analyse(rising, **keys, model={"mean": "linear"}).estimates.iloc[0]
+    assert row["coefficient_trend_time"] == pytest.approx(0.3, abs=0.05)

@@ -49,6 +49,7 @@ def assert_same_numbers(table, stored):
         ({"table": TABLE | {"time": "t"}, "prediction": {"grid": {"step": 1}}}, "needs prediction.grid.time"),
         ({"table": TABLE, "prediction": {"grid": {"step": 1, "time": 3}}}, "needs one field in space and time"),
         ({"grid": RANGE, "model": {"time": "joint"}, "prediction": {"grid": {"geotiff": True}}}, "holds no times"),
+        ({"grid": RANGE, "model": {"time": "joint"}, "prediction": {"grid": {"time": "04/05/2000"}}}, "ambiguous"),
     ],
 )
 def test_what_a_mode_cannot_do_is_refused_with_the_config(changes, message):

@@ -21,7 +21,7 @@ if not PATHS.is_series:
             runtime=runtime_for(COSTS.reading),
         params:
             frame=FRAMING,
-            grid=untracked(GRID and GRID.layout() | {"geotiff": GRID.geotiff, "times": GRID.time, "cells": GRID.cells}),
+            grid=untracked(GRID and GRID.layout() | {"geotiff": GRID.geotiff, "times": GRID.time}),
             new_in_degrees=untracked(NEW_SITES and NEW_SITES.reading()["geographic"]),
             code=code_of(PROJECTING),
         script:

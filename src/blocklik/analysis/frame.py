@@ -37,9 +37,11 @@ class Frame:
         meridian = self.central_meridian
         return 1.0 if meridian is None else report_distortion(coordinates[:, 0], coordinates[:, 1], meridian)
 
-    def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray]) -> Columns:
+    def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray], time: np.ndarray | None) -> Columns:
         """The named columns of X; none if the mean is taken as zero."""
-        own = list(zip(MEAN_TERMS[self.mean_model], [np.ones(len(xy)), *xy.T], strict=False))
+        axes = dict(zip(("trend_x", "trend_y", "trend_z"), xy.T, strict=False)) | {"trend_time": time}
+        columns = {"constant": np.ones(len(xy))} | axes
+        own = [(name, column) for name in MEAN_TERMS[self.mean_model] if (column := columns.get(name)) is not None]
         names = list(covariates) if self.covariates is None else self.covariates
         return own + coded(names, covariates, self.levels, has_constant=bool(own))
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from blocklik.checks import require_memory
+from blocklik.data.grid.dates import parse_time
 from blocklik.data.observations import Observations, Raster
 from blocklik.data.signatures import GEOTIFF, optional_library
-from blocklik.data.times import time_label, time_number
+from blocklik.data.times import day_number, time_number
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import longitude_span
 
@@ -42,20 +43,27 @@ def lay_out(observations: Observations, step: float | None, region: dict[str, fl
     return Raster(x, y, np.ones((rows, columns), bool))
 
 
-def steps_of(observations: Observations, times: list[Any] | None, cells: str) -> np.ndarray:
+def steps_of(observations: Observations, times: list[Any] | None) -> np.ndarray:
     """The times at which to predict a grid, as numbers."""
     if observations.time is None:
         raise BlocklikError("The model has no time, so it predicts at none. Leave the time out.")
-    own = np.unique(observations.time)
-    if times is None and observations.raster is None:
+    is_gridded = "empty_times" in observations.details
+    own = np.union1d(observations.time, observations.details["empty_times"]) if is_gridded else np.zeros(0)
+    if times is None and not is_gridded:
         raise BlocklikError("The field changes with time, so say when to predict: give the grid a time, or a list.")
-    steps = own if times is None else np.array([time_number(each, observations.calendar) for each in times])
+    steps = own if times is None else np.array([_meant(each, own, observations.calendar) for each in times])
     if (np.diff(steps) <= 0).any() or not steps.size:
         raise BlocklikError("The times of the prediction must be in order, each once, and at least one.")
-    if cells == "gaps" and len(absent := np.setdiff1d(steps, own)):
-        label = time_label(absent[0], observations.calendar)
-        raise BlocklikError(f"The data have no field at {label}, and so no gaps. Choose the cells all or mask.")
     return steps
+
+
+def _meant(time: Any, own: np.ndarray, calendar: str) -> float:
+    """A month or a day that holds just one of a grid's `own` times means that one. Otherwise it means its start."""
+    start = time_number(time, calendar)
+    if not (len(own) and isinstance(time, str)) or (when := parse_time(time)).clock is not None:
+        return start
+    end = start + 1 if when.day else day_number(when.year + when.month // 12, when.month % 12 + 1, 1, calendar)
+    return float(within[0]) if len(within := own[(start <= own) & (own < end)]) == 1 else start
 
 
 def check_grid(
@@ -64,12 +72,11 @@ def check_grid(
     region: dict[str, float] | None,
     geotiff: bool,
     times: list[Any] | None,
-    cells: str,
 ) -> None:
     """So that a grid that cannot be made is refused before the fits."""
     nodes = lay_out(observations, step, region)
     if observations.time is not None:
-        count = len(steps_of(observations, times, cells))
+        count = len(steps_of(observations, times))
         require_memory(1000 * count * nodes.present.size, f"The grid at {count:,} times", "Give fewer times.")
     if not geotiff:
         return

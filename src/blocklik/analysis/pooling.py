@@ -21,6 +21,8 @@ from blocklik.analysis.sites import Sites, prepare_sites
 from blocklik.analysis.uncertainty import describe_errors
 from blocklik.analysis.validation import validate_together
 from blocklik.analysis.variograms import sample_variogram
+from blocklik.covariance.correlation import standardised
+from blocklik.covariance.matrices import cross_covariance
 from blocklik.covariance.model import Model, with_power
 from blocklik.data.observations import Moment
 from blocklik.data.wording import counted, listed
@@ -95,9 +97,14 @@ class Pool:
             sd_coefficients=of_sd.mean(axis=0),
         )
         values = sum(len(each.sd) for each in self.times.values())
+        jackknife = _jackknife(model, result.undetermined, left_out, of_mean, of_sd) if left_out else None
+        if jackknife and not reml and (self.typical.frame.mean_model != "zero" or first.covariates is not None):
+            with noting() as of_bias:
+                _report_bias(fitter.design.points, model, jackknife["se"])
+            notes += of_bias
         return record_of_fit(result, settings, fitter.design, reml, notes + self._notes()) | {
             "pooled": {"times": len(self.times), "values": values, "factor": math.sqrt(n / values)},
-            "jackknife": _jackknife(model, left_out, of_mean, of_sd) if left_out else None,
+            "jackknife": jackknife,
         }
 
     def cross_validate(self, fit: Record, scale: tuple[int, int]) -> tuple[dict[str, np.ndarray], Record]:
@@ -160,8 +167,30 @@ def _design(sites: Sites, settings: dict[str, Any]) -> Design:
         return design_of(sites, settings)
 
 
-def _jackknife(model: Model, left_out: list[dict[str, float]], of_mean: np.ndarray, of_sd: np.ndarray) -> Record:
+def _report_bias(points: np.ndarray, model: Model, errors: dict[str, float]) -> None:
+    """A field's own mean takes the part of the variance that its sites share. More times shrink the errors alone."""
+    some = points[np.linspace(0, len(points) - 1, min(len(points), 300)).astype(int)]
+    shared = float(cross_covariance(some, some, standardised(model)).mean())
+    if shared > min(
+        (errors[name] / model.parameters[name] for name in ("variance", "range") if name in errors), default=1
+    ):
+        warn(
+            f"Each time's own mean takes about {shared:.0%} of the variance, so the pooled variance and range are "
+            "too low, probably by more than their standard errors. model.reml corrects that, with ml or vecchia. So "
+            "does a mean of zero, if the values are anomalies."
+        )
+
+
+def _jackknife(
+    model: Model,
+    undetermined: tuple[str, ...],
+    left_out: list[dict[str, float]],
+    of_mean: np.ndarray,
+    of_sd: np.ndarray,
+) -> Record:
     count, refits = len(left_out), pd.DataFrame(left_out).assign(converged=True)
     table = intervals_from(model, refits, factor=(count - 1) / math.sqrt(count), freedom=count - 1)
+    # An estimate that stays on a bound, or where it started, has no spread and is not certain for that.
+    table = table[(table["se"] > 1e-9 * table["estimate"].abs()) & ~table.index.isin(undetermined)]
     of_terms = (each.std(axis=0, ddof=1) / math.sqrt(len(each)) if len(each) > 1 else None for each in (of_mean, of_sd))
     return describe_errors(table, by_term(*of_terms))

@@ -31,7 +31,7 @@ class Predictor:
     ) -> None:
         frame, self.fitted, self.targets = fitted.sites.frame, fitted, targets
         self._points = as_points(xy := frame.sites(targets.coordinates), targets.time)
-        of_mean = frame.mean_columns(xy, targets.covariates)
+        of_mean = frame.mean_columns(xy, targets.covariates, targets.time)
         of_sd = frame.sd_columns(targets.coordinates, targets.covariates)
         _report_extrapolation(fitted.sites, xy, of_mean, of_sd)
         if (time := fitted.sites.time) is not None and (new := targets.time) is not None:

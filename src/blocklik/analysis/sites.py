@@ -60,7 +60,7 @@ def prepare_sites(
     with noting() as notes:
         frame = choose_frame(observations, **settings)
         xy, values = once(shared, "xy", lambda: frame.sites(observations.coordinates)), observations.values
-        of_mean = frame.mean_columns(xy, observations.covariates)
+        of_mean = frame.mean_columns(xy, observations.covariates, observations.time)
         of_sd = frame.sd_columns(observations.coordinates, observations.covariates)
         sites = Sites(xy, values - frame.mean, stacked(of_mean), frame, stacked(of_sd), observations.time, shared)
         mean_terms, sd_terms = ([name for name, _ in columns] for columns in (of_mean, of_sd))

@@ -66,10 +66,17 @@ def at_times(
     if observations.time is None and times is None:
         targets = targets_of(observations, 0)
     else:
-        steps, anywhere = steps_of(observations, times, cells), over_time(observations, observations.values)[0]
-        rows = [np.flatnonzero(observations.time == step) for step in steps] if cells != "all" else []
-        fields = {k: part(observations, own) for k, own in enumerate(rows) if len(own) and observations.raster}
-        targets = _joined([targets_of(fields.get(k, anywhere), k) for k in range(len(steps))], steps)
+        steps, anywhere = steps_of(observations, times), over_time(observations, observations.values)[0]
+
+        def field_at(step: float) -> Observations:
+            """At a time that has no values, the mask is where any time has one, and every cell is a gap."""
+            if cells == "all" or (raster := anywhere.raster) is None:
+                return anywhere
+            if len(rows := np.flatnonzero(observations.time == step)):
+                return part(observations, rows)
+            return replace(anywhere, raster=replace(raster, present=raster.present & (cells == "mask")))
+
+        targets = _joined([targets_of(field_at(step), k) for k, step in enumerate(steps)], steps)
     if not targets.chosen.any():
         raise BlocklikError(
             f"There is nothing to predict: the grid has no cells of the kind {cells!r}, or none within max_distance."
@@ -78,12 +85,13 @@ def at_times(
 
 
 def _joined(layers: list[Targets], steps: np.ndarray) -> Targets:
+    known = [np.full(each.chosen.shape, np.nan) if each.known is None else each.known for each in layers]
     return Targets(
         np.array([each.chosen for each in layers]),
         np.concatenate([each.coordinates for each in layers]),
         {name: np.concatenate([each.covariates[name] for each in layers]) for name in layers[0].covariates},
         None if layers[0].areas is None else np.array([each.areas for each in layers]),
-        None if any(each.known is None for each in layers) else np.array([each.known for each in layers]),
+        None if all(each.known is None for each in layers) else np.array(known),
         np.repeat(steps, [len(each.coordinates) for each in layers]),
         steps,
     )

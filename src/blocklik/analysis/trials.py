@@ -127,11 +127,13 @@ class _Trials:
     def trend(self) -> tuple[str, str] | None:
         if (sites := self.base.sites).frame.mean_model == "linear":
             return None
-        covariates = _joined(sites.covariates, sites.xy - sites.xy.mean(axis=0))
+        axes = np.column_stack([sites.xy, self.design.points[:, 3:]])
+        covariates = _joined(sites.covariates, axes - axes.mean(axis=0))
         if not (gain := self._adopt(replace(sites, covariates=covariates), self.base.options, lambda _: True)):
             return None
+        and_time = " and the time" * self.design.has_time
         return (
-            f"A trend is left in the values. A mean that is linear in the coordinates {_raises(gain)}.",
+            f"A trend is left in the values. A mean that is linear in the coordinates{and_time} {_raises(gain)}.",
             "model: {mean: linear}",
         )
 

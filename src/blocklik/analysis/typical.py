@@ -9,7 +9,7 @@ import numpy as np
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import Sites, prepare_sites
 from blocklik.data.observations import Moment, Observations
-from blocklik.data.stacking import notes_by_time, with_period
+from blocklik.data.stacking import notes_by_time, period_between, with_period
 from blocklik.errors import BlocklikError
 
 
@@ -39,9 +39,7 @@ def typical_time(
             errors.append(f"At {entry['label']}: {error}")
             continue
         first, last = usable[0], usable[-1]
-        observations = with_period(
-            observations, " to ".join(dict.fromkeys(str(each["period"]) for each in (first, last)))
-        )
+        observations = with_period(observations, period_between(first["period"], last["period"]))
         times = {"mode": "separate", "count": len(entries), "first": first["label"], "last": last["label"]}
         notes = notes_by_time({each["label"]: each["notes"] for each in usable})
         record |= {"times": times, "settings": settings, "notes": record["notes"] + notes}

@@ -69,7 +69,7 @@ DESCRIPTIONS = {
         "anisotropy": "Whether the range may differ by direction.",
         "fixed": "Parameters to hold at given values, as in {nugget: 0}.",
         "reml": "Whether to fit by restricted maximum likelihood, which only ml and vecchia can.",
-        "mean": "centred subtracts the sample mean and zero nothing. constant and linear are estimated in the fit.",
+        "mean": "centred subtracts the sample mean and zero nothing. constant and linear, a trend, are estimated.",
         "covariates": "Columns of the table that join the mean.",
         "classes": "Those covariates whose numbers are codes of classes.",
         "transform": "A transform of skewed values. The power of boxcox is estimated unless `fixed` gives it.",

@@ -8,6 +8,7 @@ from blocklik.config.analysis_settings import MOST_REPLICATES, not_one
 from blocklik.config.places import Box
 from blocklik.config.section import Distinct, NotEmpty, Positive, Section, Text
 from blocklik.config.table import SiteTable
+from blocklik.data.grid.dates import parse_time
 
 
 class Nodes(Section):
@@ -27,7 +28,13 @@ class Nodes(Section):
         """Only the data can say whether they are numbers or dates."""
         if isinstance(value, dict):
             raise ValueError("must be a time or a list of times")
-        return None if value is None else [str(each) for each in (value if isinstance(value, list) else [value])]
+        times = [] if value is None else [str(each) for each in (value if isinstance(value, list) else [value])]
+        for time in times:
+            try:
+                float(time)
+            except ValueError:
+                parse_time(time)
+        return None if value is None else times
 
     @model_validator(mode="after")
     def _region_has_step(self) -> Self:

@@ -1,7 +1,7 @@
 """What every reader returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Observations:
     title: str = ""  # product and period, e.g. "COBE-SST2 Sea Surface Temperature, March 2009"
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or for classes an array of str
     raster: Raster | None = None
-    details: dict[str, str | int | float | bool | None] = field(default_factory=dict)  # for summary.json
+    details: dict[str, Any] = field(default_factory=dict)  # for summary.json
     lines: np.ndarray | None = None  # of a table in a file, as its editor numbers them
     index: "pd.Index | None" = None  # each site's label in a data frame, or its coordinates in a data array
     crs: str = ""  # as WKT, where the source states one
@@ -82,3 +82,4 @@ class Moment(NamedTuple):
     calendar: str
     observations: Observations | None  # None if this time cannot be used, and then the last note says why
     notes: list[str]
+    stamp: float | None = None  # the source's own time for it, where it is one step of a grid

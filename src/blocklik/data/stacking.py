@@ -35,16 +35,21 @@ def stack(moments: Sequence[Moment]) -> Observations:
 
 
 def one_field(moments: Iterable[Moment]) -> Observations:
-    """A grid's times as one field in space and time."""
-    ordered = sorted(moments, key=lambda moment: moment.time)
+    """A grid's times as one field in space and time, each at its own stamp."""
+    stamped = (each if each.stamp is None else each._replace(time=each.stamp) for each in moments)
+    ordered = sorted(stamped, key=lambda moment: moment.time)
     for note in notes_by_time({each.label: each.notes for each in ordered}):
         warn(note)
     if not (usable := [each for each in ordered if each.observations]):
         raise BlocklikError(ordered[0].notes[-1])
     whole, last = stack(usable), usable[-1].observations
-    details = whole.details | {"time": None, "times": len(usable), "times_left_out": len(ordered) - len(usable)}
-    period = f"{whole.details['period']} to {last and last.details['period']}"
+    details = whole.details | {"time": None, "empty_times": [each.time for each in ordered if not each.observations]}
+    period = period_between(whole.details["period"], last and last.details["period"])
     return replace(with_period(whole, period), details=details | {"period": period})
+
+
+def period_between(first: object, last: object) -> str:
+    return str(first) if first == last else f"{first} to {str(last).removeprefix('stamped ')}"
 
 
 def with_period(observations: Observations, period: str) -> Observations:

@@ -46,7 +46,7 @@ def destination(
         where = _rows(new, names, frame, config, data, observations.time is not None and not nodes.time)
         if not nodes.time:
             return where
-        (step,) = steps_of(observations, nodes.time, "all")
+        (step,) = steps_of(observations, nodes.time)
         return replace(where, targets=replace(where.targets, time=np.full(len(where.targets.coordinates), step)))
     if new is None:
         if names:

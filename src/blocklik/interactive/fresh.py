@@ -31,7 +31,7 @@ from blocklik.config.table import Table
 from blocklik.data.observations import Moment, Observations
 from blocklik.data.signatures import is_grid
 from blocklik.data.stacking import one_field, separate_times
-from blocklik.errors import BlocklikError, noting
+from blocklik.errors import BlocklikError, noting, warn
 from blocklik.interactive.whole import Analysis
 from blocklik.outputs.series_table import series_frame
 from blocklik.storage.inputs import describe
@@ -187,5 +187,8 @@ def _read(
     keys = grid.model_dump(exclude={"source"}) | ({} if climatology is None else {"climatology": climatology})
     is_whole = not mode and grid.time is None and has_several_times(source, variable=grid.variable, select=grid.select)
     if not (mode := mode or ("separate" if grid.has_several_times or is_whole else None)):
-        return read_grid(source, **keys), None
+        field = read_grid(source, **keys)
+        if grid.time is None and (steps := field.details["steps_averaged"]) > 1:
+            warn(f"The {steps} steps of this one day are averaged. With time={{}}, each is fitted.")
+        return field, None
     return read_times(source, **keys) if mode == "separate" else one_field(read_times(source, **keys)), mode

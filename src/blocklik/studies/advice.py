@@ -92,7 +92,7 @@ def compare_designs(
                 building = time.perf_counter() - start
             covariance = sandwich(design, model, None, fields).covariance
         except BlocklikError as error:
-            warn(f"The advice leaves out {rung}. {error}")
+            warn(f"The advice leaves out {', '.join(f'{key} {value}' for key, value in rung.items())}. {error}")
             continue
         evaluating = best_time(partial(design.sums, evaluated, z), 3)
         efficiencies = relative_efficiency(reference.covariance, covariance)

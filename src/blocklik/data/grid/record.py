@@ -17,6 +17,7 @@ from blocklik.data.grid.problems import Problems
 from blocklik.data.grid.reader import NoValuesError, Sources, find_normal, find_window, observe, open_field
 from blocklik.data.grid.region import Window
 from blocklik.data.grid.schedule import times_within
+from blocklik.data.grid.timeline import instant
 from blocklik.data.observations import Moment
 from blocklik.data.times import day_number, time_number
 from blocklik.errors import BlocklikError, noting, warn
@@ -83,7 +84,17 @@ def read_times(
                             observations = observe(source, window, plan.period, values, plan.normal, usual, is_labelled)
                     except NoValuesError as error:
                         notes.append(str(error))
-                yield Moment(plan.label, time_number(plan.label, calendar), calendar, observations, notes)
+                start_time = time_number(plan.label, calendar)
+                yield Moment(plan.label, start_time, calendar, observations, notes, _stamp(plan.period, calendar))
+
+
+def _stamp(period: Period | None, calendar: str) -> float | None:
+    """That of a month or a day of one step; or the middle of its bounds, if it is stamped outside them at their end."""
+    if period is None or period.when is None or period.when.clock is not None or len(period.steps) > 1:
+        return None
+    step = period.steps[0]
+    is_inside = step.stamp.month == step.date.month and (period.when.day is None or step.stamp.day == step.date.day)
+    return time_number(instant(step if is_inside else step._replace(stamp=step.date)), calendar)
 
 
 def _list_times(source: Field, times: Span | list[When]) -> list[_Plan]:
