@@ -17,7 +17,7 @@ define install
 	exit 1; }
 endef
 
-.PHONY: demo paper study examples test test-large test-long test-notebook test-slurm test-wheel lint bench accuracy install
+.PHONY: demo paper study examples test test-large test-long test-notebook test-report test-slurm test-wheel lint bench accuracy install
 
 demo: install
 	$(BIN)/blocklik run --demo --cores $(CORES)
@@ -52,6 +52,9 @@ test-large: .venv/.dev
 
 test-notebook: .venv/.dev
 	$(BIN)/jupyter-execute docs/notebook.ipynb
+
+test-report: .venv/.dev
+	$(BIN)/pytest tests/deployment/check_report.py
 
 test-wheel: .venv/.dev
 	$(BIN)/pytest tests/deployment/check_wheel.py

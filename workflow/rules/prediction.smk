@@ -3,7 +3,8 @@
 PREDICTIONS = []
 
 if CONFIG.prediction:
-    PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(CONFIG.prediction.label or LABELS[0])]
+    PREDICTING = CONFIG.prediction.label or LABELS[0]
+    PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(PREDICTING)]
     DRAWS = CONFIG.prediction.draws and {
         "replicates": CONFIG.prediction.draws,
         "seed": CONFIG.seed,
@@ -45,7 +46,9 @@ if NEW_SITES:
     rule plot_predicted_sites:
         """Map the predictions at sites."""
         input:
+            **OBSERVATIONS,
             places=rules.predict_sites.output.places,
+            fit=PREDICTING_FIT,
             summary=SUMMARY,
         output:
             PATHS.figure("prediction/sites", "Prediction"),
@@ -55,6 +58,7 @@ if NEW_SITES:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
+            label=literally(PREDICTING),
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
         script:
@@ -102,7 +106,9 @@ if GRID:
     rule plot_predicted_grid:
         """Map the predictions on the grid."""
         input:
+            **OBSERVATIONS,
             places=rules.predict_grid.output.grid,
+            fit=PREDICTING_FIT,
             summary=SUMMARY,
         output:
             PATHS.figure("prediction/grid", "Prediction"),
@@ -112,6 +118,7 @@ if GRID:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
+            label=literally(PREDICTING),
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
         script:

@@ -1,4 +1,8 @@
-# Snakemake's self-contained HTML report, and the figures that only it needs.
+# The report, the figures that only it needs, and what `snakemake --report` shows.
+
+from blocklik.pipeline.snakemake_page import escape_its_data
+
+escape_its_data()
 
 
 report: "../report/workflow.rst"
@@ -90,9 +94,11 @@ rule report_contents:
 
 
 rule build_report:
-    """Call `snakemake --report`, which is no target by itself, with this run's config."""
+    """Set the run's tables and figures in one page."""
     input:
-        rules.report_contents.input,
+        **RESULTS,
+        trials=rules.try_wider_models.output[0] if CONFIG.diagnostics.enabled else [],
+        contents=rules.report_contents.input,
     output:
         f"{OUT}/report.html",
     log:
@@ -102,15 +108,16 @@ rule build_report:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        snakefile=literally(str(ROOT / "Snakefile")),
-        config=literally(CONFIG.model_dump()),
+        labels=literally(LABELS),
+        config=literally(config_text(CONFIG)),
+        grid_log=f"{LOGS}/predict_grid.log",
         code=code_of("build_report"),
     script:
         "../../scripts/build_report.py"
 
 
 rule report:
-    """Build the HTML report."""
+    """Write report.html, one page to send to a colleague."""
     input:
         rules.report_contents.input,
         rules.build_report.output,

@@ -25,8 +25,10 @@ class Plots:
     def plot_variogram(self: Any, ax: "Axes | None" = None) -> "Axes":
         """The sample semivariogram and each method's curve; for an anisotropic model, by direction."""
         from blocklik.outputs.fit_figures import draw_semivariances
+        from blocklik.outputs.lettering import add_legend
 
-        draw_semivariances([ax := _one(ax)], self._shown_variogram, self.models, self.summary)
+        ax = _one(ax)
+        add_legend(ax, draw_semivariances([ax], self._shown_variogram, self.models, self.summary))
         return ax
 
     def plot_series(self: Any, ax: Any = None) -> np.ndarray:
@@ -56,8 +58,10 @@ class Plots:
         label: str | None = None,
         **grid: Any,
     ) -> "Axes":
-        """A map of one `column` of `predict`."""
-        from blocklik.outputs.maps import draw_predicted
+        """A map of one `column` of `predict`, with the data's sites."""
+        from blocklik.outputs.lettering import literal, wrap_labels
+        from blocklik.outputs.maps import draw_predicted, mark_sites
+        from blocklik.outputs.prose import kriged_with
 
         where, predictor = self._predictor(new, label, grid)
         if column not in (columns := predictor.columns()):
@@ -65,7 +69,12 @@ class Plots:
         if (steps := where.targets.steps) is not None and len(steps) > 1:
             raise BlocklikError(f"A map is of one time, and this grid has {len(steps):,}. Choose one with `time`.")
         draw_predicted(ax := _one(ax), where.x, where.y, columns[column][... if steps is None else 0], self.summary)
-        ax.set_title(f"Prediction: {column}")
+        mark_sites(ax, self._observations)
+        source = kriged_with(
+            self._label(label or getattr(self._config.prediction, "label", None)), predictor.fitted.record, self.summary
+        )
+        ax.set_title(literal(f"Prediction: {column}\n{source}"), fontsize="medium")
+        wrap_labels(ax)
         return ax
 
     def plot_qq(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":

@@ -161,31 +161,19 @@ class Analysis(Plots):
         draws, _ = self._drawn(predictor, whole_number("replicates", replicates, 2), seed)
         return predictor.area_means(draws, predictor.predict().mean, self.summary.get("calendar", ""))
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained HTML page: the data, the estimates, the variogram and the checks."""
+    def report(self, path: str | os.PathLike[str], new: Any = None, **grid: Any) -> Path:
+        """Write the workflow's report: one self-contained HTML page, from the data's map to the methods.
+
+        It shows predictions at the places that are given, as for `predict`, or else at those of a loaded run.
+        """
         import matplotlib
 
-        from blocklik.outputs.check_figures import draw_checks
-        from blocklik.outputs.fit_figures import draw_variogram
-        from blocklik.outputs.maps import draw_maps
-        from blocklik.outputs.page import page_of, provenance_tables
+        from blocklik.interactive.reporting import report_of
 
         if not (path := Path(path).expanduser()).parent.is_dir() or path.suffix.lower() not in (".html", ".htm"):
             raise BlocklikError(f"The report cannot be written as {path}: name a .html file in a folder that exists.")
-        places, data = self._observations, self.summary
-        checks = {label: (self.loo(label), self.envelope(label)) for label in self._results}
         with matplotlib.rc_context():
-            sections: dict[str, list[Any]] = {
-                "Data": [draw_maps(places, [("", places.values)], data["quantity"], data, "")],
-                "Estimates": [
-                    *self._tables(findings=False),
-                    draw_variogram(self._shown_variogram, self.models, data, ""),
-                ],
-                "Checks": [findings_table(self._findings), draw_checks(places, self._sites.xy, checks, data, "")],
-                "Provenance": provenance_tables(data),
-            }
-            page = page_of(self._config.plot.title or data["title"], sections, self._config.plot.dpi)
-        path.write_text(page, encoding="utf-8")
+            path.write_text(report_of(self, new, grid).html(), encoding="utf-8")
         return path
 
     def _tables(self, findings: bool = True) -> list[Table]:

@@ -14,8 +14,9 @@ from blocklik.data.observations import Observations
 from blocklik.diagnostics.spread import local_spread
 from blocklik.outputs.estimates import times_shown, with_units
 from blocklik.outputs.fit_figures import label_variogram
+from blocklik.outputs.lettering import add_legend, literal
 from blocklik.outputs.maps import draw_map
-from blocklik.outputs.style import COLOURS, literal, new_figure
+from blocklik.outputs.style import COLOURS, new_figure
 
 _BAND: dict[str, Any] = {"color": "0.85", "linewidth": 0}
 
@@ -25,7 +26,7 @@ def draw_checks(
 ) -> Figure:
     """A row for each label, from its leave-one-out table and its envelope."""
     title += f": {times_shown(data)}" * bool(title and "typical_time" in data["details"])
-    figure = new_figure(14, 0.4 + 3.2 * len(checks), title, layout="constrained")
+    figure = new_figure(14.5, 0.4 + 3.2 * len(checks), title, layout="constrained")
     for panels, (label, (loo, envelope)) in zip(
         figure.subplots(len(checks), 4, squeeze=False), checks.items(), strict=True
     ):
@@ -56,7 +57,6 @@ def draw_observed(axes: Axes, loo: pd.DataFrame, data: Record) -> None:
     size = float(np.clip(5000 / len(shown), 1, 14))
     axes.scatter(shown["mean"], shown["observed"], size, COLOURS[0], alpha=0.6, linewidths=0, rasterized=True)
     axes.axline((middle := loo["observed"].median(), middle), slope=1, color="black", linewidth=0.8)
-    axes.locator_params(nbins=5)
     axes.set(
         xlabel=with_units("Predicted from the other sites", data["units"]),
         ylabel=with_units(f"Observed {literal(data['quantity'])}", data["units"]),
@@ -68,10 +68,9 @@ def draw_spread(axes: Axes, places: Observations, xy: np.ndarray, loo: pd.DataFr
     """On one scale for every model, on which white is right."""
     spread = local_spread(xy, loo["standardised"].to_numpy())
     scale = {"cmap": "PuOr_r", "norm": LogNorm(1 / 3, 3, clip=True)}
-    bar = draw_map(axes, places, spread, "Local RMS of standardised residuals", data, (scale, "both"))
+    bar = draw_map(axes, places, spread, "Local RMS, standardised", data, (scale, "both"))
     bar.set_ticks([1 / 3, 0.5, 1, 2, 3], labels=["1/3", "1/2", "1", "2", "3"])
     bar.minorticks_off()
-    axes.locator_params(nbins=3)
     axes.set_title("Spread of the residuals")
 
 
@@ -87,9 +86,9 @@ def draw_envelope(axes: Axes, envelope: pd.DataFrame, data: Record) -> None:
     axes.plot(h, envelope["semivariance"], "k+", label="Sample" + f", {sites:,} random sites" * int(sites < data["n"]))
     axes.set(
         xlim=(0, None),
-        ylim=(0, 1.35 * axes.get_ylim()[1]),
+        ylim=(0, None),
         title="Variogram in its envelope" + ", at short lags" * ("lag" in envelope),
     )
-    axes.legend(loc="upper left", frameon=False, fontsize="small")
-    axes.locator_params(nbins=5)
+    handles, labels = axes.get_legend_handles_labels()
+    add_legend(axes, dict(zip(labels, handles, strict=True)), fontsize="small")
     label_variogram(axes, data)

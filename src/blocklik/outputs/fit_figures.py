@@ -14,28 +14,23 @@ from blocklik.analysis.forms import DIRECTIONS
 from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.outputs.estimates import modelled, units_of, with_units
-from blocklik.outputs.style import COLOURS, add_legend, line_style, literal, new_figure
+from blocklik.outputs.lettering import RoomyTicks, add_legend, literal
+from blocklik.outputs.style import COLOURS, line_style, new_figure
 from blocklik.outputs.time_figures import draw_lags
 
 
 def draw_variogram(sample: pd.DataFrame, models: dict[str, Model], data: Record, title: str) -> Figure:
     """One panel, or one for each direction if `sample` has directions."""
     count = sample["direction"].nunique() if "direction" in sample else 1
-    rows, columns = (2, 2) if count == 4 else (1, count)
-    figure = new_figure(*((6.0, 4.0) if count == 1 else (3.8 * columns, 0.6 + 2.7 * rows)), title)
-    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    draw_semivariances(list(grid.flat), sample, models, data)
-    for axes in grid.flat:
-        axes.label_outer()
-    if rows > 1:  # a long label would overprint the other row's
-        figure.supylabel(grid[0, 0].get_ylabel().replace("\n", " "), fontsize="medium")
-        for axes in grid[:, 0]:
-            axes.set_ylabel("")
+    rows, columns = -(-count // 2), min(count, 2)
+    figure = new_figure(*((6.0, 4.4) if count == 1 else (7.6, 1.0 + 2.9 * rows)), title, "constrained")
+    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    add_legend(figure, draw_semivariances(panels, sample, models, data))
     return figure
 
 
-def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dict[str, Model], data: Record) -> None:
-    """Directions have a panel each, or on a single panel a colour each. Lags have a colour each."""
+def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dict[str, Model], data: Record) -> Record:
+    """Directions have a panel each, or on one panel a colour each. Lags have a colour each. Returns the legend."""
     groups = dict(list(sample.groupby("direction"))) if "direction" in sample else {None: sample}
     h, is_shared = np.linspace(0, 1.03 * sample["distance"].max(), 300), len(panels) < len(groups)
     sampled, models, lines = sample["form"].iloc[0], _on_one_scale(models, data), {}
@@ -60,14 +55,15 @@ def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dic
         if data["truth"]:
             curve = Model(**data["truth"]).semivariogram(h)
             (lines["Truth"],) = axes.plot(h, curve, color="0.65", linewidth=3, zorder=1)
+    # A curve that soars must not flatten the sample.
+    top = min(max(each.dataLim.y1 for each in panels), 3 * sample["semivariance"].max() or np.inf)
     for axes in panels:
-        axes.set(xlim=(0, h[-1]), ylim=(0, max(each.dataLim.y1 for each in panels) * 1.05))
+        axes.set(xlim=(0, h[-1]), ylim=(0, 1.05 * top))
         axes.spines[["top", "right"]].set_visible(False)
         label_variogram(axes, data)
     if is_shared:  # the colours are the directions'
         lines = {label: Line2D([], [], color="0.3", linestyle=line.get_linestyle()) for label, line in lines.items()}
-    place = {"loc": "lower right"} if len(panels) == 1 else {"loc": "outside lower center", "ncols": 4}
-    add_legend(axes if len(panels) == 1 else axes.figure, key | lines, **place)
+    return key | lines
 
 
 def label_variogram(axes: Axes, data: Record) -> None:
@@ -89,15 +85,15 @@ def _sector(direction: float, is_planar: bool) -> tuple[np.ndarray, str]:
 def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model], data: Record, title: str) -> Figure:
     first = next(iter(models.values()))
     names, of_one = first.estimated, " of one time" * ("typical_time" in data["details"])
-    figure = new_figure(
-        max(6, 3 * min(len(names), 4)),
-        0.7 + 1.7 * len(models),
-        f"{title}: bootstrap estimates{of_one}, and the fit (line)",
-    )
-    grid = figure.subplots(len(models), len(names), sharex="col", squeeze=False)
+    columns = len(names) if len(names) <= 3 else 2 if len(names) == 4 else 3
+    rows = -(-len(names) // columns)  # of each method
+    title = f"{title}: bootstrap estimates{of_one}, and the fit (line)" * bool(title)
+    figure = new_figure({1: 4, 2: 6.8, 3: 7.5}[columns], 0.5 + 2.0 * rows * len(models), title, "constrained")
+    above: dict[str, Axes] = {}
     for number, (label, fits) in enumerate(replicates.items()):
-        grid[number, 0].set_ylabel(f"{label}\nreplicates")
-        for axes, name in zip(grid[number], names, strict=True):
+        for k, name in enumerate(names):
+            place = number * rows * columns + k + 1
+            above[name] = axes = figure.add_subplot(rows * len(models), columns, place, sharex=above.get(name))
             # Measured from the first fit, so that angles on both sides of north stay together.
             centre, values = (
                 first.parameters[name],
@@ -106,13 +102,10 @@ def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model]
             values = centre + PARAMETERS[name].difference(values, centre)
             axes.hist(values[:-1], bins=20, color=line_style(number)["color"])
             axes.axvline(values[-1], color="black", linewidth=1)
-            axes.locator_params("x", nbins=4)
-            axes.locator_params("y", nbins=4, integer=True)
-    for axes, name in zip(grid[-1], names, strict=True):
-        axes.set_xlabel(
-            with_units(f"{name.replace('_', ' ').capitalize()} {PARAMETERS[name].symbol}", units_of(name, data)),
-            labelpad=12,
-        )
+            axes.yaxis.set_major_locator(RoomyTicks(4, integer=True))
+            heading = f"{name.replace('_', ' ').capitalize()} {PARAMETERS[name].symbol}"
+            axes.set(title=label, xlabel=with_units(heading, units_of(name, data)), ylabel="Replicates")
+            axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 

@@ -7,58 +7,107 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.transforms import offset_copy
 
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations, Raster
 from blocklik.data.stacking import over_time
 from blocklik.outputs.estimates import times_shown, with_units
+from blocklik.outputs.lettering import RoomyTicks, add_legend, literal, wrap
+from blocklik.outputs.prose import time_words
 from blocklik.outputs.rasters import LAND, draw_cells
-from blocklik.outputs.style import literal, new_figure
+from blocklik.outputs.style import new_figure
 from blocklik.spatial.projection import longitude_span
+
+Colours = tuple[dict[str, Any], str]  # the scale, and the ends of its bar that have arrows
+_MOST_DOTS = 2000
 
 
 def draw_maps(
     places: Observations, layers: list[tuple[str, np.ndarray]], label: str, data: Record, title: str
 ) -> Figure:
     """A panel for each (name, values at `places`), all on one colour scale."""
-    layers = [(name, over_time(places, values)[1]) for name, values in layers]
-    places, title = over_time(places, places.values)[0], ": ".join(filter(None, [title, times_shown(data)]))
-    columns = min(len(layers), 3)
-    rows = -(-len(layers) // columns)
-    figure = new_figure(6.5 if columns == 1 else 3.8 * columns, 5.2 if columns == 1 else 3.6 * rows, title)
-    panels = figure.subplots(rows, columns, squeeze=False).ravel()
-    scale, extend = _colour_scale(np.concatenate([values for _, values in layers]))
-    for axes, (name, values) in zip(panels, layers, strict=False):
-        image = _draw(axes, places, values, scale, data["distance_units"])
+    figure, panels = _panels(len(layers), places.coordinates, places.geographic, title, times_shown(data) * bool(title))
+    colours = _colour_scale(np.concatenate([over_time(places, values)[1] for _, values in layers]))
+    for axes, (name, values) in zip(panels, layers, strict=True):
+        draw_map(axes, places, values, with_units(label, data["units"]), data, colours)
         axes.set_title(name)
-    for spare in panels[len(layers) :]:
-        spare.remove()
-    figure.colorbar(image, ax=panels[: len(layers)], label=with_units(label, data["units"]), shrink=0.85, extend=extend)
     if places.raster is not None and not places.raster.present.all():
-        corner = panels[(rows - 1) * columns]
-        legend = corner.legend(handles=[Patch(color=LAND, label="Land, or no data")], loc="upper left")
-        legend.set_bbox_to_anchor((0, 0), offset_copy(corner.transAxes, figure, x=-8, y=-16, units="points"))
+        add_legend(figure, {"Land, or no data": Patch(color=LAND)})
     return figure
 
 
 def draw_prediction(
-    x: np.ndarray, y: np.ndarray, layers: dict[str, dict[str, np.ndarray]], data: Record, title: str
+    x: np.ndarray,
+    y: np.ndarray,
+    columns: dict[str, np.ndarray],
+    times: list[Any] | None,
+    sites: Observations,
+    data: Record,
+    *titles: str,
 ) -> Figure:
-    """A row for each time's columns. Of many times, the first, the middle and the last are shown."""
-    shown = dict.fromkeys(list(layers)[k] for k in (0, len(layers) // 2, -1))
-    figure = new_figure(10.5, 0.4 + 3.8 * len(shown), title)
-    for row, time in zip(figure.subplots(len(shown), 2, squeeze=False), shown, strict=True):
-        columns = layers[time]
-        first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
-        for axes, (name, heading) in zip(row, (first, ("sd", "Standard deviation")), strict=True):
-            draw_predicted(axes, x, y, columns[name], data)
-            axes.set_title(f"{heading} at {time}" if time else heading)
+    """With `times`, which are the columns' first axis, a row for the first, the middle and the last of them."""
+    shown = sorted({0, len(times) // 2, len(times) - 1}) if times else [0]
+    first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
+    corners = np.array([[np.nanmin(x), np.nanmin(y)], [np.nanmax(x), np.nanmax(y)]])
+    figure, panels = _panels(2 * len(shown), corners, False, *titles)
+    for column, (name, heading) in enumerate((first, ("sd", "Standard deviation"))):
+        layers = columns[name][shown] if times else columns[name][None]
+        scale, extend = _colour_scale(layers.ravel())
+        scale |= {"cmap": "YlOrBr"} if column else {}
+        for axes, k, values in zip(panels[column::2], shown, layers, strict=True):
+            draw_predicted(axes, x, y, values, data, (scale, extend))
+            if column or sites.raster or len(sites.values) <= 500:  # more would hide the mean
+                key = mark_sites(axes, sites)
+            axes.set_title(f"{heading} at {time_words(times[k], data)}" if times else heading)
+    if layers.ndim == 3 and np.isnan(columns[first[0]]).any():
+        key["Not predicted"] = Patch(color=LAND)
+    add_legend(figure, key)
     return figure
 
 
-def draw_predicted(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, data: Record) -> None:
+def mark_sites(axes: Axes, sites: Observations) -> dict[str, Any]:
+    """Dots, or for a grid or a crowd the edge of the area that they cover. Returns a legend's entry."""
+    from scipy.spatial import KDTree
+
+    xlim, ylim, when = axes.get_xlim(), axes.get_ylim(), ", at any time" * (sites.time is not None)
+    x, y = over_time(sites, sites.values)[0].coordinates.T
+    if sites.geographic:
+        x = (x - np.mean(xlim) + 180) % 360 - 180 + np.mean(xlim)
+    count = ((x == x.clip(*xlim)) & (y == y.clip(*ylim))).sum()
+    if sites.raster is None and count <= _MOST_DOTS:
+        size = float(np.clip(2000 / max(count, 1), 1.5, 9))
+        axes.scatter(x, y, size, "black", edgecolors="white", linewidths=size / 25, rasterized=True)
+        key: dict[str, Any] = {f"Sites of the data{when}": Line2D([], [], color="black", marker=".", linestyle="")}
+    else:
+        tree = KDTree(xy := np.column_stack([x, y]), balanced_tree=False)
+        spacing = np.median(tree.query(xy[:: 1 + len(xy) // 1000], [min(5, len(xy))])[0])
+        reach = max(spacing * (1.5 if sites.raster is None else 0.75), max(np.ptp(xlim), np.ptp(ylim)) / 150)
+        lattice = np.meshgrid(np.linspace(*xlim, 300), np.linspace(*ylim, 300))
+        gap = tree.query(np.stack(lattice, -1), distance_upper_bound=2 * reach)[0].clip(0, 2 * reach)
+        if gap.min() < reach < gap.max():
+            axes.contour(*lattice, gap, [reach], colors="black", linewidths=0.5)
+            key = {f"Edge of the area with data{when}": Line2D([], [], color="black", linewidth=0.5)}
+        else:
+            key = {f"The data cover {'all' if gap.min() < reach else 'none'} of this map{when}": Patch(visible=False)}
+    axes.set(xlim=xlim, ylim=ylim)
+    return key
+
+
+def _panels(count: int, xy: np.ndarray, geographic: bool, *titles: str) -> tuple[Figure, list[Axes]]:
+    """One map, or rows of two, about as tall as the places need."""
+    width, height = np.ptp(_unbroken(xy[:, 0]) if geographic else xy[:, 0]), np.ptp(xy[:, 1])
+    shape, columns, rows = float(np.clip(height / (width or 1), 0.3, 1.2)), min(count, 2), -(-count // 2)
+    size = (6.0, 1.2 + 4.4 * min(shape, 0.85)) if count == 1 else (8.6, 0.7 + rows * (0.8 + 2.8 * shape))
+    figure = new_figure(*size, ":\n".join(filter(None, titles)))
+    figure.get_layout_engine().set(wspace=0.06, hspace=0.04)  # type: ignore[union-attr, call-arg]
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def draw_predicted(
+    axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, data: Record, colours: Colours | None = None
+) -> None:
     """At sites, or on a grid with those axes or centres. NaN is left out."""
     if x.ndim == 2:
         x, y, values = _as_axes(x, y, values, data["geographic"])
@@ -66,7 +115,7 @@ def draw_predicted(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray,
     raster = Raster(x, y, present) if values.ndim == 2 else None
     coordinates = (np.column_stack([x, y]) if raster is None else raster.centres())[present]
     places = Observations(coordinates, values[present], data["geographic"], data["quantity"], raster=raster)
-    draw_map(axes, places, places.values, with_units(data["quantity"], data["units"]), data)
+    draw_map(axes, places, places.values, with_units(data["quantity"], data["units"]), data, colours)
 
 
 def _as_axes(x: np.ndarray, y: np.ndarray, values: np.ndarray, geographic: bool) -> tuple[np.ndarray, ...]:
@@ -90,15 +139,19 @@ def draw_map(
     values: np.ndarray,
     label: str,
     data: Record,
-    colours: tuple[dict[str, Any], str] | None = None,
+    colours: Colours | None = None,
 ) -> Colorbar:
     places, values = over_time(places, values)
     scale, extend = colours or _colour_scale(values)
     image = _draw(axes, places, values, scale, data["distance_units"])
-    return axes.figure.colorbar(image, ax=axes, label=literal(label), extend=extend)
+    axes.apply_aspect()
+    beside = axes.inset_axes((1.03, 0, 0.04, 1))  # as tall as the map, whatever its shape
+    bar = axes.figure.colorbar(image, cax=beside, label=literal(label), extend=extend, ticks=RoomyTicks())
+    wrap(beside.yaxis.label, max(100, 72 * axes.bbox.height / axes.figure.dpi))
+    return bar
 
 
-def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
+def _colour_scale(values: np.ndarray) -> Colours:
     """Diverging about 0 for values well on both sides. A few outliers do not set the limits; arrows show them."""
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     low, high = np.quantile(values, [0.002, 0.998]) if len(values) > 1000 else (values.min(), values.max())
@@ -106,7 +159,10 @@ def _colour_scale(values: np.ndarray) -> tuple[dict[str, Any], str]:
     if diverging:
         low, high = -max(-low, high), max(-low, high)
     extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
-    return {"cmap": "RdBu_r" if diverging else "viridis", "norm": Normalize(low, high)}, extend
+    return {
+        "cmap": "RdBu_r" if diverging else "viridis",
+        "norm": Normalize(low, high if high > low else low + 1),
+    }, extend
 
 
 def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str, Any], distance_units: str) -> Any:
@@ -119,15 +175,18 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
         x = _unbroken(x) if places.geographic else x
         size = float(np.clip(2100 * (axes.bbox.width / axes.figure.dpi) ** 2 / len(x), 1.5, 40))
         outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
+        if size <= 15 and scale["cmap"] != "viridis":  # pale dots would vanish on white
+            axes.set_facecolor("0.8")
         image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)
-    axes.locator_params(nbins=6, steps=[1, 2, 3, 5, 10])
+    for axis in (axes.xaxis, axes.yaxis):
+        is_global = places.geographic and np.ptp(axis.get_view_interval()) > 130  # whose ticks should divide 360°
+        axis.set_major_locator(RoomyTicks(7, steps=[1, 1.2, 1.8, 3, 6, 9, 10] if is_global else [1, 2, 5, 10]))
     if places.geographic:
         axes.set_aspect(1 / max(0.2, np.cos(np.radians((y.min() + y.max()) / 2))))
         axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "WE"))
         axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "SN"))
     else:
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
-        axes.locator_params("x", nbins=4 if np.abs(x).max() >= 1e4 else 6)
         axes.set(aspect="equal", xlabel=with_units("x", distance_units), ylabel=with_units("y", distance_units))
     return image
 

@@ -82,8 +82,9 @@ class Table:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
         body = "\n".join([row(self.header, "th"), *(row(cells, "td") for cells in self.rows)])
+        table = f'<div tabindex="0" style="overflow-x:auto"><table>{body}</table></div>\n'
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<h3>{html.escape(self.caption)}</h3>\n" + f"<table>{body}</table>\n" * bool(self.header) + f"{notes}\n"
+        return f"<h3>{html.escape(self.caption)}</h3>\n" + table * bool(self.header) + f"{notes}\n"
 
 
 def write_tables(tables: list[Table], *paths: str | Path) -> None:
@@ -94,8 +95,15 @@ def write_tables(tables: list[Table], *paths: str | Path) -> None:
         path.write_text(html_page(body) if path.suffix == ".html" else body, encoding="utf-8")
 
 
-def html_page(body: str) -> str:
-    return f'<!doctype html>\n<meta charset="utf-8">\n<title>blocklik</title>\n<style>{_STYLE}</style>\n{body}'
+def html_page(body: str, title: str = "blocklik", style: str = _STYLE) -> str:
+    """Its policy lets it run nothing and fetch nothing."""
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">\n'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f"<title>{html.escape(title)}</title>\n<style>{style}</style>\n{body}"
+    )
 
 
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:

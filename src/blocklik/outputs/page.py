@@ -1,35 +1,204 @@
-"""One self-contained HTML page of tables and figures."""
+"""The report: one self-contained HTML page, with no scripts. The workflow and `Analysis.report` both write it."""
 
-import base64
-import html
-import io
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import IO, TYPE_CHECKING
 
-from blocklik.analysis.results import Record
+import yaml
+
+from blocklik.analysis.results import MethodResults, Record
+from blocklik.covariance.model import PARAMETERS
+from blocklik.outputs import prose
+from blocklik.outputs.estimates import number, readable_tables, times_shown, units_of, with_units
 from blocklik.outputs.markup import Table, html_page
+from blocklik.outputs.panels import Panel, cut_panels
+from blocklik.outputs.verdicts import area_table, findings_table, provenance_tables
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    import pandas as pd
+
+_STYLE = """
+body{font:17px/1.5 Charter,Georgia,serif;color:#1a1a1a;background:#fff;max-width:50rem;margin:2rem auto;padding:0 1rem;
+overflow-wrap:anywhere}h1,h2,h3,nav,table,figcaption,.notes{font-family:system-ui,sans-serif}
+h1{font-size:1.7em;line-height:1.2;margin:0}h2{font-size:1.25em;margin:1.6em 0 .5em;border-bottom:1px solid #ccc}
+h3{font-size:.9em;margin:1.6em 0 .4em}nav{font-size:.8em;display:flex;flex-wrap:wrap;gap:0 1.2em}a{color:#005a8e}
+.warning{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5em .8em}
+table{border-collapse:collapse;border-block:2px solid #333;font-size:.82em;font-variant-numeric:tabular-nums}
+th,td{padding:.3em .7em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #333}
+tr>:first-child{text-align:left;white-space:normal;min-width:7em}
+figcaption,.notes p{font-size:.8em;color:#444;margin:.5em 0}figure{margin:1.4em 0}
+figure div{display:grid;grid-template-columns:repeat(var(--columns),1fr);gap:.8em;place-items:end center}
+img{max-width:100%;min-width:0;height:auto}img.key{grid-column:1/-1}
+pre{font-size:.72em;background:#f4f4f4;padding:1em;white-space:pre-wrap}code{font-size:.8em;background:#f4f4f4}
+@media screen and (max-width:600px){body{font-size:16px;padding:0 .7rem}figure div{grid-template-columns:1fr}}
+@page{margin:16mm}
+@media print{body{font-size:10.5pt;margin:0;padding:0;max-width:none}nav{display:none}h2,h3{break-after:avoid}
+figure,tr,.notes{break-inside:avoid}img{max-height:21cm;object-fit:contain}
+.notes div{overflow:visible!important}th,td{white-space:normal;padding:.3em .4em}}
+"""
+_PLACES = {"sites": "at the new sites", "grid": "on the grid"}
 
 
-def page_of(title: str, sections: "dict[str, list[Table | Figure]]", dpi: int) -> str:
-    parts = [f"<h1>{html.escape(title)}</h1>"]
-    for heading, items in sections.items():
-        parts.append(f"<h2>{heading}</h2>")
-        parts += [item.html() if isinstance(item, Table) else _image(item, heading, dpi) for item in items]
-    return html_page("\n".join(parts))
+@dataclass(frozen=True)
+class Report:
+    data: Record  # as in summary.json
+    config: Record  # with no passwords
+    results: list[MethodResults]
+    figures: Mapping[str, str | IO[bytes]]  # PNGs from `save`, by the stems of the workflow's files
+    sampled: str  # the variogram's form
+    findings: Record | None
+    series: "pd.DataFrame | None"
+    # By "sites" or "grid": its `label`, `form` and `notes`, any `scores` of the `scored` sites, and any `means` over
+    # the area with the form of their `simulation`. One that could not be made has only notes.
+    predictions: Mapping[str, Record]
+
+    def html(self) -> str:
+        data, first, numbers = self.data, self.results[0], iter(range(1, 100))
+        title, pooled = self.config["plot"]["title"] or data["title"], first.fit.get("pooled")
+        of_times = f" The map shows {times_shown(data)}." * bool(times_shown(data))
+
+        def figure(name: str, caption: str) -> str:
+            return _figure(cut_panels(self.figures[name]), next(numbers), caption) if name in self.figures else ""
+
+        values = f"{with_units(data['quantity'], data['units'])}, before any centring or transform"
+        sections = {
+            "Data": [_p(prose.data_words(data, pooled)), figure("map", f"The data: {values}.{of_times}")],
+            "Model": [_p(prose.model_words(first.model, self.config, data, bool(pooled)))],
+            "Estimates": [
+                *map(_table, readable_tables(self.results, data)),
+                figure("bootstrap", "Estimates from fields simulated under each method's fit. The line is that fit."),
+            ],
+            "Variogram": [figure("variogram", self._variogram_caption())],
+            "Diagnostics": [
+                self._findings(),
+                figure(
+                    "diagnostics",
+                    "Checks of the fit. If the model holds, the standardised leave-one-out residuals follow the line, "
+                    "the observed values scatter evenly about their predictions, the local spread is near 1 (white), "
+                    f"and the sample semivariogram keeps mostly within its envelope.{of_times}",
+                ),
+                figure(
+                    "residuals",
+                    "Each value less its prediction from the others. Patches of large residuals show where the model "
+                    f"fits badly.{of_times}",
+                ),
+            ],
+            "Predictions": [
+                part
+                for where, record in self.predictions.items()
+                for part in (figure(where, self._prediction_caption(where)), *self._prediction(where, record))
+            ],
+            "Series": [
+                *self._series(),
+                figure("series", "The estimates of each time by itself, beside the pooled ones (dashed)."),
+            ],
+            "Methods": [
+                _p(prose.methods_words(self.results, data, self.sampled, list(self.predictions.values()))),
+                _p(f"[1] blocklik implements the methods of {prose.CITATION}"),
+            ],
+            "Provenance": [*map(_table, provenance_tables(data)), self._config()],
+        }
+        shown = {heading: "\n".join(parts) for heading, parts in sections.items() if any(parts)}
+        simulated = "These data are simulated, and are not measurements. The table of estimates gives the true model."
+        body = [
+            f"<h1>{escape(title)}</h1>",
+            f'<p class="warning"><strong>{simulated}</strong></p>' * data["simulated"],
+            _p(prose.opening(first, data, self.findings)),
+            "<nav>" + " ".join(f'<a href="#{heading.lower()}">{heading}</a>' for heading in shown) + "</nav>",
+            *(f'<h2 id="{heading.lower()}">{heading}</h2>\n{parts}' for heading, parts in shown.items()),
+        ]
+        return html_page("\n".join(body), f"{title}: the covariance of {data['quantity']}", _STYLE)
+
+    def _variogram_caption(self) -> str:
+        model = self.results[0].model
+        return (
+            "The sample semivariogram (+), and the curve of each method's fit. The fits maximise likelihoods, and are "
+            "not fitted to these points."
+            + " Each panel is a direction." * (model.ratio is not None)
+            + " Each colour is a lag in time." * (model.time_range is not None)
+            + " Pairs are taken within each time." * (self.series is not None)
+        )
+
+    def _findings(self) -> str:
+        if not self.findings:
+            return _p("The checks of the model were switched off.")
+        found = self.findings["findings"]
+        items = [f"<li>{escape(each['message'])} Try <code>{escape(each['try'])}</code></li>" for each in found]
+        others = findings_table(self.findings).notes[2 * len(found) :]
+        return f"<ul>{''.join(items)}</ul>" * bool(found) + "".join(map(_p, others))
+
+    def _prediction_caption(self, where: str) -> str:
+        label = self.predictions[where].get("label")
+        fit = next((each for each in self.results if each.label == label), self.results[0])
+        return (
+            f"Kriging means, and standard deviations of a new observation, {_PLACES[where]}. "
+            f"{prose.kriged_with(fit.label, fit.fit, self.data)}."
+            + " Of more than three times, the first, the middle and the last are shown."
+            * (where == "grid" and fit.model.time_range is not None)
+        )
+
+    def _prediction(self, where: str, record: Record) -> Iterator[str]:
+        if scores := record.get("scores"):
+            header = [with_units(name, self.data["units"]) for name in ("RMSE", "MAE", "CRPS")]
+            row = [record["label"], *(number(scores[name]) for name in ("rmse", "mae", "crps"))]
+            caption = f"Scores at the {record['scored']:,} new sites that have values"
+            yield _table(
+                Table(caption, ["Method", *header, "In the 95% limits"], [[*row, f"{scores['coverage']:.1%}"]])
+            )
+        if "means" in record:
+            yield _table(area_table(record["means"], self.data, _PLACES[where]))
+        yield from map(_p, record["notes"])
+
+    def _series(self) -> Iterator[str]:
+        if (series := self.series) is None:
+            return
+        names, rows = self.results[0].model.estimated, []
+        for k, each in enumerate(self.results):
+            own = series.iloc[k :: len(self.results)]
+            good = own[own["converged"]]
+            spans = [" to ".join(number(x, 3) for x in good[name].quantile([0.25, 0.75])) for name in names]
+            rows.append([each.label, f"{len(good):,} of {len(own):,}", *spans])
+        header = [
+            "Method",
+            "Times converged",
+            *(with_units(PARAMETERS[name].symbol, units_of(name, self.data)) for name in names),
+        ]
+        yield _table(Table("The middle half of the times' own estimates", header, rows))
+
+    def _config(self) -> str:
+        unused = {"advice", "simulation", *["demo"] * (not self.data["simulated"])}
+        used = {key: value for key, value in self.config.items() if key not in unused and value is not None}
+        text = yaml.safe_dump(used, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+        return f"<h3>The config, with its defaults filled in</h3><pre>{escape(text)}</pre>"
 
 
-def provenance_tables(data: Record) -> list[Table]:
-    provenance = data["provenance"]
-    inputs = [
-        [each["url"] or each["path"], f"{each['size']:,}", each["sha256"]] for each in provenance["inputs"].values()
-    ]
-    software = Table("Software", ["Package", "Version"], [list(item) for item in provenance["versions"].items()])
-    return [Table("Inputs", ["Source", "Bytes", "SHA-256"], inputs), software] if inputs else [software]
+def _p(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
 
 
-def _image(figure: "Figure", heading: str, dpi: int) -> str:
-    figure.savefig(png := io.BytesIO(), format="png", dpi=dpi, bbox_inches="tight")
-    style, encoded = f"width:{figure.get_figwidth():.1f}in;max-width:100%", base64.b64encode(png.getvalue()).decode()
-    return f'<p><img alt="{heading}" style="{style}" src="data:image/png;base64,{encoded}">'
+def _table(table: Table) -> str:
+    return f'<section class="notes">{table.html()}</section>'
+
+
+def _figure(parts: list[Panel], count: int, caption: str) -> str:
+    """In pieces that each fit on a printed page."""
+    panels, keys = [each for each in parts if each.words], [each for each in parts if not each.words]
+    is_small = max(each.width for each in panels) < 2.7 and max(each.height for each in panels) < 2.3
+    columns = 3 if is_small and len(panels) % 3 == 0 else min(len(panels), 2)
+    step, pieces = columns * (3 if is_small else 2), []
+    for k in range(0, len(panels), step):
+        images = "".join(
+            f'<img alt="{escape(each.words or "The legend")}" width="{96 * each.width:.0f}" '
+            f'height="{96 * each.height:.0f}"{"" if each.words else " class=key"} src="{each.address}">'
+            for each in panels[k : k + step] + keys
+        )
+        words = (
+            f"<strong>Figure {count}</strong>, continued."
+            if k
+            else f"<strong>Figure {count}.</strong> {escape(caption)}"
+        )
+        pieces.append(
+            f'<figure><div style="--columns:{columns}">{images}</div><figcaption>{words}</figcaption></figure>'
+        )
+    return "\n".join(pieces)

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 
 from blocklik.data.observations import Raster
 
-LAND = "#8c8c8c"
+LAND = "#b0b0b0"
 
 
 def draw_cells(axes: Axes, raster: Raster, values: np.ndarray, scale: dict[str, Any]) -> Any:

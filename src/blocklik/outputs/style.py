@@ -1,11 +1,14 @@
 """What all figures share."""
 
-import textwrap
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import IO, Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
+
+from blocklik.outputs.lettering import RoomyTicks, wrap, wrap_labels
+from blocklik.outputs.panels import describe_panels
 
 # Okabe and Ito's colours. Dashes and markers repeat the distinction, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -27,19 +30,8 @@ def new_figure(width: float, height: float, title: str = "", layout: Any = "comp
     matplotlib.rcParams.update(_SETTINGS)
     figure = Figure((width, height), layout=layout)
     if title:
-        figure.suptitle(textwrap.fill(title, int(11 * width)))
+        wrap(figure.suptitle(title), 70 * width)
     return figure
-
-
-def literal(text: str) -> str:
-    """A user's text, on axes of their own, where two dollar signs would make it a formula."""
-    return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
-
-
-def add_legend(owner: Any, key: dict[str, Any], **place: Any) -> None:
-    legend = owner.legend(list(key.values()), [" "] * len(key), **place)
-    for text, label in zip(legend.get_texts(), key, strict=True):
-        text.set_text(literal(label))  # afterwards, because a legend drops labels that start with an underscore
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -54,7 +46,31 @@ def plain_log_axis(axis: Any) -> None:
     axis.set_minor_formatter("")
 
 
-def save(figure: Figure, paths: list[str], dpi: int) -> None:
+def settle(figure: Figure) -> None:
+    """Fit the text to the panels, and fix the layout."""
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+        if type(axis.get_major_locator()) is AutoLocator:
+            axis.set_major_locator(RoomyTicks(7))
+    every = [each for axes in figure.axes for each in (axes, *axes.child_axes)]
+    given = {text: text.get_text() for axes in every for text in (axes.title, axes.xaxis.label, axes.yaxis.label)}
+    for slack in (1.4, 1):  # the layout needs labels of a sane length, and then says what room they really have
+        for text, words in given.items():
+            text.set_text(words)
+        for axes in every:
+            locate: Any = axes.get_axes_locator()
+            axes.apply_aspect(locate and locate(axes, None))
+            wrap_labels(axes, slack)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+    figure.set_layout_engine("none")
+    figure.draw_without_rendering()
+
+
+def save(figure: Figure, paths: Sequence[str | IO[bytes]], dpi: int) -> None:
+    """As PDF where a path says so, and otherwise as a PNG that knows where its panels are."""
+    settle(figure)
+    box = figure.get_tightbbox().padded(0.1)
     for path in paths:
-        undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else {}
-        figure.savefig(path, dpi=dpi, bbox_inches="tight", metadata=undated)
+        is_pdf = str(path).endswith(".pdf")
+        metadata = {"CreationDate": None} if is_pdf else describe_panels(figure, box)
+        figure.savefig(path, format="pdf" if is_pdf else "png", dpi=dpi, bbox_inches=box, metadata=metadata)

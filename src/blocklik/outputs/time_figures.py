@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -14,14 +15,15 @@ from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.data.times import time_number
 from blocklik.outputs.estimates import units_of, with_units
-from blocklik.outputs.style import MARKERS, add_legend, line_style, new_figure, plain_log_axis
+from blocklik.outputs.lettering import add_legend
+from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis
 
 _MOST_BARS = 60  # of more times, the intervals are drawn as a band
 
 
 def draw_series(series: pd.DataFrame, pooled: dict[str, Model], data: Record, title: str) -> Figure:
     count = max(1, len(next(iter(pooled.values())).estimated))
-    figure = new_figure(8.0, 1.2 + 1.9 * count, title, layout="constrained")
+    figure = new_figure(6.0, 1.2 + 1.6 * count, title, layout="constrained")
     draw_parameters(list(figure.subplots(count, sharex=True, squeeze=False).flat), series, pooled, data)
     return figure
 
@@ -57,16 +59,20 @@ def draw_parameters(panels: Sequence[Axes], series: pd.DataFrame, pooled: dict[s
     )
     panels[0].set_title(f"Dashed lines are the pooled estimates. {bars}", fontsize="small")
     panels[-1].set_xlabel("" if data["calendar"] else with_units("Time", data["time_units"]))
-    add_legend(panels[-1].figure, key, loc="outside lower center", ncols=4)
+    if data["calendar"]:
+        panels[-1].xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=8))
+        panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(dates))
+    add_legend(panels[-1].figure, key)
 
 
 def draw_lags(axes: Axes, bins: pd.DataFrame, sector: Any, models: dict[str, Model], data: Record) -> dict[str, Any]:
     """A colour for each class of lag. A curve is at the mean lag of the pairs beside it. Returns a legend's entries."""
     classes, key = bins.groupby("lag_class"), {}
     h = np.linspace(0, 1.03 * bins["distance"].max(), 300)
+    factor, units = (24, "h") if data["calendar"] and bins["lag_class"].max() < 2 else (1, data["time_units"])
     for colour, (lag, own) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(classes))), classes, strict=True):
         own = own.sort_values("distance")
-        name = f"Lag {float(f'{lag:.3g}'):,.10g} {data['time_units']}"
+        name = f"Lag {float(f'{factor * lag:.3g}'):,.10g} {units}"
         (key[name.strip()],) = axes.plot(own["distance"], own["semivariance"], "+", color=colour, zorder=3)
         lags = np.interp(h, own["distance"], own["lag"])[:, None]
         for k, model in enumerate(models.values()):

@@ -1,4 +1,4 @@
-"""The findings against a model, and the mean over a predicted area, as tables for people."""
+"""The findings against a model, the mean over a predicted area and the provenance, as tables for people."""
 
 import pandas as pd
 
@@ -37,3 +37,14 @@ def area_table(means: pd.DataFrame, data: Record, where: str) -> Table:
         rows,
         [note],
     )
+
+
+def provenance_tables(data: Record) -> list[Table]:
+    provenance = data["provenance"]
+    inputs = [
+        [each["url"] or each["path"], f"{each['size']:,}", each["sha256"]] for each in provenance["inputs"].values()
+    ]
+    versions = ", ".join(f"{name} {version}" for name, version in provenance["versions"].items())
+    if not inputs:
+        return [Table("Software", [], [], [f"{versions}.", "No checksums of the data were recorded."])]
+    return [Table("Inputs", ["Source", "Bytes", "SHA-256"], inputs), Table("Software", [], [], [f"{versions}."])]

@@ -1,0 +1,161 @@
+"""The report's sentences on the data, the model and the methods. Each says what this analysis did, and no more."""
+
+from blocklik.analysis.results import MethodResults, Record
+from blocklik.covariance.model import Model
+from blocklik.data.wording import counted
+from blocklik.outputs.estimates import extent_of, model_title, modelled, number, units_of, with_units
+
+CITATION = "Alfredo Alegría, “Assessing the Impact of Block Size on Block Likelihood Estimation: A Comparative Study”."
+
+
+def kriged_with(label: str, fit: Record, data: Record) -> str:
+    model = _lowered(model_title(Model(**fit["model"])))
+    return f"{model[0].upper()}{model[1:]} covariance of {modelled(data)}, fitted by {label}"
+
+
+def time_words(time: str | float, data: Record) -> str:
+    return time if isinstance(time, str) else f"{time:,.10g} {data['time_units']}".strip()
+
+
+def data_words(data: Record, pooled: Record | None) -> str:
+    details, times = data["details"], data.get("times") or {}
+    words = (
+        f"The data are {with_units(data['quantity'], data['units'])}{':' if times else ' at'} {extent_of(data, pooled)}"
+    )
+    words += f", from {time_words(times['first'], data)} to {time_words(times['last'], data)}." if times else "."
+    if details.get("baseline"):
+        words += f" They are anomalies from the climatology of {details['baseline']}."
+    if details.get("steps_averaged", 1) > 1:
+        words += f" Each value is the mean of {details['steps_averaged']:,} time steps."
+    if details.get("rows_dropped"):
+        words += f" Of {details['rows_read']:,} rows, {details['rows_dropped']:,} could not be used."
+    return words
+
+
+def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> str:
+    asked = config["model"]
+    mean = {
+        "centred": "a constant mean, taken as known to be the sample mean",
+        "zero": "a mean of zero",
+        "constant": "an unknown constant mean",
+        "linear": "a mean that is linear in the coordinates",
+    }[asked["mean"]]
+    if asked["covariates"]:
+        terms = ["the coordinates"] * (asked["mean"] == "linear") + asked["covariates"]
+        mean = f"a mean that is linear in {_joined(terms)}" + " (with no constant)" * (asked["mean"] == "zero")
+    parts = [mean]
+    trends = [f"a polynomial of degree {degree} in {axis}" for axis, degree in asked["sd_trend"].items()]
+    if varying := asked["sd_covariates"] + trends:
+        parts.append(f"a standard deviation whose log is linear in {_joined(varying)}")
+    title, has_none = _lowered(model_title(model)), "nugget" in model.held and model.nugget == 0
+    parts.append(f"{'an' if title[0] in 'aeiou' else 'a'} {title} covariance with {'no' if has_none else 'a'} nugget")
+    subject = modelled(data)
+    subject = f"T{subject[1:]}" if data.get("transform") else f"The variable {subject}"
+    words = f"{subject} is modelled as a Gaussian field with {_joined(parts, ', and ')}."
+    if is_pooled:
+        words += " Each time is an independent field, and all share that covariance."
+    if held := [name for name in model.held if not (name == "nugget" and has_none)]:
+        values = [
+            f"the {name.replace('_', ' ')} at {model.parameters[name]:g} {units_of(name, data)}".strip()
+            for name in held
+        ]
+        words += f" The fit holds {_joined(values)}."
+    if not data["geographic"]:
+        return f"{words} Distances are Euclidean, in {data['distance_units'] or 'the units of the coordinates'}."
+    if data["projection"] == "chordal":
+        return f"{words} Distances are chords through the Earth, in km."
+    return f"{words} Distances are in km, on a sinusoidal projection about the meridian {data['central_meridian']:g}°."
+
+
+def opening(first: MethodResults, data: Record, findings: Record | None) -> str:
+    """What most readers want first: the range, if the fit has determined it, and whether to trust the model."""
+    words, model = (
+        [f"The covariance of {modelled(data)} in space{' and time' * bool(first.model.time_range)}."],
+        first.model,
+    )
+    if not first.fit["converged"]:
+        words.append(f"The fit by {first.label} did not converge.")
+    elif "range" in model.estimated and "range" not in first.fit["at_bound"]:
+        value = f"{number(model.range, 3)} {data['distance_units']}".strip()
+        if limits := first.errors[1].get("intervals", {}).get("range"):
+            value += f" (95% interval {number(limits[0], 3)} to {number(limits[1], 3)})"
+        axis = "" if model.ratio is None else " east to west" if model.angle is None else " along the major axis"
+        words.append(f"{first.label} puts its practical range{axis}, where the correlation is about 0.05, at {value}.")
+    if findings:
+        count = len(findings["findings"])
+        words.append(f"The checks have {counted(count, 'finding') if count else 'no findings'} against the model.")
+    return " ".join(words)
+
+
+def methods_words(results: list[MethodResults], data: Record, sampled: str, predictions: list[Record]) -> str:
+    """`sampled` is the variogram's form."""
+    first, version = results[0], data["provenance"]["versions"]["blocklik"]
+    how = _joined([f"{_design_words(each.fit['design'], data)} ({each.label})" for each in results], "; and ", "; ")
+    words = [f"The model was fitted with blocklik {version} [1], by maximising {how}."]
+    if first.fit.get("reml"):
+        words.append("The likelihood was the restricted one (REML).")
+    if pooled := first.fit.get("pooled"):
+        words.append(
+            f"Each of {counted(pooled['times'], 'time')} was fitted alone, and then all by their summed objective."
+        )
+    if first.fit.get("jackknife"):
+        words.append("The pooled standard errors are from a jackknife over the times, which takes them as independent.")
+    scaled = " of one time, scaled to all" * bool(pooled)
+    if boot := first.bootstrap:
+        form = "exactly" if boot["form"] == "exact" else f"in an approximate form ({boot['form']})"
+        words.append(
+            f"Parametric bootstrap standard errors are from {boot['replicates']:,} fields{scaled}, simulated {form} "
+            "from each method's fitted model and refitted with its design."
+        )
+    if first.godambe:
+        count = first.godambe.get("replicates")
+        variability = f"estimated from {count:,} simulated fields" if count else "computed exactly"
+        words.append(f"Godambe (sandwich) standard errors{scaled} have the variance of the score {variability}.")
+    if source := first.errors[0]:
+        source = source.replace("godambe", "Godambe")
+        words.append(
+            f"The 95% intervals are from the {source} errors, on the log scale for the variance and the range."
+        )
+    else:
+        words.append("No standard errors were computed.")
+    kriging = "universal kriging" if data["mean_terms"] else "simple kriging"
+    words.append(f"Each fit was checked by leave-one-out {kriging} ({first.loo['form']}).")
+    words.append(f"The sample semivariogram is of {'all the sites' if sampled == 'exact' else sampled}.")
+    if forms := [each["form"] for each in predictions if "form" in each]:
+        back = ", transformed back to the data's scale" * bool(data.get("transform"))
+        words.append(
+            f"Predictions are of new observations, by {kriging} ({forms[0]}){back}. They take the "
+            "covariance parameters as known."
+        )
+    if drawn := list(dict.fromkeys(each["simulation"] for each in predictions if "simulation" in each)):
+        words.append(f"The intervals of means over an area are from conditional simulation ({'; '.join(drawn)}).")
+    return " ".join(words)
+
+
+def _design_words(design: Record, data: Record) -> str:
+    nearest = f"its {design['neighbours']} nearest" if "neighbours" in design else ""
+    cutoff = f"closer than {design.get('cutoff', 0):,.10g} {data['distance_units']}".strip()
+    match design["method"]:
+        case "vecchia":
+            return f"Vecchia's approximation to the likelihood, with each site given {nearest} predecessors in max-min order"
+        case "pcl":
+            return "the pairwise likelihood of " + (f"each site with {nearest}" if nearest else f"sites {cutoff}")
+        case "bicl":
+            pairs = f"each given {nearest}" if nearest else cutoff
+            pairings = counted(design["configurations"], "random pairing")
+            return f"the bi-conditional likelihood of two-site blocks {pairs}, over {pairings} of the sites"
+        case "bcl" if design["blocks"] > 1:
+            pairs = f"each paired with {nearest}" if nearest else f"paired where their centroids are {cutoff}"
+            return f"the block likelihood of {design['blocks']:,} k-means blocks, {pairs}"
+        case "ml" | "bcl":
+            return "the full likelihood"
+    return f"the composite likelihood {design['method']}"
+
+
+def _lowered(title: str) -> str:
+    """The other families are named after people."""
+    return title.replace("Exponential", "exponential").replace("Spherical", "spherical")
+
+
+def _joined(items: list[str], last: str = " and ", between: str = ", ") -> str:
+    return last.join(filter(None, [between.join(items[:-1]), items[-1]]))
