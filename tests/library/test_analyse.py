@@ -201,7 +201,7 @@ def test_it_prints_and_reports_with_the_users_text_as_text(tmp_path):
     a = bl.analyse(ROWS[:60].rename(columns={"z": "<b>z"}), "<b>z", x="east", y="north", plot={"dpi": 30})
     page = a.report(tmp_path / "report.html").read_text(encoding="utf-8")
     assert "fitted to 60 sites" in repr(a) and "found nothing" in repr(a) and "<table>" in a._repr_html_()
-    assert page.count("data:image/png") == 3 and "&lt;b&gt;z" in page and "<b>" not in page + a._repr_html_()
+    assert page.count("<figure>") == 4 and "&lt;b&gt;z" in page and "<b>" not in page + a._repr_html_()
 
 
 FAULTS = {

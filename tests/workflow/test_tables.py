@@ -63,7 +63,15 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
     )
 
     assert not re.search("COBE|°C|km|NOAA", project.text("estimates.md") + project.text("summary.json"))
-    report = project.text("report.html")
+    page = project.text("report.html")
+    assert re.findall("<h2.*>(.*)</h2>", page) == [
+        *("Data", "Model", "Estimates", "Variogram", "Diagnostics", "Predictions", "Methods", "Provenance")
+    ]
+    assert page.count("<figure>") == 6 and "linear in depth" in page and "Scores at the 60 new sites" in page
+    assert project.json()["provenance"]["inputs"]["source"]["sha256"] in page and "<script" not in page
+
+    project.run("report_contents", "--report", project.results / "snakemake.html")
+    report = project.text("snakemake.html")
     for name in (
         "variogram.png",
         "map.png",
@@ -75,7 +83,7 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
         "findings.html",
     ):
         assert base64.b64encode((project.results / name).read_bytes()).decode()[:4000] in report
-    assert LABEL not in report + project.text("estimates.html")
+    assert LABEL not in page + report + project.text("estimates.html")
 
 
 def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):

@@ -15,6 +15,7 @@ from blocklik.outputs.check_figures import draw_checks
 from blocklik.outputs.fit_figures import draw_bootstrap, draw_variogram
 from blocklik.outputs.maps import draw_maps, draw_prediction
 from blocklik.outputs.page import Report
+from blocklik.outputs.panels import MOST_DPI
 from blocklik.outputs.style import save
 from blocklik.outputs.time_figures import draw_series
 
@@ -39,7 +40,7 @@ def report_of(a: "Analysis", new: Any, grid: dict[str, Any]) -> Report:
         figures["series"] = draw_series(a.series, a.models, data, "")
     pngs = {name: io.BytesIO() for name in figures}
     for name, figure in figures.items():
-        save(figure, [pngs[name]], config.plot.dpi)
+        save(figure, [pngs[name]], min(config.plot.dpi, MOST_DPI))
     results, sampled = list(a._results.values()), a._shown_variogram["form"].iloc[0]
     findings = a._findings if config.diagnostics.enabled else None
     return Report(data, config.model_dump(), results, pngs, sampled, findings, a.series, predictions)

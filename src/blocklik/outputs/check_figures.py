@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from scipy.special import betaincinv, ndtri
 
 from blocklik.analysis.results import Record
@@ -26,7 +27,7 @@ def draw_checks(
 ) -> Figure:
     """A row for each label, from its leave-one-out table and its envelope."""
     title += f": {times_shown(data)}" * bool(title and "typical_time" in data["details"])
-    figure = new_figure(14.5, 0.4 + 3.2 * len(checks), title, layout="constrained")
+    figure = new_figure(14.5, 0.4 + 3.2 * len(checks), title, layout=ConstrainedLayoutEngine(wspace=0.05))
     for panels, (label, (loo, envelope)) in zip(
         figure.subplots(len(checks), 4, squeeze=False), checks.items(), strict=True
     ):

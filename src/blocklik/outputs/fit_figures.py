@@ -88,7 +88,7 @@ def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model]
     columns = len(names) if len(names) <= 3 else 2 if len(names) == 4 else 3
     rows = -(-len(names) // columns)  # of each method
     title = f"{title}: bootstrap estimates{of_one}, and the fit (line)" * bool(title)
-    figure = new_figure({1: 4, 2: 6.8, 3: 7.5}[columns], 0.5 + 2.0 * rows * len(models), title, "constrained")
+    figure = new_figure({1: 4, 2: 6.8, 3: 7.5}[columns], 0.6 + 2.1 * rows * len(models), title, "constrained")
     above: dict[str, Axes] = {}
     for number, (label, fits) in enumerate(replicates.items()):
         for k, name in enumerate(names):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 from typing import Any
 
 import matplotlib
@@ -12,15 +11,15 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
-_MOST_LINES = 4
+_MOST_LINES = 3
 _LEAST_ROOM = 100  # in points, as all lengths here are
 
 
 class RoomyTicks(MaxNLocator):
     """Round numbers, as many as can be written along the axis without touching."""
 
-    def __init__(self, most: int = 6, **options: Any) -> None:
-        super().__init__(**{"steps": [1, 2, 5, 10], "min_n_ticks": 1} | options)
+    def __init__(self, most: int = 6, steps: Sequence[float] = (1, 2, 5, 10), integer: bool = False) -> None:
+        super().__init__(steps=steps, integer=integer, min_n_ticks=1)
         self.most = most
 
     def __call__(self) -> Sequence[float]:
@@ -28,20 +27,24 @@ class RoomyTicks(MaxNLocator):
         is_across, font = axis.axis_name == "x", axis.majorTicks[0].label1.get_fontproperties()
         low, high = sorted(axis.get_view_interval())
         length, em = _size(axis.axes)[not is_across], font.get_size_in_points()
+        candidates = []
         for bins in range(self.most, 0, -1):
             self.set_params(nbins=bins)
-            ticks = super().__call__()
-            shown = [tick for tick in ticks if low <= tick <= high]
-            labels = axis.get_major_formatter().format_ticks(shown)
-            need = max((_width(label, font.copy()) if is_across else em for label in labels), default=0) + 0.8 * em
-            if all((b - a) / (high - low) * length >= need for a, b in pairwise(shown)):
+            candidates.append(
+                [tick for tick in super().__call__() if abs(2 * tick - low - high) <= 1.0001 * (high - low)]
+            )
+        several = [ticks for ticks in candidates if len(ticks) > 1]
+        for ticks in [*several, *([each[0], each[-1]] for each in several[::-1])]:
+            labels = axis.get_major_formatter().format_ticks(ticks)
+            need = max(_width(label, font.copy()) if is_across else em for label in labels) + 0.8 * em
+            if (ticks[1] - ticks[0]) / (high - low) * length >= need:
                 return ticks
-        return shown[:1]
+        return candidates[-1][:1]
 
 
 def wrap_labels(axes: Axes, slack: float = 1) -> None:
     width, height = (slack * max(side, _LEAST_ROOM) for side in _size(axes))
-    for text, room in ((axes.title, width + 30), (axes.xaxis.label, width), (axes.yaxis.label, height)):
+    for text, room in ((axes.title, width), (axes.xaxis.label, width), (axes.yaxis.label, height)):
         wrap(text, room)
 
 

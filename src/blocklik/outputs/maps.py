@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -100,8 +101,7 @@ def _panels(count: int, xy: np.ndarray, geographic: bool, *titles: str) -> tuple
     width, height = np.ptp(_unbroken(xy[:, 0]) if geographic else xy[:, 0]), np.ptp(xy[:, 1])
     shape, columns, rows = float(np.clip(height / (width or 1), 0.3, 1.2)), min(count, 2), -(-count // 2)
     size = (6.0, 1.2 + 4.4 * min(shape, 0.85)) if count == 1 else (8.6, 0.7 + rows * (0.8 + 2.8 * shape))
-    figure = new_figure(*size, ":\n".join(filter(None, titles)))
-    figure.get_layout_engine().set(wspace=0.06, hspace=0.04)  # type: ignore[union-attr, call-arg]
+    figure = new_figure(*size, ":\n".join(filter(None, titles)), ConstrainedLayoutEngine(wspace=0.06, compress=True))
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import yaml
 
@@ -26,7 +26,9 @@ h3{font-size:.9em;margin:1.6em 0 .4em}nav{font-size:.8em;display:flex;flex-wrap:
 .warning{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5em .8em}
 table{border-collapse:collapse;border-block:2px solid #333;font-size:.82em;font-variant-numeric:tabular-nums}
 th,td{padding:.3em .7em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #333}
-tr>:first-child{text-align:left;white-space:normal;min-width:7em}
+.notes div{background:linear-gradient(to left,#fff 50%,#fff0) right/3em 100% no-repeat local,
+linear-gradient(to left,#0005,#0000) right/1em 100% no-repeat scroll}
+tr>:first-child{text-align:left;white-space:normal;min-width:5em}
 figcaption,.notes p{font-size:.8em;color:#444;margin:.5em 0}figure{margin:1.4em 0}
 figure div{display:grid;grid-template-columns:repeat(var(--columns),1fr);gap:.8em;place-items:end center}
 img{max-width:100%;min-width:0;height:auto}img.key{grid-column:1/-1}
@@ -35,8 +37,10 @@ pre{font-size:.72em;background:#f4f4f4;padding:1em;white-space:pre-wrap}code{fon
 @page{margin:16mm}
 @media print{body{font-size:10.5pt;margin:0;padding:0;max-width:none}nav{display:none}h2,h3{break-after:avoid}
 figure,tr,.notes{break-inside:avoid}img{max-height:21cm;object-fit:contain}
-.notes div{overflow:visible!important}th,td{white-space:normal;padding:.3em .4em}}
+.notes div{overflow:visible!important;background:none}th,td{white-space:normal;padding:.3em .5em}
+td+td{overflow-wrap:normal}}
 """
+_TIMES = {"sites": "All their times are drawn together.", "grid": "At most three of its times are shown."}
 _PLACES = {"sites": "at the new sites", "grid": "on the grid"}
 
 
@@ -64,7 +68,7 @@ class Report:
         values = f"{with_units(data['quantity'], data['units'])}, before any centring or transform"
         sections = {
             "Data": [_p(prose.data_words(data, pooled)), figure("map", f"The data: {values}.{of_times}")],
-            "Model": [_p(prose.model_words(first.model, self.config, data, bool(pooled)))],
+            "Model": [_p(prose.model_words(first.model, self.config, data, bool(pooled)) + " " + prose.SYMBOLS)],
             "Estimates": [
                 *map(_table, readable_tables(self.results, data)),
                 figure("bootstrap", "Estimates from fields simulated under each method's fit. The line is that fit."),
@@ -104,7 +108,7 @@ class Report:
         body = [
             f"<h1>{escape(title)}</h1>",
             f'<p class="warning"><strong>{simulated}</strong></p>' * data["simulated"],
-            _p(prose.opening(first, data, self.findings)),
+            _p(prose.opening(self.results, data, self.findings)),
             "<nav>" + " ".join(f'<a href="#{heading.lower()}">{heading}</a>' for heading in shown) + "</nav>",
             *(f'<h2 id="{heading.lower()}">{heading}</h2>\n{parts}' for heading, parts in shown.items()),
         ]
@@ -133,9 +137,7 @@ class Report:
         fit = next((each for each in self.results if each.label == label), self.results[0])
         return (
             f"Kriging means, and standard deviations of a new observation, {_PLACES[where]}. "
-            f"{prose.kriged_with(fit.label, fit.fit, self.data)}."
-            + " Of more than three times, the first, the middle and the last are shown."
-            * (where == "grid" and fit.model.time_range is not None)
+            f"{prose.kriged_with(fit.label, fit.fit, self.data)}." + f" {_TIMES[where]}" * bool(fit.model.time_range)
         )
 
     def _prediction(self, where: str, record: Record) -> Iterator[str]:
@@ -168,9 +170,16 @@ class Report:
 
     def _config(self) -> str:
         unused = {"advice", "simulation", *["demo"] * (not self.data["simulated"])}
-        used = {key: value for key, value in self.config.items() if key not in unused and value is not None}
+        used = _filled({key: value for key, value in self.config.items() if key not in unused})
         text = yaml.safe_dump(used, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
         return f"<h3>The config, with its defaults filled in</h3><pre>{escape(text)}</pre>"
+
+
+def _filled(value: Any) -> Any:
+    """Without the keys that hold nothing."""
+    if isinstance(value, dict):
+        return {key: _filled(item) for key, item in value.items() if item not in (None, "", [], {})}
+    return list(map(_filled, value)) if isinstance(value, list) else value
 
 
 def _p(text: str) -> str:
@@ -184,7 +193,7 @@ def _table(table: Table) -> str:
 def _figure(parts: list[Panel], count: int, caption: str) -> str:
     """In pieces that each fit on a printed page."""
     panels, keys = [each for each in parts if each.words], [each for each in parts if not each.words]
-    is_small = max(each.width for each in panels) < 2.7 and max(each.height for each in panels) < 2.3
+    is_small = max(each.width for each in panels) < 2.7 and max(each.height for each in panels) < 2.6
     columns = 3 if is_small and len(panels) % 3 == 0 else min(len(panels), 2)
     step, pieces = columns * (3 if is_small else 2), []
     for k in range(0, len(panels), step):

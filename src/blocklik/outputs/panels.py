@@ -7,11 +7,11 @@ from typing import IO, Any, NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
-from PIL import Image
+from PIL.PngImagePlugin import PngImageFile
 
 _KEY = "blocklik panels"
 _WIDEST_WHOLE = 6.5  # inches. A wider figure could not be read on a phone
-_MOST_DPI = 200
+MOST_DPI = 200
 
 
 class Panel(NamedTuple):
@@ -40,13 +40,15 @@ def describe_panels(figure: Figure, whole: Bbox) -> dict[str, Any]:
 
 def cut_panels(png: str | IO[bytes]) -> list[Panel]:
     """As WebP, which takes about a third of the room."""
-    with Image.open(png) as file:
-        dpi, listed, image = file.info["dpi"][0], json.loads(file.info[_KEY]), file.convert("RGB")
+    if not isinstance(png, str):
+        png.seek(0)
+    image = PngImageFile(png)  # `Image.open` would refuse a figure at a high dpi
+    dpi, listed = image.info["dpi"][0], json.loads(image.info[_KEY])
     panels = []
     for *box, words in listed:
-        part = image.crop(tuple(round(dpi * edge) for edge in box))
+        part = image.crop(tuple(round(dpi * edge) for edge in box)).convert("RGB")
         width, height = part.width / dpi, part.height / dpi
-        part.thumbnail((_MOST_DPI * width, _MOST_DPI * height))
+        part.thumbnail((MOST_DPI * width, MOST_DPI * height))
         part.save(webp := io.BytesIO(), "webp", quality=85, method=2)
         address = f"data:image/webp;base64,{base64.b64encode(webp.getvalue()).decode()}"
         panels.append(Panel(address, width, height, words))

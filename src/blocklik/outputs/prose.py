@@ -1,10 +1,14 @@
 """The report's sentences on the data, the model and the methods. Each says what this analysis did, and no more."""
 
 from blocklik.analysis.results import MethodResults, Record
-from blocklik.covariance.model import Model
+from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.data.wording import counted
 from blocklik.outputs.estimates import extent_of, model_title, modelled, number, units_of, with_units
 
+SYMBOLS = (
+    "τ² is the nugget, σ² the variance of the correlated part, and φ the practical range: the distance at which the "
+    "correlation has fallen to about 0.05."
+)
 CITATION = "Alfredo Alegría, “Assessing the Impact of Block Size on Block Likelihood Estimation: A Comparative Study”."
 
 
@@ -67,20 +71,23 @@ def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> 
     return f"{words} Distances are in km, on a sinusoidal projection about the meridian {data['central_meridian']:g}°."
 
 
-def opening(first: MethodResults, data: Record, findings: Record | None) -> str:
-    """What most readers want first: the range, if the fit has determined it, and whether to trust the model."""
-    words, model = (
-        [f"The covariance of {modelled(data)} in space{' and time' * bool(first.model.time_range)}."],
-        first.model,
-    )
-    if not first.fit["converged"]:
-        words.append(f"The fit by {first.label} did not converge.")
-    elif "range" in model.estimated and "range" not in first.fit["at_bound"]:
-        value = f"{number(model.range, 3)} {data['distance_units']}".strip()
-        if limits := first.errors[1].get("intervals", {}).get("range"):
-            value += f" (95% interval {number(limits[0], 3)} to {number(limits[1], 3)})"
-        axis = "" if model.ratio is None else " east to west" if model.angle is None else " along the major axis"
-        words.append(f"{first.label} puts its practical range{axis}, where the correlation is about 0.05, at {value}.")
+def opening(results: list[MethodResults], data: Record, findings: Record | None) -> str:
+    """What most readers want first: the range, by the fits that determine it, and whether to trust the model."""
+    model, ranges = results[0].model, []
+    words = [
+        f"This is an estimate of the covariance of {modelled(data)} in space{' and time' * bool(model.time_range)}."
+    ]
+    for each in results:
+        if each.fit["converged"] and "range" in model.estimated and "range" not in each.fit["at_bound"]:
+            limits = each.errors[1].get("intervals", {}).get("range")
+            interval = f" (95% interval {number(limits[0], 3)} to {number(limits[1], 3)})" if limits else ""
+            ranges.append(
+                f"{number(each.model.range, 3)} {data['distance_units']}".strip() + f" by {each.label}{interval}"
+            )
+    if ranges:
+        axis = "" if model.ratio is None else " from east to west" if model.angle is None else " along the major axis"
+        words.append(f"The practical range{axis} is {_joined(ranges)}.")
+    words += [f"The fit by {each.label} did not converge." for each in results if not each.fit["converged"]]
     if findings:
         count = len(findings["findings"])
         words.append(f"The checks have {counted(count, 'finding') if count else 'no findings'} against the model.")
@@ -112,13 +119,12 @@ def methods_words(results: list[MethodResults], data: Record, sampled: str, pred
         variability = f"estimated from {count:,} simulated fields" if count else "computed exactly"
         words.append(f"Godambe (sandwich) standard errors{scaled} have the variance of the score {variability}.")
     if source := first.errors[0]:
-        source = source.replace("godambe", "Godambe")
-        words.append(
-            f"The 95% intervals are from the {source} errors, on the log scale for the variance and the range."
-        )
+        logged = [f"the {name.replace('_', ' ')}" for name in first.model.estimated if PARAMETERS[name].scale == "log"]
+        scale = f", on a log scale for {_joined(logged)}" if logged else ""
+        words.append(f"The 95% intervals are from the {source.replace('godambe', 'Godambe')} errors{scale}.")
     else:
         words.append("No standard errors were computed.")
-    kriging = "universal kriging" if data["mean_terms"] else "simple kriging"
+    kriging = {(): "simple", ("constant",): "ordinary"}.get(tuple(data["mean_terms"]), "universal") + " kriging"
     words.append(f"Each fit was checked by leave-one-out {kriging} ({first.loo['form']}).")
     words.append(f"The sample semivariogram is of {'all the sites' if sampled == 'exact' else sampled}.")
     if forms := [each["form"] for each in predictions if "form" in each]:
@@ -137,7 +143,7 @@ def _design_words(design: Record, data: Record) -> str:
     cutoff = f"closer than {design.get('cutoff', 0):,.10g} {data['distance_units']}".strip()
     match design["method"]:
         case "vecchia":
-            return f"Vecchia's approximation to the likelihood, with each site given {nearest} predecessors in max-min order"
+            return f"Vecchia's approximation, with each site given {nearest} predecessors in max-min order"
         case "pcl":
             return "the pairwise likelihood of " + (f"each site with {nearest}" if nearest else f"sites {cutoff}")
         case "bicl":

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import IO, Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
@@ -20,6 +21,8 @@ _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "figure.titlesize": 10,
+    "axes.formatter.limits": (-7, 10),  # an exponent or an offset in a corner collides with labels
+    "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "text.parse_math": False,  # a dollar sign in a label is a dollar sign
@@ -51,13 +54,15 @@ def settle(figure: Figure) -> None:
     for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
         if type(axis.get_major_locator()) is AutoLocator:
             axis.set_major_locator(RoomyTicks(7))
-    every = [each for axes in figure.axes for each in (axes, *axes.child_axes)]
+            if not 1e-3 <= np.abs(axis.get_view_interval()).max() < 1e7:
+                axis.set_major_formatter(lambda x, _: np.format_float_scientific(x, 8, trim="-") if x else "0")
+    every: list[Any] = [each for axes in figure.axes for each in (axes, *axes.child_axes)]
     given = {text: text.get_text() for axes in every for text in (axes.title, axes.xaxis.label, axes.yaxis.label)}
     for slack in (1.4, 1):  # the layout needs labels of a sane length, and then says what room they really have
         for text, words in given.items():
             text.set_text(words)
         for axes in every:
-            locate: Any = axes.get_axes_locator()
+            locate = axes.get_axes_locator()
             axes.apply_aspect(locate and locate(axes, None))
             wrap_labels(axes, slack)
         if engine := figure.get_layout_engine():
