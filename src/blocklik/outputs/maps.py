@@ -83,10 +83,13 @@ def mark_sites(axes: Axes, sites: Observations) -> dict[str, Any]:
         key: dict[str, Any] = {f"Sites of the data{when}": Line2D([], [], color="black", marker=".", linestyle="")}
     else:
         tree = KDTree(xy := np.column_stack([x, y]), balanced_tree=False)
-        spacing = np.median(tree.query(xy[:: 1 + len(xy) // 1000], [min(5, len(xy))])[0])
-        reach = max(spacing * (1.5 if sites.raster is None else 0.75), max(np.ptp(xlim), np.ptp(ylim)) / 150)
+        if (raster := sites.raster) and raster.x.ndim == 1:  # squares that just cover the cells
+            reach, norm = 0.51 * max(np.diff(axis).max(initial=0) for axis in (raster.x, raster.y)), np.inf
+        else:  # discs that leave few holes between neighbours
+            reach, norm = (1 if raster else 1.5) * np.median(tree.query(xy[:: 1 + len(xy) // 1000], [5])[0]), 2
+        reach = max(reach, np.ptp(xlim) / 150, np.ptp(ylim) / 150)
         lattice = np.meshgrid(np.linspace(*xlim, 300), np.linspace(*ylim, 300))
-        gap = tree.query(np.stack(lattice, -1), distance_upper_bound=2 * reach)[0].clip(0, 2 * reach)
+        gap = tree.query(np.stack(lattice, -1), p=norm, distance_upper_bound=2 * reach)[0].clip(0, 2 * reach)
         if gap.min() < reach < gap.max():
             axes.contour(*lattice, gap, [reach], colors="black", linewidths=0.5)
             key = {f"Edge of the area with data{when}": Line2D([], [], color="black", linewidth=0.5)}

@@ -194,7 +194,7 @@ def _figure(parts: list[Panel], count: int, caption: str) -> str:
     """In pieces that each fit on a printed page."""
     panels, keys = [each for each in parts if each.words], [each for each in parts if not each.words]
     is_small = max(each.width for each in panels) < 2.7 and max(each.height for each in panels) < 2.6
-    columns = 3 if is_small and len(panels) % 3 == 0 else min(len(panels), 2)
+    columns = 3 if is_small and len(panels) not in (1, 2, 4) else min(len(panels), 2)
     step, pieces = columns * (3 if is_small else 2), []
     for k in range(0, len(panels), step):
         images = "".join(

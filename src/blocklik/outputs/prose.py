@@ -107,11 +107,11 @@ def methods_words(results: list[MethodResults], data: Record, sampled: str, pred
         )
     if first.fit.get("jackknife"):
         words.append("The pooled standard errors are from a jackknife over the times, which takes them as independent.")
-    scaled = " of one time, scaled to all" * bool(pooled)
+    scaled = " (of one time, scaled to all)" * bool(pooled)
     if boot := first.bootstrap:
         form = "exactly" if boot["form"] == "exact" else f"in an approximate form ({boot['form']})"
         words.append(
-            f"Parametric bootstrap standard errors are from {boot['replicates']:,} fields{scaled}, simulated {form} "
+            f"Parametric bootstrap standard errors{scaled} are from {boot['replicates']:,} fields, simulated {form} "
             "from each method's fitted model and refitted with its design."
         )
     if first.godambe:
