@@ -27,7 +27,7 @@ h3{font-size:.9em;margin:1.6em 0 .4em}nav{font-size:.8em;display:flex;flex-wrap:
 table{border-collapse:collapse;border-block:2px solid #333;font-size:.82em;font-variant-numeric:tabular-nums}
 th,td{padding:.3em .7em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #333}
 .notes div{background:linear-gradient(to left,#fff 50%,#fff0) right/3em 100% no-repeat local,
-linear-gradient(to left,#0005,#0000) right/1em 100% no-repeat scroll}
+linear-gradient(to left,#0005,#0000) right/1em 90% no-repeat scroll}
 tr>:first-child{text-align:left;white-space:normal;min-width:5em}
 figcaption,.notes p{font-size:.8em;color:#444;margin:.5em 0}figure{margin:1.4em 0}
 figure div{display:grid;grid-template-columns:repeat(var(--columns),1fr);gap:.8em;place-items:end center}
