@@ -79,7 +79,7 @@ def draw_timing(table: pd.DataFrame) -> Figure:
         axes.plot(line["n"], line["seconds"], label=name, ms=4, **style)
     axes.set(yscale="log", xlabel="Sites", ylabel="Time (s)")
     plain_log_axis(axes.yaxis)
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2, fontsize="small")
     return figure
 
 
