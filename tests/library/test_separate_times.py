@@ -113,9 +113,9 @@ def test_times_with_different_masks_are_pooled_and_validated(kept_sites, monkeyp
     )
 
 
-@pytest.mark.parametrize(("times", "fixed"), [(3, {}), (40, {}), (40, {"nugget": 0.2}), (40, {"nugget": 0})])
+@pytest.mark.parametrize(("times", "fixed"), [(3, {}), (40, {}), (40, {"nugget": 0.2}), (40, {"nugget": 0, "variance": 0.5})])
 def test_the_jackknife_is_that_of_refitting_without_each_time(times, fixed):
-    data = cube(times, model=replace(MODEL, family="gaussian") if fixed.get("nugget") == 0.2 else MODEL)
+    data = cube(times, model=replace(MODEL, family="gaussian") if fixed else MODEL)
     data *= np.random.default_rng(0).lognormal(0, 0.2, (times, 1, 1))  # so that the model is false
     row = analyse(data, {"fixed": fixed}).estimates.iloc[0]
     design = bl.pairwise(np.indices((10, 10)).reshape(2, -1).T[:, ::-1], cutoff=2.5)

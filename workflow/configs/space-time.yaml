@@ -1,4 +1,4 @@
-# The demo's twelve months as one field in space and time, kriged between two of them. Lay it over demo.yaml.
+# The demo's twelve months as one field in space and time, kriged between them. Lay it over demo.yaml.
 name: space_time
 demo: {resolution: 5, time_range: 150}
 grid: {time: {from: 2012-01, to: 2012-12}}
@@ -9,5 +9,5 @@ methods:
 bootstrap: {replicates: 20}
 scale: {exact_up_to: 5000}
 prediction:
-  grid: {cells: mask, time: [2012-03-16, 2012-04-01]}
+  grid: {cells: mask, time: [2012-03-16, 2012-04-16]}
   draws: 20
