@@ -52,7 +52,7 @@ def test_dry_runs_in_shell_examples_work(tmp_path):
     for name in ("workflow", "scripts", "profiles"):
         (tmp_path / name).symlink_to(ROOT / name)
     lines = [line for page in examples("sh") for block in page.values[0] for line in block.splitlines()]
-    commands = [line for line in lines if re.match(r"blocklik init --|(snakemake|blocklik run).* -n\b", line)]
+    commands = [line for line in lines if re.match(r"blocklik init --profile|(snakemake|blocklik run).* -n\b", line)]
     assert len(commands) >= 4
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in commands:

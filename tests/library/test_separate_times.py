@@ -113,7 +113,9 @@ def test_times_with_different_masks_are_pooled_and_validated(kept_sites, monkeyp
     )
 
 
-@pytest.mark.parametrize(("times", "fixed"), [(3, {}), (40, {}), (40, {"nugget": 0.2}), (40, {"nugget": 0, "variance": 0.5})])
+@pytest.mark.parametrize(
+    ("times", "fixed"), [(3, {}), (40, {}), (40, {"nugget": 0.2}), (40, {"nugget": 0, "variance": 0.5})]
+)
 def test_the_jackknife_is_that_of_refitting_without_each_time(times, fixed):
     data = cube(times, model=replace(MODEL, family="gaussian") if fixed else MODEL)
     data *= np.random.default_rng(0).lognormal(0, 0.2, (times, 1, 1))  # so that the model is false

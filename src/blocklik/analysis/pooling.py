@@ -175,7 +175,7 @@ def _report_bias(points: np.ndarray, model: Model, errors: dict[str, float]) -> 
         (errors[name] / model.parameters[name] for name in ("variance", "range") if name in errors), default=1
     ):
         warn(
-            f"Each time's own mean takes about {shared:.0%} of the variance, so the pooled variance and range are "
+            "Each time's own mean takes part of the variance with it, so the pooled variance and range are "
             "too low, probably by more than their standard errors. model.reml corrects that, with ml or vecchia. So "
             "does a mean of zero, if the values are anomalies."
         )

@@ -38,14 +38,15 @@ def data_words(data: Record, pooled: Record | None) -> str:
 
 def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> str:
     asked = config["model"]
+    axes = ["the coordinates", *["the time"] * ("trend_time" in data["mean_terms"])]
     mean = {
         "centred": "a constant mean, taken as known to be the sample mean",
         "zero": "a mean of zero",
         "constant": "an unknown constant mean",
-        "linear": "a mean that is linear in the coordinates",
+        "linear": f"a mean that is linear in {_joined(axes)}",
     }[asked["mean"]]
     if asked["covariates"]:
-        terms = ["the coordinates"] * (asked["mean"] == "linear") + asked["covariates"]
+        terms = axes * (asked["mean"] == "linear") + asked["covariates"]
         mean = f"a mean that is linear in {_joined(terms)}" + " (with no constant)" * (asked["mean"] == "zero")
     parts = [mean]
     trends = [f"a polynomial of degree {degree} in {axis}" for axis, degree in asked["sd_trend"].items()]

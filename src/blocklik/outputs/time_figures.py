@@ -73,6 +73,7 @@ def draw_lags(axes: Axes, bins: pd.DataFrame, sector: Any, models: dict[str, Mod
     for colour, (lag, own) in zip(colormaps["viridis"](np.linspace(0, 0.85, len(classes))), classes, strict=True):
         own = own.sort_values("distance")
         name = f"Lag {float(f'{factor * lag:.3g}'):,.10g} {units}"
+        name = name.replace(" 1 days", " 1 day")
         (key[name.strip()],) = axes.plot(own["distance"], own["semivariance"], "+", color=colour, zorder=3)
         lags = np.interp(h, own["distance"], own["lag"])[:, None]
         for k, model in enumerate(models.values()):

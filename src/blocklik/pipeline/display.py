@@ -12,11 +12,13 @@ from dataclasses import dataclass, field
 from blocklik.pipeline.stages import STAGES
 
 _OTHER = "other"
+_SHOWN_WITH = {"simulate_demo": "read_observations", "summarise_data": "tabulate_estimates"}  # no stage forces these
 _BAR = 20
 _FIRST_SILENCE, _LONGEST_SILENCE = 60.0, 600.0  # seconds before a pipe is told that the run goes on
 
 
 def stage_of(rule: str) -> str:
+    rule = _SHOWN_WITH.get(rule, rule)
     return next((stage for stage, rules in STAGES.items() if stage != "all" and rule in rules.split()), _OTHER)
 
 

@@ -43,6 +43,7 @@ class Hooks:
                 ENDING.add(path.read_text(encoding="utf-8"), first_table(path) if path.stem == "estimates" else None)
             lines = [scores_text(path, self.paths) for path in self._written("prediction/sites.json")]
         lines += warnings_in(self._written("logs/predict_*.log"))  # the other stages' warnings are in the tables
+        lines += [f"The report is {path}" for path in self._written("report.html")]
         if left:
             lines.append(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
         ENDING.add("\n".join([*lines, f"The outputs are in {self.out.resolve()}"]))
