@@ -25,6 +25,7 @@ with job(snakemake):
     predictions = {}
     if "sites.json" in made:
         predictions["sites"] = read_json(made["sites.json"])
+        data["provenance"]["inputs"]["prediction"] = predictions["sites"]["input"]
     if "grid.nc" in made:
         notes = [line.removeprefix("Warning: ") for line in warnings_in([snakemake.params.grid_log])]
         predictions["grid"] = {"form": attribute(made["grid.nc"], "kriging"), "notes": notes}

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from _job import job
 
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.targets import read_targets, table_targets
+from blocklik.data.download.locations import describe
 from blocklik.data.times import time_labels
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json
@@ -32,4 +35,4 @@ with job(snakemake) as notes:
         write_draws(snakemake, predictor, result.mean, layout, data)
     record = {"n": len(table), "scored": scored, "scores": result.scores(new.values) if scored else None}
     record |= {"form": predictor.form, "model": fitted.record["model"], "design": fitted.record["design"]}
-    write_json(snakemake.output.record, record | {"notes": notes})
+    write_json(snakemake.output.record, record | {"input": describe(Path(snakemake.input.table)), "notes": notes})

@@ -225,3 +225,19 @@ def test_a_distorting_projection_is_reported(sites, meridian, message):
     else:
         with warns(message):
             bl.sinusoidal(*sites, meridian)
+
+
+def test_headings_give_the_units_of_distance_and_betray_degrees_west():
+    xy, z = field(40)
+    table = pd.DataFrame({"E (m)": xy[:, 0], "N (m)": xy[:, 1], "Long (°W)": xy[:, 0], "Lat (°N)": xy[:, 1], "z": z})
+    assert bl.analyse(table, "z", x="E (m)", y="N (m)").summary["distance_units"] == "m"
+    with pytest.warns(bl.BlocklikWarning, match="mirrors the map"):
+        bl.analyse(table, "z", lon="Long (°W)", lat="Lat (°N)")
+
+
+def test_a_projection_that_stretches_the_ground_is_warned_of():
+    geopandas, (xy, z) = pytest.importorskip("geopandas"), field(40)
+    sites = geopandas.GeoDataFrame({"z": z}, geometry=geopandas.points_from_xy(*np.add(xy, (15, 60)).T), crs=4326)
+    assert bl.analyse(sites.to_crs(32633), "z").summary["notes"] == []
+    with pytest.warns(bl.BlocklikWarning, match=r"Pseudo-Mercator makes distances here up to 2\.0\d times"):
+        bl.analyse(sites.to_crs(3857), "z")

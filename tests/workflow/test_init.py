@@ -60,6 +60,22 @@ def test_only_the_time_of_the_observation_is_taken(columns, flags, time):
     assert init(SITES.assign(**dict.fromkeys(columns, days)), *flags).table.time == time
 
 
+def test_postcodes_and_accuracies_are_passed_over_and_a_stray_site_is_named(capsys):
+    sites = pd.DataFrame({"zipcode": Z * 1e3 // 1, "GPS accuracy": Z / 9, "UTM_E": X + 5e5, "UTM_N": Y + 6e6, "pH": Z})
+    sites.loc[7, ["UTM_E", "UTM_N"]] = 0
+    config = init(sites)
+    assert (config.table.x, config.table.value, config.model.family) == ("UTM_E", "pH", "exponential")
+    assert "1 site over 30 times as far out as most, the first on line 9" in capsys.readouterr().out
+
+
+def test_a_path_that_snakemake_would_misread_is_refused():
+    SITES.to_csv("a{b}.csv")
+    with pytest.raises(SystemExit, match="for a wildcard"):
+        init("a{b}.csv")
+    with pytest.raises(ValueError, match="for a wildcard"):
+        Paths(validate({"table": {"source": "a{b}.csv", "value": "zinc", "x": "x", "y": "y"}}))
+
+
 def test_fill_codes_are_listed_and_told(capsys):
     sites = SITES.rename(columns={"x": "lon", "y": "lat"})
     sites.loc[:5, "zinc"], sites.loc[6, "lat"] = -999.9, -9999

@@ -13,6 +13,7 @@ from blocklik.covariance.model import Model
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
+from blocklik.spatial.projection import report_scale
 
 T = TypeVar("T")
 
@@ -70,6 +71,8 @@ def prepare_sites(
         if is_plain_zero and abs(values.mean()) > 2 * values.std():
             warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
         distortion = once(shared, "distortion", lambda: frame.distortion(observations.coordinates))
+        if observations.crs and observations.distance_units == "m":
+            once(shared, "scale", lambda: report_scale(observations.crs, observations.coordinates))
     return sites, {
         "n": len(values),
         "frame": asdict(frame),

@@ -90,7 +90,8 @@ class Model:
         "{time}",
         default=None,
         meaning="the practical range in time",
-        at_bound="The time range is on a bound: the field changes too quickly or too slowly for these times to show.",
+        at_bound="The time range is on a bound: the field changes too quickly or too slowly for these times to show. "
+        "If it hardly changes, leave out the time.",
     )
     power: float | None = _declare(
         "λ",

@@ -36,6 +36,8 @@ class Fit:
                 f"{', '.join(self.undetermined)}. The design's sets hold too few distinct lags, or the values too "
                 "little correlation. Use a larger cutoff or more neighbours, average repeated readings, "
                 "or fix a parameter."
+                + " If the field hardly changes in this period, leave out the time."
+                * ("time_range" in self.undetermined)
             )
         return " ".join(parts)
 

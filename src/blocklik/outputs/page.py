@@ -33,7 +33,8 @@ figcaption,.notes p{font-size:.8em;color:#444;margin:.5em 0}figure{margin:1.4em 
 figure div{display:grid;grid-template-columns:repeat(var(--columns),1fr);gap:.8em;place-items:end center}
 img{max-width:100%;min-width:0;height:auto}img.key{grid-column:1/-1}
 pre{font-size:.72em;background:#f4f4f4;padding:1em;white-space:pre-wrap}code{font-size:.8em;background:#f4f4f4}
-@media screen and (max-width:600px){body{font-size:16px;padding:0 .7rem}figure div{grid-template-columns:1fr}}
+@media screen and (max-width:600px){body{font-size:16px;padding:0 .7rem}figure div{grid-template-columns:1fr}
+th,td{white-space:normal;overflow-wrap:normal;padding:.3em}tr>:first-child{min-width:0}}
 @page{margin:16mm}
 @media print{body{font-size:10.5pt;margin:0;padding:0;max-width:none}nav{display:none}h2,h3{break-after:avoid}
 figure,tr,.notes{break-inside:avoid}img{max-height:21cm;object-fit:contain}

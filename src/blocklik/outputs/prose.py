@@ -27,6 +27,8 @@ def data_words(data: Record, pooled: Record | None) -> str:
         f"The data are {with_units(data['quantity'], data['units'])}{':' if times else ' at'} {extent_of(data, pooled)}"
     )
     words += f", from {time_words(times['first'], data)} to {time_words(times['last'], data)}." if times else "."
+    if details.get("long_name"):
+        words += f" Their source describes them as “{details['long_name']}”."
     if details.get("baseline"):
         words += f" They are anomalies from the climatology of {details['baseline']}."
     if details.get("steps_averaged", 1) > 1:
@@ -58,7 +60,9 @@ def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> 
     subject = f"T{subject[1:]}" if data.get("transform") else f"The variable {subject}"
     words = f"{subject} is modelled as a Gaussian field with {_joined(parts, ', and ')}."
     if is_pooled:
-        words += " Each time is an independent field, and all share that covariance."
+        words += " Each time is an independent field with a mean of its own, and all share that covariance."
+    if model.time_range is not None:
+        words += " A lag in time counts as a distance, so that the correlation is about 0.05 after the time range ψ."
     if held := [name for name in model.held if not (name == "nugget" and has_none)]:
         values = [
             f"the {name.replace('_', ' ')} at {model.parameters[name]:g} {units_of(name, data)}".strip()
@@ -75,11 +79,12 @@ def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> 
 def opening(results: list[MethodResults], data: Record, findings: Record | None) -> str:
     """What most readers want first: the range, by the fits that determine it, and whether to trust the model."""
     model, ranges = results[0].model, []
+    unsure = {each.label: [*each.fit["at_bound"], *each.fit.get("undetermined", ())] for each in results}
     words = [
         f"This is an estimate of the covariance of {modelled(data)} in space{' and time' * bool(model.time_range)}."
     ]
     for each in results:
-        if each.fit["converged"] and "range" in model.estimated and "range" not in each.fit["at_bound"]:
+        if each.fit["converged"] and "range" in model.estimated and "range" not in unsure[each.label]:
             limits = each.errors[1].get("intervals", {}).get("range")
             interval = f" (95% interval {number(limits[0], 3)} to {number(limits[1], 3)})" if limits else ""
             ranges.append(
@@ -89,6 +94,9 @@ def opening(results: list[MethodResults], data: Record, findings: Record | None)
         axis = "" if model.ratio is None else " from east to west" if model.angle is None else " along the major axis"
         words.append(f"The practical range{axis} is {_joined(ranges)}.")
     words += [f"The fit by {each.label} did not converge." for each in results if not each.fit["converged"]]
+    for name in ("range", "time_range"):
+        if labels := [label for label, names in unsure.items() if name in names]:
+            words.append(f"The {name.replace('_', ' ')} is not determined by {_joined(labels)}.")
     if findings:
         count = len(findings["findings"])
         words.append(f"The checks have {counted(count, 'finding') if count else 'no findings'} against the model.")

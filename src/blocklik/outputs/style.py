@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import warnings
 from collections.abc import Sequence
 from typing import IO, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
+from blocklik.errors import warn
 from blocklik.outputs.lettering import RoomyTicks, wrap, wrap_labels
 from blocklik.outputs.panels import describe_panels
 
@@ -73,9 +75,15 @@ def settle(figure: Figure) -> None:
 
 def save(figure: Figure, paths: Sequence[str | IO[bytes]], dpi: int) -> None:
     """As PDF where a path says so, and otherwise as a PNG that knows where its panels are."""
-    settle(figure)
-    box = figure.get_tightbbox().padded(0.1)
-    for path in paths:
-        is_pdf = str(path).endswith(".pdf")
-        metadata = {"CreationDate": None} if is_pdf else describe_panels(figure, box)
-        figure.savefig(path, format="pdf" if is_pdf else "png", dpi=dpi, bbox_inches=box, metadata=metadata)
+    with warnings.catch_warnings(record=True) as caught:
+        settle(figure)
+        box = figure.get_tightbbox().padded(0.1)
+        for path in paths:
+            is_pdf = str(path).endswith(".pdf")
+            metadata = {"CreationDate": None} if is_pdf else describe_panels(figure, box)
+            figure.savefig(path, format="pdf" if is_pdf else "png", dpi=dpi, bbox_inches=box, metadata=metadata)
+    others = [each for each in caught if not str(each.message).startswith("Glyph ")]  # which come one to a letter
+    for each in others:
+        warnings.warn(each.message, stacklevel=2)
+    if len(others) < len(caught):
+        warn("The figures' font lacks some letters, and shows boxes. Name another as font.family in a matplotlibrc.")

@@ -40,7 +40,8 @@ class Hooks:
             if not self._written("estimates.txt"):
                 self._show_fits(jobs)
             for path in self._written("*.txt") + self._written("prediction/*.txt"):
-                ENDING.add(path.read_text(encoding="utf-8"), first_table(path) if path.stem == "estimates" else None)
+                text = path.read_text(encoding="utf-8")
+                ENDING.add(text, first_table(path) if path.stem == "estimates" else text.replace("\n\n", "\n"))
             lines = [scores_text(path, self.paths) for path in self._written("prediction/sites.json")]
         lines += warnings_in(self._written("logs/predict_*.log"))  # the other stages' warnings are in the tables
         lines += [f"The report is {path}" for path in self._written("report.html")]

@@ -1,6 +1,7 @@
 """Where a run's files are."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,13 @@ from blocklik.data.grid.archives import matching_paths
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.settings import named_sources
 from blocklik.storage.files import read_json
+
+
+def check_no_wildcard(path: str) -> None:
+    if found := re.search(r"\{\s*[.\w]+\s*(,.*)?\}", path):
+        raise BlocklikError(
+            f"Snakemake would take the {found[0]} in {path!r} for a wildcard: rename that, or link to it."
+        )
 
 
 class Paths:
@@ -42,6 +50,7 @@ class Paths:
         if not (os.path.isfile(source) or (key.startswith("grid") and os.path.isdir(source))):  # Zarr is a folder
             key = key.partition("_")[0]
             raise BlocklikError(f"In the config, {key} is {source!r}, and there is no such file from {os.getcwd()}.")
+        check_no_wildcard(source)
         return source
 
     def missing_downloads(self) -> dict[str, str]:

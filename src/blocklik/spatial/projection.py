@@ -72,6 +72,21 @@ def report_distortion(lon: np.ndarray, lat: np.ndarray, central_meridian: float)
     return typical
 
 
+def report_scale(crs: str, xy: np.ndarray) -> None:
+    """Of a source's own projection, at the middle of its sites, which are in metres."""
+    from pyproj import CRS, Proj
+
+    if not (system := CRS(crs)).is_projected or system.axis_info[0].unit_conversion_factor != 1:
+        return
+    project, (x, y) = Proj(system), np.median(xy, axis=0)
+    factors = project.get_factors(*project(x, y, inverse=True))
+    if _TOLERATED < (scale := factors.tissot_semimajor) < np.inf:
+        warn(
+            f"The projection {system.name} makes distances here up to {scale:.2f} times those on the ground, and so "
+            "the range too. Reproject the data to longitude and latitude, or to a local projection such as UTM."
+        )
+
+
 def chordal(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     """(n, 3) sites on the sphere. Their straight-line distance is the chord, valid for every family."""
     east, north = np.radians(_degrees(lon, lat))

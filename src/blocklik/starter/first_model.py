@@ -11,6 +11,7 @@ from blocklik.spatial.projection import chordal
 from blocklik.starter.draft import Draft
 
 FEWEST_SITES, FEWEST_STATIONS = 30, 10  # the second where they are observed again and again
+STRAY = 30  # times the distance from the middle within which nine sites in ten lie
 SMOOTH = 1.2  # an exponential semivariogram rises as the power 1 of distance at most, and a smooth field's as 2
 
 
@@ -22,14 +23,22 @@ def draft_model(draft: Draft, observations: Observations, source: str) -> None:
         raise BlocklikError(
             f"{source} has values at only {counted(int(distinct.sum()), 'site')}, and it takes about {FEWEST_SITES} "
             "to tell a nugget, a variance and a range apart: use data with more sites."
+            + " If they are stations, --time names the column of their dates."
+            * (len(values) >= FEWEST_SITES)
         )
     if not np.ptp(values):
         raise BlocklikError(f"{observations.quantity!r} is the same all over {source}: give another --value or --time.")
 
+    away = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
+    if (strays := away > STRAY * np.quantile(away[distinct], 0.9)).any():
+        draft.say(
+            f"Warning: {source} has {counted(int(strays.sum()), 'site')} over {STRAY} times as far out as most, "
+            f"the first {observations.place(int(strays.argmax()))}. Correct its coordinates if they are a slip"
+        )
     if observations.geographic:
         why = "through the sphere, in km, which suits any region"
         draft.put("projection", {"method": "chordal"}, why, said="Distances are chordal")
-    is_smooth = not has_time and _rise(xy[distinct], values[distinct]) > SMOOTH
+    is_smooth = not has_time and _rise(xy[distinct & ~strays], values[distinct & ~strays]) > SMOOTH
     family, why = "exponential", "safe on unknown data"
     if is_smooth:
         family, why = "matern32", "neighbouring values are too alike for the exponential"

@@ -15,6 +15,7 @@ from blocklik.data.observations import Observations
 from blocklik.data.signatures import is_grid
 from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, noting
+from blocklik.pipeline.paths import check_no_wildcard
 from blocklik.starter.draft import Draft
 from blocklik.starter.first_model import draft_model
 from blocklik.starter.from_grid import draft_grid
@@ -78,6 +79,7 @@ def _seen_from(folder: Path, path: Path) -> str:
         place = base.resolve()
     way = str(place) if path.is_absolute() and not place.is_relative_to(home) else os.path.relpath(place, home)
     source = str(Path(way if path.exists() else glob.escape(way), path.relative_to(base)))
+    check_no_wildcard(source)
     if source != source.rstrip():
         raise BlocklikError(f"The name {source!r} ends in a space, which a config drops: rename the file.")
     return f"./{source}" if source == DEMO or source[0] == "~" or source[0].isspace() else source

@@ -15,12 +15,12 @@ _OBSERVED = {"obs", "observation", "sample", "sampling", "measurement", "event",
 _LABELS = {
     "id", "fid", "objectid", "uid", "idx", "unnamed", "row", "col", "number", "nr", "code",
     "wban", "wmo", "fips", "zip", "flag", "flags", "qc", "qa", "quality", "mask", "class", "type", "category",
-    "zone", "fold",
+    "zone", "fold", "zipcode", "postcode", "postal", "rep", "block",
 }  # fmt: skip
 # These can be the subject, but more often explain or qualify it. A direction is circular, which the model is not.
 _ASIDES = {
     "elev", "elevation", "alt", "altitude", "depth", "dist", "distance", "area", "weight", "direction", "dir",
-    "se", "sd", "std", "err", "error", "uncertainty", "count",
+    "se", "sd", "std", "err", "error", "uncertainty", "count", "accuracy", "precision", "hdop",
 }  # fmt: skip
 
 
@@ -32,6 +32,8 @@ def words_in(name: str) -> set[str]:
 
 def axis_of(name: str) -> str | None:
     joined = re.fullmatch(r"(?i)([xy])(loc(ation)?|coord\w*|pos(ition)?|utm|[scm])", name)
+    if utm := re.fullmatch(r"(?i)utm[\W_]*([en])(ast|orth)?", name):
+        return "x" if utm[1] in "eE" else "y"
     return joined[1].lower() if joined else axis_named(name) or {"east": "x", "north": "y"}.get(name.lower())
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from blocklik.data.cf_units import is_length
 from blocklik.data.fill_values import CUSTOMARY, doubtful_codes, suspected_fill_values
 from blocklik.data.observations import Observations
 from blocklik.data.table.cells import Cells, Request
@@ -97,6 +99,14 @@ def read_table(
     if amiss := contradiction(cells.headings[0], cells.headings[1], geographic):
         warn(f"{cells.source}: {amiss}")
 
+    of_axes = [units_in(each) for each in cells.headings[:2]]
+    for name, own, column in zip(cells.headings, of_axes, cells.columns, strict=False):
+        if geographic and re.fullmatch(r"(?i)(°|deg(rees?)?)?[\s_]*(w(est)?|s(outh)?)", own) and column.min() >= 0:
+            warn(
+                f"Column {name!r} of {cells.source} counts as degrees east or north, which mirrors the map: negate it."
+            )
+    in_headings = of_axes[0] if not geographic and of_axes[0] == of_axes[1] and is_length(of_axes[0]) else ""
+
     heading = "" if value is None else " ".join(cells.headings[2].split())
     heading = f"column {heading}" if heading.isdigit() and len(heading) < 4 else heading
     return Observations(
@@ -109,7 +119,7 @@ def read_table(
         lines=cells.lines,
         index=None if cells.index is None else cells.index[cells.lines],
         crs=cells.crs,
-        distance_units=cells.distance_units,
+        distance_units=cells.distance_units or in_headings,
         covariates=dict(zip(covariates, cells.columns[first_covariate:], strict=False)),
         time=cells.columns[-1] if timed else None,
         calendar=calendar,
