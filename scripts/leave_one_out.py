@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.analysis.validation import cross_validate
+from blocklik.analysis.validation import cross_validate, validate_pool
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_arrays, write_json
 from blocklik.storage.fits import load_fitted
@@ -12,7 +12,7 @@ with job(snakemake):
     if files.times:
         from blocklik.storage.pools import load_pool
 
-        columns, record = load_pool(Path(files.fit).parent).cross_validate(read_json(files.fit), scale)
+        columns, record = validate_pool(load_pool(Path(files.fit).parent), read_json(files.fit), scale)
     else:
         columns, record = cross_validate(load_fitted(files), scale, FactorFolder(snakemake.params.factors))
     write_arrays(snakemake.output.residuals, **{name: (("site",), column) for name, column in columns.items()})

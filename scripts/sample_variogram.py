@@ -5,7 +5,7 @@ from _job import job
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import DIRECTIONS
-from blocklik.analysis.variograms import sample_variogram
+from blocklik.analysis.variograms import pooled_variogram, sample_variogram
 from blocklik.storage.files import read_json, write_frame
 from blocklik.storage.inputs import load_sites
 
@@ -14,7 +14,7 @@ with job(snakemake):
     if files.times:
         from blocklik.storage.pools import load_pool
 
-        sample = load_pool(Path(files.times[-1]).parent.parent).variogram
+        sample = partial(pooled_variogram, load_pool(Path(files.times[-1]).parent.parent))
     else:
         sites = load_sites(files.sites, files.frame)
         sample = partial(sample_variogram, sites, Fitted(sites, read_json(files.fit)) if files.fit else None)

@@ -68,7 +68,8 @@ def test_the_model_is_put_in_words(report):
     assert model_words(model, {"model": asked}, data, False) == (
         "The log of z is modelled as a Gaussian field with a mean that is linear in the coordinates and height, a "
         "standard deviation whose log is linear in a polynomial of degree 2 in lat, and an anisotropic space-time "
-        "exponential covariance with a nugget. Distances are chords through the Earth, in km."
+        "exponential covariance with a nugget. A lag in time counts as a distance, so that the correlation is about "
+        "0.05 after the time range ψ. Distances are chords through the Earth, in km."
     )
 
 

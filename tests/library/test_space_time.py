@@ -151,6 +151,13 @@ def test_the_semivariogram_is_by_distance_and_lag():
     assert MODEL.semivariogram(0.36, lag=32) == pytest.approx(MODEL.semivariogram(0.6))
 
 
+def test_one_date_serves_for_every_new_site():
+    xy, days, z = stations(5, 4, MODEL)
+    dates, expected = pd.to_datetime(days, unit="D"), bl.predict(xy, z, MODEL, xy[:2], time=days, new_time=[4.5, 4.5])
+    for date in (pd.Timestamp("1970-01-05 12:00"), np.datetime64("1970-01-05T12")):
+        np.testing.assert_allclose(bl.predict(xy, z, MODEL, xy[:2], time=dates, new_time=date).mean, expected.mean)
+
+
 def test_times_and_time_ranges_go_together():
     both, z = field(30)
     xy, time, dates = both[:, :2], both[:, 2], np.arange(30).astype("M8[D]")

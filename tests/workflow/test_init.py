@@ -83,7 +83,7 @@ def test_fill_codes_are_listed_and_told(capsys):
     assert "-9999, -999.9 count as missing" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["no", "1.10", "a: b # c", 'say "it\'s"', "two\nlines: [", "é\u00a0{k}\x7f"])
+@pytest.mark.parametrize("name", ["no", "1.10", "a: b # c", 'say "it\'s"', "two\nlines: [", "é\u00a0{k:}\x7f"])
 def test_users_text_stays_text(name):
     SITES.rename(columns={"zinc": name}).assign(**{f"{name} too": Z}).to_csv(f"{name}.csv", index=False)
     table = init(f"{name}.csv").table

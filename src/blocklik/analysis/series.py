@@ -1,22 +1,18 @@
 """The stage that fits each time of a record by itself, just as a run of that time alone would."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from hashlib import sha256
 from typing import Any
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
 from blocklik.analysis.information import godambe_errors
+from blocklik.analysis.pool import mask_of
 from blocklik.analysis.refitting import bootstrap
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import prepare_sites
 from blocklik.data.observations import Moment, Observations
 from blocklik.errors import BlocklikError, TooLargeError, noting
 from blocklik.progress import progress
-
-
-def mask_of(observations: Observations) -> bytes:
-    return sha256(observations.coordinates.tobytes()).digest()
 
 
 def fit_times(

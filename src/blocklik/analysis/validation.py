@@ -6,6 +6,7 @@ import numpy as np
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.pool import Pool
 from blocklik.analysis.results import Record
 from blocklik.covariance.matrices import Factorise, cholesky_factor
 from blocklik.errors import NotPositiveDefiniteError, noting, warn
@@ -18,10 +19,21 @@ def cross_validate(
     fitted: Fitted, scale: tuple[int, int], factorise: Factorise = cholesky_factor
 ) -> tuple[dict[str, np.ndarray], Record]:
     """Columns with a row for each site, as `residuals.completed` takes them, and the scores."""
-    return validate_together([[fitted]], neighbours_above(len(fitted.sd), *scale), factorise)
+    return _validated([[fitted]], neighbours_above(len(fitted.sd), *scale), factorise)
 
 
-def validate_together(
+def validate_pool(pool: Pool, fit: Record, scale: tuple[int, int]) -> tuple[dict[str, np.ndarray], Record]:
+    """Each time's sites from its others, by the pooled `fit`. Exact only if all cost no more than one may."""
+    groups = pool.groups(Fitted(each.sites, each.record | {"model": fit["model"]}) for each in pool.times.values())
+    size = sum(len(group[0].sd) ** 3 for group in groups) ** (1 / 3)
+    neighbours = neighbours_above(round(size), *scale)
+    columns, record = _validated(groups, neighbours)
+    if not np.array_equal(groups[0][0].sites.z, pool.typical.z):  # this method could not fit the typical time
+        columns = _validated([[Fitted(pool.typical, fit)]], neighbours)[0]
+    return columns, record
+
+
+def _validated(
     groups: list[list[Fitted]], neighbours: int | None, factorise: Factorise = cholesky_factor
 ) -> tuple[dict[str, np.ndarray], Record]:
     """The fields of a group share their sites, covariates and model. The columns are of the very first."""

@@ -7,10 +7,14 @@ import pandas as pd
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import sample_above
+from blocklik.analysis.pool import Pool
 from blocklik.analysis.sites import Sites
 from blocklik.covariance.transforms import Transform
 from blocklik.diagnostics.variogram import semivariogram
 from blocklik.errors import BlocklikError
+from blocklik.spatial.points import diameter
+
+_MOST_TIMES = 30
 
 
 def sample_variogram(
@@ -31,6 +35,24 @@ def sample_variogram(
             "No two sites are within variogram.max_distance, by default a third of their extent. Raise it."
         )
     return table.assign(form=f"{sample:,} random sites" if sample else "exact")
+
+
+def pooled_variogram(
+    pool: Pool, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
+) -> pd.DataFrame:
+    """Of the pairs within each time, for some times spread over the record."""
+    every = list(pool.times.values())
+    chosen = [every[k] for k in np.unique(np.linspace(0, len(every) - 1, _MOST_TIMES).round().astype(int))]
+    settings = settings | {"max_distance": settings["max_distance"] or diameter(pool.typical.xy) / 3}
+    table = pd.concat(sample_variogram(each.sites, each, scale, settings, directions) for each in chosen)
+    keys = [*(["direction"] if directions else []), "bin"]
+    table["bin"] = (table["distance"] / settings["max_distance"] * settings["bins"] + 1e-7).astype(int)
+    table[["distance", "semivariance"]] = table[["distance", "semivariance"]].mul(table["pairs"], axis=0)
+    sums = table.drop(columns="form").groupby(keys, as_index=False).sum()
+    sums[["distance", "semivariance"]] = sums[["distance", "semivariance"]].div(sums["pairs"], axis=0)
+    forms = [f"{len(chosen)} of {len(every):,} times"] * (len(chosen) < len(every))
+    forms += sorted(set(table["form"]) - {"exact"})[:1]
+    return sums[[name for name in table if name not in ("bin", "form")]].assign(form=", ".join(forms) or "exact")
 
 
 def less_mean(values: np.ndarray, covariates: np.ndarray | None) -> np.ndarray:

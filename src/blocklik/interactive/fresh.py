@@ -14,13 +14,14 @@ from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
 from blocklik.analysis.information import godambe_errors
 from blocklik.analysis.pacing import with_pilot
-from blocklik.analysis.pooling import Pool
+from blocklik.analysis.pool import Pool
+from blocklik.analysis.pooling import fit_pool
 from blocklik.analysis.refitting import bootstrap
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.analysis.series import fit_times
 from blocklik.analysis.sites import prepare_sites
 from blocklik.analysis.typical import entry_of, typical_time
-from blocklik.analysis.validation import cross_validate
+from blocklik.analysis.validation import cross_validate, validate_pool
 from blocklik.config.analysis_settings import Settings
 from blocklik.config.grid import Grid
 from blocklik.config.loading import from_arguments
@@ -115,8 +116,8 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
         design, simulated = method.settings(config.seed), None
         if moments:
             pools.append(Pool(moments, fit_times(moments, frame, design, options, wanted), sites, prepared))
-            fitted = Fitted(sites, pools[-1].fit())
-            columns[method.label], loo = pools[-1].cross_validate(fitted.record, scale)
+            fitted = Fitted(sites, fit_pool(pools[-1]))
+            columns[method.label], loo = validate_pool(pools[-1], fitted.record, scale)
         else:
             fitted = Fitted(sites, fit_method(sites, design, options))
             columns[method.label], loo = cross_validate(fitted, scale)

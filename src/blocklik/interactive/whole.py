@@ -15,13 +15,13 @@ from blocklik.analysis.envelope import envelope
 from blocklik.analysis.findings import list_findings
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import DIRECTIONS
-from blocklik.analysis.pooling import Pool
+from blocklik.analysis.pool import Pool
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.residuals import completed
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.analysis.sites import Sites
 from blocklik.analysis.trials import try_wider_models
-from blocklik.analysis.variograms import sample_variogram
+from blocklik.analysis.variograms import pooled_variogram, sample_variogram
 from blocklik.checks import whole_number
 from blocklik.config.schema import Config
 from blocklik.covariance.model import Model
@@ -118,7 +118,7 @@ class Analysis(Plots):
         fitted = self._fitted(None) if self._config.model.scales_by_fit else None
         scale = self._config.scale.of("variogram_sample")
         if self._pool:
-            return self._pool().variogram(scale, self._config.sampling(), directions)
+            return pooled_variogram(self._pool(), scale, self._config.sampling(), directions)
         return sample_variogram(self._sites, fitted, scale, self._config.sampling(), directions)
 
     def envelope(self, label: str | None = None) -> pd.DataFrame:

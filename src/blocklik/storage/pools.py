@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from blocklik.analysis.pooling import Pool
+from blocklik.analysis.pool import Pool
 from blocklik.storage.chunks import StoredTimes
 from blocklik.storage.files import File, read_json
 from blocklik.storage.inputs import load_sites
