@@ -27,6 +27,7 @@ def own_table(folder, rows=ROWS[:200], **changes):
     return project
 
 
+@pytest.mark.long
 def test_covariates_are_carried_through_to_the_report(tmp_path):
     ROWS[200:].to_csv(tmp_path / "new.csv", index=False)
     project = own_table(
@@ -86,6 +87,7 @@ def test_covariates_are_carried_through_to_the_report(tmp_path):
     assert LABEL not in page + report + project.text("estimates.html")
 
 
+@pytest.mark.long
 def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):
     rows = pd.DataFrame({"lon": (175 + 10 * XY[:, 0] + 180) % 360 - 180, "lat": 10 * XY[:, 1], "zinc": 7 + NOISE})
     scale = {"exact_up_to": 100, "loo_neighbours": 20, "simulation_neighbours": 25, "variogram_sample": 150}
