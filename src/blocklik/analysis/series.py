@@ -5,9 +5,7 @@ from typing import Any
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
-from blocklik.analysis.information import godambe_errors
 from blocklik.analysis.pool import mask_of
-from blocklik.analysis.refitting import bootstrap
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import prepare_sites
 from blocklik.data.observations import Moment, Observations
@@ -35,14 +33,23 @@ def fit_times(
                 rows[label] = {key: prepared[key] for key in ("mean_terms", "sd_terms", "notes")} | {
                     "mean": sites.frame.mean,
                     "fit": fitted.record,
-                    "bootstrap": errors["bootstrap"] and bootstrap(fitted, **errors["bootstrap"])[1],
-                    "godambe": errors["godambe"] and godambe_errors(fitted, **errors["godambe"]),
+                    **(_errors_of(fitted, errors) if any(errors.values()) else errors),
                 }
         except TooLargeError:
             raise
         except BlocklikError as error:
             rows[label] = {"notes": [str(error)]}
     return rows
+
+
+def _errors_of(fitted: Fitted, wanted: Mapping[str, Any]) -> Record:
+    from blocklik.analysis.information import godambe_errors  # these take pandas, which is slow to load
+    from blocklik.analysis.refitting import bootstrap
+
+    return {
+        "bootstrap": wanted["bootstrap"] and bootstrap(fitted, **wanted["bootstrap"])[1],
+        "godambe": wanted["godambe"] and godambe_errors(fitted, **wanted["godambe"]),
+    }
 
 
 def _by_mask(moments: Iterable[Moment]) -> Iterator[tuple[str, Observations, dict[str, Any]]]:

@@ -79,7 +79,7 @@ def prepare_sites(
         "median": float(np.median(values)),
         "mean_terms": mean_terms,
         "sd_terms": sd_terms,
-        "extent": np.ptp(observations.coordinates, axis=0).tolist(),
+        "extent": [float(np.ptp(along)) for along in observations.coordinates.T],
         "cells": 0 if observations.raster is None else observations.raster.present.size,
         "distortion": distortion,
         "notes": notes,

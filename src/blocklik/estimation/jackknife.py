@@ -23,7 +23,9 @@ def left_out_estimates(fitter: Fitter, objective: PooledObjective, model: Model)
     space, lower, upper = fitter.space, fitter.search.lower, fitter.search.upper
     best = space.point(model.parameters)
     centre = min(objective.seen.values(), key=lambda each: math.dist(each.point, best)).point
-    free, steps = np.flatnonzero(space.is_free), np.where(centre + 1e-4 < upper, 1e-4, -1e-4)
+    gradients = np.array([objective.without(field)(centre).gradient for field in range(objective.fields)])
+    is_pinned = (centre == lower) & (gradients < 0).all(axis=0)  # as a nugget of 0 often is
+    free, steps = np.flatnonzero(space.is_free & ~is_pinned), np.where(centre + 1e-4 < upper, 1e-4, -1e-4)
     if space.is_free[0]:
         steps[0] *= min(1.0, centre[0] + 0.1 / math.sqrt(objective(centre).information[0, 0] + 1e-300))
     beside = centre + np.diag(steps)[free]
@@ -35,7 +37,7 @@ def left_out_estimates(fitter: Fitter, objective: PooledObjective, model: Model)
         rest, hessian = objective.without(field), np.eye(len(centre))
         here, step, point = rest(centre), np.empty(len(centre)), np.empty(len(centre))
         falls = [(here.gradient - rest(each).gradient)[free] / steps[k] for k, each in zip(free, beside, strict=True)]
-        hessian[np.ix_(free, free)] = (falls + np.transpose(falls)) / 2
+        hessian[np.ix_(free, free)] = np.add(falls, np.transpose(falls)) / 2
         length = math.inf
         if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0:
             length = propose(centre, lower, upper, here.gradient, hessian, 0 * hessian, step, point)[1]

@@ -49,12 +49,16 @@ def propose(
 
 @kernel
 def learn(correction: np.ndarray, step: np.ndarray, fall: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
-    """Update the gap between the Hessian and the information, so that their sum explains the gradient's `fall`."""
+    """Update the gap between the Hessian and the information, so that their sum explains the gradient's `fall`.
+
+    A coordinate that stayed on its bound is left out. Its large residual would spoil the update for the others.
+    """
     residual, along, scale = np.empty(len(step)), 0.0, 0.0
     for i in range(len(step)):
         residual[i] = fall[i]
         for j in range(len(step)):
             residual[i] -= (0.5 * (before[i, j] + after[i, j]) + correction[i, j]) * step[j]
+        residual[i] *= step[i] != 0.0
         along += residual[i] * step[i]
         scale += abs(residual[i] * step[i])
     for i in range(len(step) if abs(along) > 1e-3 * scale else 0):
