@@ -13,10 +13,11 @@ with job(snakemake) as notes:
     if params.table:
         from blocklik.data.table.columns import read_table
 
-        moments = separate_times(read_table(snakemake.input.source, **params.table))
+        table = read_table(snakemake.input.source, **params.table)
+        moments, details = separate_times(table), table.details
     else:
         from blocklik.data.grid.record import read_times
 
-        moments = read_times(**grid_arguments(snakemake))
+        moments, details = read_times(**grid_arguments(snakemake)), {}
     entries = save_times(moments, listing.with_suffix(""), lambda n: params.size or times_per_job(n, params.has_errors))
-    write_json(listing, {"inputs": provenance(snakemake), "notes": notes, "times": entries})
+    write_json(listing, {"inputs": provenance(snakemake), "notes": notes, "details": details, "times": entries})

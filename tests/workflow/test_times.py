@@ -120,3 +120,17 @@ def test_a_table_with_dates_is_one_field(tmp_path):
         assert_same_numbers(a.estimates, project.table())
         np.testing.assert_allclose(a.predict(rows[250:])["mean"], sites["mean"], 1e-6)
         xr.testing.assert_allclose(a.predict(**grid), field)
+
+
+@pytest.mark.long
+def test_a_table_that_gains_rows_among_its_old_ones_fits_only_its_new_time(tmp_path):
+    rows = record().to_dataframe("z").dropna().reset_index().sort_values(["lon", "lat"])
+    rows = rows.assign(t=rows["time"].dt.month, soil=np.where(rows["lat"] % 2, "clay", "sand"))
+    model = {"time": "separate", "covariates": ["soil"]}
+    project = Project(tmp_path, SETTINGS, table=TABLE | {"time": "t"}, model=model, bootstrap={"replicates": 0})
+    for last in (2, 4):
+        rows[rows["t"] <= last].to_csv(tmp_path / "t.csv", index=False)
+        project.run("tables")
+    fits = [list(project.json(path)["rows"]) for path in sorted(project.results.glob("work/*/times/*"))]
+    assert fits == [["1", "2"], ["4"]] and project.json()["details"]["rows_read"] == 250
+    assert project.table("series.csv")["coefficient_soil=sand"].notna().tolist() == [True] * 3

@@ -35,7 +35,8 @@ def save_times(moments: Iterable[Moment], folder: Path, times_per_job: Callable[
             for key, each in pending.items()
             if (field := each.observations)
         }
-        save_observations(stack(list(pending.values())), folder / f"{name}.nc", folder / f"{name}.json", times=own)
+        whole = replace(stack(list(pending.values())), lines=None)  # which change as a table gains rows
+        save_observations(whole, folder / f"{name}.nc", folder / f"{name}.json", times=own)
         known.update(dict.fromkeys(pending, name))
         pending.clear()
 
