@@ -56,10 +56,12 @@ def test_chunks_of_times_spread_over_the_cluster_and_give_the_local_tables(tmp_p
     if is_real:
         source = request.getfixturevalue("real_data") / "cobe2.north-atlantic.1970-1999.nc"
         config = {"grid": {"source": str(source), "time": {}, "climatology": [1970, 1999]}}
-    local, cluster = (Project(tmp_path / name, config, bootstrap={"replicates": 0}) for name in ("local", "cluster"))
+    bootstrap = {"replicates": 0 if is_real else 2}
+    local, cluster = (Project(tmp_path / name, config, bootstrap=bootstrap) for name in ("local", "cluster"))
     cluster.cores = []
-    local.run("tables")
-    cluster.run("tables", "--profile", "slurm")
+    target = "tables" if is_real else "report"
+    local.run(target)
+    cluster.run(target, "--profile", "slurm")
     assert len(list(cluster.results.glob("work/*/times/*"))) == 6
     for name in ("series.csv", "estimates.csv"):
         pd.testing.assert_frame_equal(cluster.table(name), local.table(name), rtol=1e-6, atol=0)

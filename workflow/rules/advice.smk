@@ -36,7 +36,7 @@ rule present_advice:
     log:
         f"{LOGS}/present_advice.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),

@@ -56,6 +56,11 @@ NEW_SITES = CONFIG.prediction and CONFIG.prediction.sites
 REPLICATES = CONFIG.bootstrap.replicates
 
 
+def grouped(name):
+    """Snakemake loses track of a cluster's groups after a checkpoint, which separate times have."""
+    return None if PATHS.is_series else name
+
+
 wildcard_constraints:
     design=r"[\w.-]+",
     scenario=r"[\w.-]+",

@@ -33,7 +33,7 @@ if CONFIG.is_demo:
         log:
             f"{LOGS}/simulate_demo.log",
         group:
-            "prepare"
+            grouped("prepare")
         resources:
             mem_mb=memory_for(COSTS.demo),
             runtime=runtime_for(COSTS.demo),
@@ -64,7 +64,7 @@ if not PATHS.is_series:
         log:
             f"{LOGS}/read_observations.log",
         group:
-            "prepare"
+            grouped("prepare")
         resources:
             mem_mb=memory_for(COSTS.reading),
             runtime=runtime_for(COSTS.reading),

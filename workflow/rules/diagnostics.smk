@@ -39,7 +39,7 @@ rule list_findings:
     log:
         f"{LOGS}/list_findings.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -64,7 +64,7 @@ rule plot_diagnostics:
     log:
         f"{LOGS}/plot_diagnostics.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.checks),
         runtime=runtime_for(COSTS.checks),

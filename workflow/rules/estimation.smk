@@ -59,7 +59,7 @@ rule refit_fields:
     log:
         f"{LOGS}/{{design}}/refits_{{first}}-{{stop}}.log",
     group:
-        "refits"
+        grouped("refits")
     threads: threads_for(COSTS.refit)
     resources:
         mem_mb=memory_for(COSTS.refit),
@@ -127,7 +127,7 @@ rule collect_bootstrap:
     log:
         f"{LOGS}/collect_bootstrap.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),

@@ -19,7 +19,7 @@ rule summarise_data:
     log:
         f"{LOGS}/summarise_data.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -44,7 +44,7 @@ rule tabulate_estimates:
     log:
         f"{LOGS}/tabulate_estimates.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -68,7 +68,7 @@ if paper_climatology(CONFIG):
         log:
             f"{LOGS}/compare_with_paper.log",
         group:
-            "outputs"
+            grouped("outputs")
         resources:
             mem_mb=memory_for(COSTS.light),
             runtime=runtime_for(COSTS.light),
@@ -91,7 +91,7 @@ rule sample_variogram:
     log:
         f"{LOGS}/sample_variogram.log",
     group:
-        "outputs"
+        grouped("outputs")
     threads: threads_for(COSTS.variogram)
     resources:
         mem_mb=memory_for(COSTS.variogram),
@@ -115,7 +115,7 @@ rule plot_variogram:
     log:
         f"{LOGS}/plot_variogram.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -137,7 +137,7 @@ rule plot_map:
     log:
         f"{LOGS}/plot_map.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),

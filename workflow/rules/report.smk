@@ -24,7 +24,7 @@ rule plot_bootstrap:
     log:
         f"{LOGS}/plot_bootstrap.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -47,7 +47,7 @@ rule plot_residuals:
     log:
         f"{LOGS}/plot_residuals.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
@@ -73,7 +73,7 @@ rule write_provenance:
     log:
         f"{LOGS}/write_provenance.log",
     group:
-        "outputs"
+        grouped("outputs")
     resources:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),

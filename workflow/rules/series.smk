@@ -91,8 +91,6 @@ if PATHS.is_series:
             f"{OUT}/series.csv",
         log:
             f"{LOGS}/tabulate_series.log",
-        group:
-            "outputs"
         resources:
             mem_mb=memory_for(COSTS.light),
             runtime=runtime_for(COSTS.light),
@@ -112,8 +110,6 @@ if PATHS.is_series:
             PATHS.figure("series", "Estimates"),
         log:
             f"{LOGS}/plot_series.log",
-        group:
-            "outputs"
         resources:
             mem_mb=memory_for(COSTS.light),
             runtime=runtime_for(COSTS.light),

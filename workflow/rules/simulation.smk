@@ -13,7 +13,7 @@ rule fit_scenario:
     log:
         f"{LOGS}/simulation/{{scenario}}/{{design}}.log",
     group:
-        "study"
+        grouped("study")
     threads: threads_for(COSTS.study)
     resources:
         mem_mb=memory_for(COSTS.study),
@@ -35,7 +35,7 @@ rule tabulate_efficiency:
     log:
         f"{LOGS}/tabulate_efficiency.log",
     group:
-        "study_outputs"
+        grouped("study_outputs")
     resources:
         mem_mb=memory_for(COSTS.study),
         runtime=runtime_for(COSTS.study),
@@ -57,7 +57,7 @@ rule plot_efficiency:
     log:
         f"{LOGS}/plot_efficiency.log",
     group:
-        "study_outputs"
+        grouped("study_outputs")
     resources:
         mem_mb=memory_for(COSTS.study),
         runtime=runtime_for(COSTS.study),
@@ -80,7 +80,7 @@ rule plot_boxplots:
     wildcard_constraints:
         varied="|".join(PLAN.boxplots),
     group:
-        "study_outputs"
+        grouped("study_outputs")
     resources:
         mem_mb=memory_for(COSTS.study),
         runtime=runtime_for(COSTS.study),
@@ -103,7 +103,7 @@ rule plot_illustrations:
     log:
         f"{LOGS}/plot_illustrations.log",
     group:
-        "study_outputs"
+        grouped("study_outputs")
     resources:
         mem_mb=memory_for(COSTS.study),
         runtime=runtime_for(COSTS.study),
@@ -146,7 +146,7 @@ rule plot_timing:
     log:
         f"{LOGS}/plot_timing.log",
     group:
-        "study_outputs"
+        grouped("study_outputs")
     resources:
         mem_mb=memory_for(COSTS.study),
         runtime=runtime_for(COSTS.study),

@@ -15,7 +15,7 @@ if not PATHS.is_series:
         log:
             f"{LOGS}/project_sites.log",
         group:
-            "prepare"
+            grouped("prepare")
         resources:
             mem_mb=memory_for(COSTS.reading),
             runtime=runtime_for(COSTS.reading),
