@@ -31,12 +31,14 @@ def propose(
     """
     size = len(point)
     low, high, yardsticks = np.empty(size), np.empty(size), np.empty(size)
+    is_held = np.empty(size, np.bool_)
     for k in range(size):
         feel = 1.0 / math.sqrt(abs(information[k, k]) + FLAT)
         low[k] = max(lower[k] - point[k], -_LONGEST_STEP, -_LONGEST_DESCENT * feel if lower[k] == 0 else -math.inf)
         high[k] = min(upper[k] - point[k], _LONGEST_STEP)
         yardsticks[k] = min(1.0, point[k] + min(0.1, 0.1 * feel)) if lower[k] == 0 else 1.0
-    _best_step(gradient, _curvature(information, correction), low, high, step)
+        is_held[k] = (low[k] >= 0.0 and gradient[k] <= 0.0) or (high[k] <= 0.0 and gradient[k] >= 0.0)
+    _best_step(gradient, _curvature(information, correction, is_held), low, high, step)
 
     ascent = length = 0.0
     for k in range(size):
@@ -49,16 +51,12 @@ def propose(
 
 @kernel
 def learn(correction: np.ndarray, step: np.ndarray, fall: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
-    """Update the gap between the Hessian and the information, so that their sum explains the gradient's `fall`.
-
-    A coordinate that stayed on its bound is left out. Its large residual would spoil the update for the others.
-    """
+    """Update the gap between the Hessian and the information, so that their sum explains the gradient's `fall`."""
     residual, along, scale = np.empty(len(step)), 0.0, 0.0
     for i in range(len(step)):
         residual[i] = fall[i]
         for j in range(len(step)):
             residual[i] -= (0.5 * (before[i, j] + after[i, j]) + correction[i, j]) * step[j]
-        residual[i] *= step[i] != 0.0
         along += residual[i] * step[i]
         scale += abs(residual[i] * step[i])
     for i in range(len(step) if abs(along) > 1e-3 * scale else 0):
@@ -82,9 +80,10 @@ def coordinate_variances(information: np.ndarray, is_free: np.ndarray, n: float)
 
 
 @helper
-def _curvature(information: np.ndarray, correction: np.ndarray) -> np.ndarray:
+def _curvature(information: np.ndarray, correction: np.ndarray, is_held: np.ndarray) -> np.ndarray:
     """Their sum if that is positive definite, and else the information.
 
+    A coordinate that is held on its bound is set apart, since its part of the sum need not be positive.
     A slight ridge leaves no step worth taking in a direction in which the objective is flat.
     """
     curvature, factor = np.empty(information.shape), np.empty(information.shape)
@@ -93,7 +92,8 @@ def _curvature(information: np.ndarray, correction: np.ndarray) -> np.ndarray:
         for i in range(len(factor)):
             for j in range(len(factor)):
                 own = ridge * (1e-10 * abs(information[i, i]) + FLAT) if i == j else 0.0
-                factor[i, j] = curvature[i, j] = information[i, j] + trust * correction[i, j] + own
+                both = information[i, j] + trust * correction[i, j] + own
+                factor[i, j] = curvature[i, j] = 1.0 * (i == j) if is_held[i] or is_held[j] else both
         if lapack.cholesky(factor):
             break
         trust, ridge = 0.0, ridge if trust else 100.0 * ridge  # rounding can leave the information below singular
