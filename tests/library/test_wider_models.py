@@ -254,7 +254,7 @@ def test_what_cannot_be_done_is_refused(call, message):
         call()
 
 
-def test_the_bounded_step_is_the_best_in_its_box():
+def test_the_bounded_step_is_the_best_in_its_box_that_leaves_held_coordinates_on_their_bounds():
     random = np.random.default_rng(0)
     for size in [1, 2, 3, 6] * 15:
         root, gradient = random.standard_normal((size + 1, size)), random.standard_normal(size)
@@ -265,6 +265,8 @@ def test_the_bounded_step_is_the_best_in_its_box():
 
         step, point = np.empty(size), np.full(size, 4.0)
         propose(point, point + low, point + high, gradient, root.T @ root, np.zeros((size, size)), step, np.empty(size))
+        is_held = np.where(gradient > 0, high, low) == 0
+        low[is_held] = high[is_held] = 0
         assert (low - 1e-15 <= step).all() and (step <= high + 1e-15).all()
         assert loss(step) <= minimize(loss, np.zeros(size), bounds=np.column_stack([low, high])).fun + 1e-12
 
