@@ -36,7 +36,7 @@ examples: install
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/series.yaml
 	$(SNAKEMAKE) --configfile workflow/configs/demo.yaml workflow/configs/space-time.yaml
 	$(SNAKEMAKE) advise --configfile workflow/configs/demo.yaml workflow/configs/advice.yaml
-	$(SNAKEMAKE) simulation_study --configfile workflow/configs/small-study.yaml
+	$(SNAKEMAKE) simulation_study nongaussian_study --configfile workflow/configs/small-study.yaml
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not long"

@@ -14,6 +14,7 @@ include: "workflow/rules/prediction.smk"
 include: "workflow/rules/advice.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/simulation.smk"
+include: "workflow/rules/nongaussian.smk"
 
 
 rule all:

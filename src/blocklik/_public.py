@@ -14,6 +14,7 @@ from blocklik.estimation.godambe import Godambe, godambe
 from blocklik.estimation.intervals import intervals
 from blocklik.estimation.many import fit_many
 from blocklik.estimation.result import Fit
+from blocklik.nongaussian.models import SkewModel, WrappedModel
 from blocklik.numerics.threads import set_threads
 from blocklik.prediction.kriging import loo, predict
 from blocklik.prediction.scores import Prediction, Validation

@@ -24,7 +24,7 @@ CONFIG = {
 }
 # The walk-through of docs/architecture.md.
 DECLARATION = (
-    '    tail: float | None = _declare("κ", "formula", "log", default=None, sought=(0.1, 20.0), meaning="the tail")\n'
+    '    tail: float | None = declare("κ", "formula", "log", default=None, sought=(0.1, 20.0), meaning="the tail")\n'
 )
 FAMILY = (
     '    "rational": Family("Rational", lambda u, tail: (1 + (20 ** (1 / tail) - 1) * u**2) ** -tail, ("tail",)),\n'

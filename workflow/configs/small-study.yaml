@@ -1,4 +1,4 @@
-# The target `simulation_study` in under a minute. Its efficiencies are too noisy to quote.
+# The targets `simulation_study` and `nongaussian_study` in about a minute. Their figures are too noisy to quote.
 name: small_study
 simulation:
   replicates: 40
@@ -10,3 +10,4 @@ simulation:
   vecchia: [10]
   boxplots: {configurations: [2, 5], neighbours: [2], neighbours_cutoff: 0.1}
   timing: {sizes: [500, 1000], repeats: 1}
+  nongaussian: {replicates: 10, variances: [1]}

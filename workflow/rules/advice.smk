@@ -4,7 +4,7 @@
 rule compare_designs:
     """Compute the efficiency and measure the cost of a ladder of designs."""
     input:
-        sites=SITES,
+        sites=lambda wildcards: SITES if CONFIG.requested.is_gaussian else stop(NO_ADVICE),
         frame=FRAME,
     output:
         table=f"{WORK}/advice.csv",

@@ -6,6 +6,7 @@ from pathlib import Path
 from blocklik.analysis.forms import BATCH, neighbours_above, sample_above
 from blocklik.config.paper import is_paper_study, paper_climatology
 from blocklik.data.download.locations import stamp
+from blocklik.nongaussian.models import NO_ADVICE
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import watch_for_failures

@@ -9,7 +9,7 @@ from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.covariance.matrices import Factorise, cholesky_factor
 from blocklik.errors import noting, warn
-from blocklik.simulation.fields import Simulator
+from blocklik.simulation.fields import simulator_for
 from blocklik.spatial.points import as_points
 
 _TOLERATED_BELOW_FLOOR = 0.01
@@ -22,8 +22,8 @@ class Fields:
         neighbours = neighbours_above(len(fitted.sd), *scale)
         with noting() as notes:
             self.fitted = fitted
-            self._simulator = Simulator(
-                as_points(fitted.sites.xy, fitted.sites.time), fitted.covariance, neighbours, factorise
+            self._simulator = simulator_for(
+                as_points(fitted.sites.xy, fitted.sites.time), fitted.field, neighbours, factorise
             )
             report_floor(fitted)
         self.record = {"form": describe_form("sparse", neighbours), "notes": notes}

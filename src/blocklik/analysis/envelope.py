@@ -7,11 +7,10 @@ import pandas as pd
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.pacing import nearest_in_time
-from blocklik.analysis.variograms import less_mean
-from blocklik.diagnostics.variogram import semivariogram
+from blocklik.analysis.variograms import less_mean, semivariances
 from blocklik.errors import noting
 from blocklik.randomness import stream
-from blocklik.simulation.fields import Simulator
+from blocklik.simulation.fields import simulator_for
 from blocklik.spatial.points import as_points, diameter
 
 _MOST_SITES = 1500  # each field costs a pass over all their pairs
@@ -33,10 +32,10 @@ def envelope(fitted: Fitted, bins: int, max_distance: float | None, max_lag: flo
         settings |= {"time": time[rows], "max_lag": max_lag or min(period / 2, np.ptp(time) / 3)}
     points = as_points(xy[rows], settings.get("time"))
     with noting(quietly=True):  # a singular matrix is simulated exactly all the same
-        fields = Simulator(points, fitted.covariance, None).draw(seed, "envelope", range(_FIELDS))
-    covariates = None if fitted.covariates is None else fitted.covariates[rows]
+        fields = simulator_for(points, fitted.field, None).draw(seed, "envelope", range(_FIELDS))
+    covariates = None if fitted.covariates is None or fitted.sites.frame.is_circular else fitted.covariates[rows]
     own, *simulated = (
-        _shortest(semivariogram(xy[rows], z, **settings))
+        _shortest(semivariances(fitted.sites, xy[rows], z, **settings))
         for z in less_mean(np.vstack([fitted.values[rows], fields]).T, covariates).T
     )
     ordered = np.sort([each["semivariance"] for each in simulated], axis=0)

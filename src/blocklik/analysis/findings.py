@@ -5,7 +5,6 @@ from itertools import combinations
 from statistics import NormalDist
 
 from blocklik.analysis.results import MethodResults, Record
-from blocklik.covariance.model import PARAMETERS
 
 _COVERAGE = (0.88, 0.99)  # outside these, 95% intervals are too narrow or too wide by over a fifth
 _LEVEL = 0.002  # of each finding, over all its comparisons
@@ -16,7 +15,8 @@ def list_findings(trials: Record, results: list[MethodResults], n: int) -> Recor
     """`trials` is from `try_wider_models`, and so is the form of the result."""
     findings, notes = list(trials["findings"]), list(trials["notes"])
     model = results[0].model
-    line = _VECCHIA if any(each.fit["design"]["method"] not in ("ml", "vecchia") for each in results) else None
+    is_composite = any(each.fit["design"]["method"] not in ("ml", "vecchia") for each in results)
+    line = _VECCHIA if is_composite and model.is_gaussian else None
     if "nugget" in model.held:
         line = "model: {fixed: {nugget: null}}"
     elif "smoothness" not in model.estimated:
@@ -44,7 +44,7 @@ def _disagreement(results: list[MethodResults]) -> str | None:
         for name in first.model.estimated:
             (one, its_error), (other, other_error) = _on_its_scale(first, name), _on_its_scale(second, name)
             if its_error and other_error:
-                gap = abs(PARAMETERS[name].difference(one, other)) / math.hypot(its_error, other_error)
+                gap = abs(first.model.declared(name).difference(one, other)) / math.hypot(its_error, other_error)
                 gaps.append((gap, name, first.label, second.label))
     if not gaps or max(gaps)[0] < NormalDist().inv_cdf(1 - _LEVEL / 2 / len(gaps)):
         return None
@@ -58,7 +58,7 @@ def _disagreement(results: list[MethodResults]) -> str | None:
 def _on_its_scale(results: MethodResults, name: str) -> tuple[float, float | None]:
     """An estimate and its standard error, or those of its log where its interval is on that scale."""
     value, errors = results.model.parameters[name], results.errors[1]
-    if PARAMETERS[name].scale != "log":
+    if results.model.declared(name).scale != "log":
         return value, errors.get("se", {}).get(name)
     lower, upper = errors.get("intervals", {}).get(name, (0, 0))
     return (math.log(value), math.log(max(value / lower, upper / value)) / 1.96) if lower > 0 else (value, None)

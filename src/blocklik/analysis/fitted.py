@@ -6,16 +6,18 @@ import numpy as np
 
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import Sites
-from blocklik.covariance.model import Model, covariance_part
+from blocklik.covariance.model import covariance_part
 from blocklik.covariance.transforms import Transform
+from blocklik.nongaussian.models import model_of
 
 
 class Fitted:
     """g(z) / sd has the mean (X / sd) β and the stationary `covariance`, so the plain tools serve every model."""
 
     def __init__(self, sites: Sites, record: Record) -> None:
-        self.sites, self.record, self.model = sites, record, Model(**record["model"])
+        self.sites, self.record, self.model = sites, record, model_of(record["model"])
         self.covariance = covariance_part(self.model)
+        self.field = self.covariance if self.model.is_gaussian else self.model  # that is simulated
         self.transform = Transform(sites.frame.transform, self.model.power)
         self.sd = self.sd_at(sites.sd_columns, len(sites.z))
 

@@ -17,6 +17,7 @@ from blocklik.estimation.fit import Fitter
 from blocklik.estimation.mean import FORGOTTEN_MEAN
 from blocklik.estimation.result import Fit
 from blocklik.estimation.warped import WarpedFitter, site_weights
+from blocklik.nongaussian.models import DISTRIBUTIONS
 
 
 def fit_method(sites: Sites, settings: dict[str, Any], options: dict[str, Any]) -> Record:
@@ -48,9 +49,9 @@ def record_of_fit(result: Fit, settings: dict[str, Any], design: Design, reml: b
 
 def fit_sites(design: Design, sites: Sites, reml: bool = False, **options: Any) -> Fit:
     """A transform that is given is applied here, and a power that is estimated is left to the fitter."""
-    model = requested_model(design.coordinates, transform=sites.frame.transform, timed=design.has_time, **options)
+    model = request_for(design, sites, sites.frame.transform, options)
     fitter = fitter_for(design, sites, model, reml)
-    if "power" in model.estimated:
+    if "power" in model.estimated or not model.is_gaussian:
         result = fitter.fit(sites.z)
     else:
         transform = Transform(sites.frame.transform, model.power)
@@ -69,7 +70,16 @@ def fit_sites(design: Design, sites: Sites, reml: bool = False, **options: Any) 
     return result
 
 
-def fitter_for(design: Design, sites: Sites, model: Model, reml: bool) -> Fitter | WarpedFitter:
+def request_for(design: Design, sites: Sites, transform: str | None, options: dict[str, Any]) -> Model:
+    kind = DISTRIBUTIONS[sites.frame.distribution].model
+    return requested_model(design.coordinates, transform=transform, timed=design.has_time, kind=kind, **options)
+
+
+def fitter_for(design: Design, sites: Sites, model: Model, reml: bool) -> Any:
+    if not model.is_gaussian:
+        from blocklik.nongaussian.fitting import FITTERS
+
+        return FITTERS[model.distribution](design, model, sites.covariates)
     if "power" in model.estimated or sites.sd_columns is not None:
         return WarpedFitter(design, model, sites.covariates, reml, sites.sd_columns)
     return Fitter(design, covariance_part(model), sites.covariates, reml)

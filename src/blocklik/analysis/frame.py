@@ -9,6 +9,8 @@ from blocklik.analysis.terms import Columns, class_levels, coded, polynomials
 from blocklik.data.observations import Observations
 from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError, warn
+from blocklik.nongaussian.directions import check_directions
+from blocklik.nongaussian.models import DISTRIBUTIONS
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
 
 
@@ -25,6 +27,11 @@ class Frame:
     sd_centres: list[float] = field(default_factory=list)  # of the standard deviation's columns, over the sites
     levels: dict[str, list[str]] = field(default_factory=dict)
     pilot: dict[str, float] = field(default_factory=dict)  # in space and time: the ranges by which sets are chosen
+    distribution: str = "gaussian"
+
+    @property
+    def is_circular(self) -> bool:
+        return DISTRIBUTIONS[self.distribution].is_circular
 
     def sites(self, coordinates: np.ndarray) -> np.ndarray:
         lon, lat = coordinates.T
@@ -68,6 +75,7 @@ def choose_frame(
     covariates: list[str],
     sd_covariates: list[str],
     sd_trend: dict[str, int],
+    distribution: str = "gaussian",
 ) -> Frame:
     """`edges` are the west and east of the configured region, if there is one."""
     values = observations.values
@@ -97,7 +105,12 @@ def choose_frame(
         sd_covariates,
         {axis: [degree, *span_along(observations, axis)] for axis, degree in sd_trend.items()},
         levels=class_levels(observations.covariates, sd_covariates),
+        distribution=distribution,
     )
+    if frame.is_circular:
+        check_directions(
+            values, observations.quantity, observations.units, observations.details.get("steps_averaged", 1)
+        )
     if "lon" in sd_trend and has_seam(observations, "lon"):
         warn(
             f"These sites circle the globe, and a polynomial in lon does not: the standard deviation jumps at "

@@ -12,6 +12,7 @@ from blocklik.estimation.godambe import godambe_of
 from blocklik.estimation.intervals import intervals_from
 from blocklik.estimation.power import PowerScores
 from blocklik.estimation.result import by_term
+from blocklik.nongaussian.sandwich import simulated_godambe
 
 
 def godambe_errors(fitted: Fitted, replicates: int | None, seed: int) -> Record:
@@ -23,9 +24,11 @@ def godambe_errors(fitted: Fitted, replicates: int | None, seed: int) -> Record:
             report_floor(fitted)
             power = PowerScores(model, sites.covariates, np.array(fitted.record["coefficients"]), fitted.sd)
         try:
-            result = godambe_of(
-                design, model, fitted.covariates, replicates, seed, sites.sd_columns, power, pooled["factor"]
-            )
+            arguments = design, model, fitted.covariates, replicates, seed
+            if model.is_gaussian:
+                result = godambe_of(*arguments, sites.sd_columns, power, pooled["factor"])
+            else:
+                result = simulated_godambe(*arguments)
             of_sd = None if result.sd_covariance is None else np.sqrt(result.sd_covariance.diagonal())
             of_terms = {k: pooled["factor"] * se for k, se in by_term(np.array(result.coefficient_se), of_sd).items()}
             record = describe_errors(intervals_from(model, result, factor=pooled["factor"]), of_terms)

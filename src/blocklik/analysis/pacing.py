@@ -14,6 +14,7 @@ from blocklik.data.times import time_label
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, noting
 from blocklik.estimation.fit import Fitter
+from blocklik.nongaussian.directions import cosine_and_sine
 from blocklik.spatial.points import diameter
 
 _MOST_SITES, _NEIGHBOURS = 50_000, 15
@@ -48,6 +49,7 @@ def _fitted(sites: Sites, time: np.ndarray) -> dict[str, float]:
     rows = nearest_in_time(time, max(_MOST_SITES, 4 * np.unique(time, return_counts=True)[1].max()))
     design = vecchia(sites.xy[rows], _NEIGHBOURS, time=time[rows], like=sites.timing["like"])
     z = Transform(sites.frame.transform, 0.5)(sites.z[rows])  # a power is not known yet
+    z = cosine_and_sine(z)[1] if sites.frame.is_circular else z
     if sites.covariates is not None:
         z = z - sites.covariates[rows] @ np.linalg.lstsq(sites.covariates[rows], z)[0]
     with noting(quietly=True):

@@ -14,8 +14,11 @@ from blocklik.analysis.sites import Sites
 from blocklik.analysis.targets import Targets
 from blocklik.analysis.terms import Columns
 from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.covariance.model import Model
 from blocklik.data.times import time_label
-from blocklik.errors import warn
+from blocklik.errors import BlocklikError, warn
+from blocklik.nongaussian.models import NO_DRAWS, distribution_of
+from blocklik.nongaussian.prediction import predictive_of
 from blocklik.prediction.conditional import draw_given
 from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
@@ -40,18 +43,29 @@ class Predictor:
                 warn("Every new time is so far from the data's that the predictions are the mean. Check its units.")
         self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._points)), stacked(of_mean)
         self._covariates = None if covariates is None else covariates / self._sd[:, None]
-        self._kriging = Kriging(fitted.sites.xy, fitted.values, fitted.covariance, fitted.covariates, factorise, time)
-        self._neighbours = neighbours_above(len(fitted.sd), *scale)
+        self._factorise, self._neighbours = factorise, neighbours_above(len(fitted.sd), *scale)
         self.form = describe_form("local", self._neighbours)
 
     @property
     def attributes(self) -> dict[str, str]:
         """For a netCDF file."""
         transform = {"transform": name} if (name := self.fitted.transform.name) else {}
-        return {"kriging": self.form, "covariance_model": json.dumps(self.fitted.record["model"]), **transform}
+        predictor = {"predictor": name} if (name := distribution_of(self.fitted.record["model"]).predictor) else {}
+        return {
+            "kriging": self.form,
+            **predictor,
+            "covariance_model": json.dumps(self.fitted.record["model"]),
+            **transform,
+        }
 
     def predict(self) -> Predictive:
-        result = self._kriging.predict(self._points, self._covariates, self._neighbours)
+        def krige(z: np.ndarray, model: Model, has_mean: bool = True) -> Prediction:
+            covariates = self._covariates if has_mean else None
+            return self._kriging(z, model, has_mean).predict(self._points, covariates, self._neighbours)
+
+        if not (fitted := self.fitted).model.is_gaussian:
+            return predictive_of(fitted.model, fitted.values, fitted.mean[0], krige)
+        result = krige(fitted.values, fitted.covariance)
         return Predictive(Prediction(self._restored(result.mean), self._sd * result.sd), self.fitted.transform)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -63,10 +77,14 @@ class Predictor:
 
     def draw(self, replicates: int, seed: int, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
         """An array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places."""
+        if not (model := self.fitted.model).is_gaussian:
+            raise BlocklikError(
+                f"The distribution {model.distribution} gives no conditional draws: {NO_DRAWS}. "
+                "`simulate` takes the analysis's model, and draws whole new fields."
+            )
         neighbours = neighbours_above(len(self.fitted.sd) + len(self._points), *scale)
-        draws = draw_given(
-            self._kriging, self._points, self._covariates, replicates, seed, neighbours, self._neighbours
-        )
+        kriging = self._kriging(self.fitted.values, self.fitted.covariance)
+        draws = draw_given(kriging, self._points, self._covariates, replicates, seed, neighbours, self._neighbours)
         return self.fitted.transform.inverse(self._restored(draws)), describe_form("sparse", neighbours)
 
     def area_means(self, draws: np.ndarray, mean: np.ndarray, calendar: str) -> pd.DataFrame:
@@ -92,6 +110,10 @@ class Predictor:
                 row |= self._interval(means) | {"places": int(own.sum() + is_known.sum())}
                 rows.append(row | {"weights": "equal" if targets.areas is None else "area", "draws": len(draws)})
         return pd.DataFrame(rows).set_index("area")
+
+    def _kriging(self, z: np.ndarray, model: Model, has_mean: bool = True) -> Kriging:
+        sites = self.fitted.sites
+        return Kriging(sites.xy, z, model, self.fitted.covariates if has_mean else None, self._factorise, sites.time)
 
     def _interval(self, means: np.ndarray) -> dict[str, float]:
         """Student's for one more draw, on the transformed scale, where these means are nearly Gaussian."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from blocklik.covariance.model import Model
+from blocklik.nongaussian.models import model_of
 
 Record = dict[str, Any]  # what a stage gives, as it is stored in JSON
 
@@ -18,7 +19,7 @@ class MethodResults:
 
     @property
     def model(self) -> Model:
-        return Model(**self.fit["model"])
+        return model_of(self.fit["model"])
 
     @property
     def errors(self) -> tuple[str | None, Record]:

@@ -13,6 +13,7 @@ from blocklik.covariance.model import Model
 from blocklik.data.observations import Observations
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
+from blocklik.nongaussian.directions import SUGGESTION, look_like_directions
 from blocklik.spatial.projection import report_scale
 
 T = TypeVar("T")
@@ -68,7 +69,9 @@ def prepare_sites(
         _check_terms("mean", mean_terms, sites.covariates, frame)
         _check_terms("standard deviation", sd_terms, sites.sd_columns, frame)
         is_plain_zero = not of_mean and frame.mean_model == "zero" and frame.transform is None
-        if is_plain_zero and abs(values.mean()) > 2 * values.std():
+        if not frame.is_circular and look_like_directions(observations.coordinates, values):
+            warn(SUGGESTION)
+        if is_plain_zero and frame.distribution == "gaussian" and abs(values.mean()) > 2 * values.std():
             warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
         distortion = once(shared, "distortion", lambda: frame.distortion(observations.coordinates))
         if observations.crs and observations.distance_units == "m":

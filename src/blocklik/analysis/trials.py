@@ -25,6 +25,7 @@ from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, noting
 from blocklik.estimation.mean import first_dependent
 from blocklik.estimation.result import Fit
+from blocklik.nongaussian.directions import LOOK_CIRCULAR, look_like_directions
 from blocklik.randomness import stream
 from blocklik.spatial.projection import default_meridian, longitude_span
 
@@ -52,6 +53,11 @@ class _Candidate(NamedTuple):
 
 def try_wider_models(observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> Record:
     """`options` are those of the analysis's fits. Returns `findings`, and `notes` on any that could not be sought."""
+    if not sites.frame.is_circular and look_like_directions(observations.coordinates, observations.values):
+        line = "{model: {distribution: wrapped}, methods: [{method: pcl, neighbours: 10}]}"
+        return {"findings": [{"finding": "directions", "message": LOOK_CIRCULAR, "try": line}], "notes": []}
+    if sites.frame.distribution != "gaussian":
+        return {"findings": [], "notes": ["No wider model was tried, since those trials are of Gaussian fields."]}
     if len(sites.z) < _FEWEST_SITES:
         return {"findings": [], "notes": [f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."]}
     typical = observations.details.get("typical_time")

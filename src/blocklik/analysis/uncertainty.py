@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from blocklik.covariance.model import Model
 from blocklik.estimation.intervals import intervals_from
 from blocklik.estimation.result import unusual_bounds
+from blocklik.nongaussian.models import model_of
 
 
 def summarise_refits(fit: dict[str, Any], refits: pd.DataFrame, simulations: list[dict[str, Any]]) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def summarise_refits(fit: dict[str, Any], refits: pd.DataFrame, simulations: lis
             "which distorts the standard errors."
         )
     return {
-        **describe_errors(intervals_from(Model(**fit["model"]), good, factor=factor), of_terms.to_dict()),
+        **describe_errors(intervals_from(model_of(fit["model"]), good, factor=factor), of_terms.to_dict()),
         "replicates": len(refits),
         "failed": failed,
         "at_bound": len(bounds),

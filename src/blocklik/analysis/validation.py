@@ -1,6 +1,6 @@
 """The stage that kriges each site from the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.analysis.pool import Pool
 from blocklik.analysis.results import Record
 from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.covariance.model import Model
 from blocklik.errors import NotPositiveDefiniteError, noting, warn
+from blocklik.nongaussian.prediction import predictive_of
 from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
 from blocklik.prediction.scores import Prediction
@@ -41,7 +43,7 @@ def _validated(
     with noting() as notes:
         for group in groups:
             for fitted, predictive in zip(group, _left_out(group, neighbours, factorise), strict=True):
-                first = first or _columns(fitted, predictive)
+                first = first or predictive.beside(fitted.sites.z)
                 if count := np.isfinite(predictive.gaussian.mean).sum():
                     scores.append(predictive.scores(fitted.sites.z))
                     counts.append(count)
@@ -52,20 +54,22 @@ def _validated(
     return first or {}, {"scores": whole, "form": describe_form("local", neighbours), "notes": notes}
 
 
-def _left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> Iterator[Predictive]:
+def _left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> Iterable[Predictive]:
     first, values = group[0], np.column_stack([each.values for each in group])
+
+    def kriging(z: np.ndarray, model: Model, has_mean: bool = True) -> Kriging:
+        return Kriging(first.sites.xy, z, model, first.covariates if has_mean else None, factorise, first.sites.time)
+
     try:
-        kriging = Kriging(first.sites.xy, first.values, first.covariance, first.covariates, factorise, first.sites.time)
-        residuals, variances = kriging.left_out(values, neighbours)
+        if not first.model.is_gaussian:
+            return [
+                predictive_of(
+                    first.model, first.values, first.mean[0], lambda *how: kriging(*how).leave_one_out(neighbours)
+                )
+            ]
+        residuals, variances = kriging(first.values, first.covariance).left_out(values, neighbours)
     except NotPositiveDefiniteError as error:  # one method's singular fit should not cost the others their table
         warn(f"There is no leave-one-out. {error}")
         residuals, variances = np.full(values.shape, np.nan), np.full(len(values), np.nan)
     sd = first.sd * np.sqrt(first.covariance.sill * variances)
     return (Predictive(Prediction(first.sd * mean, sd), first.transform) for mean in (values - residuals).T)
-
-
-def _columns(fitted: Fitted, predictive: Predictive) -> dict[str, np.ndarray]:
-    columns = {"residual": fitted.sites.z - predictive.mean, "sd": predictive.sd}
-    if fitted.transform.name is None:
-        return columns
-    return columns | predictive.columns() | {"standardised": predictive.standardised(fitted.sites.z)}

@@ -12,6 +12,7 @@ from blocklik.analysis.sites import Sites
 from blocklik.covariance.transforms import Transform
 from blocklik.diagnostics.variogram import semivariogram
 from blocklik.errors import BlocklikError
+from blocklik.nongaussian.directions import cosine_and_sine
 from blocklik.spatial.points import diameter
 
 _MOST_TIMES = 30
@@ -21,15 +22,14 @@ def sample_variogram(
     sites: Sites, fitted: Fitted | None, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
 ) -> pd.DataFrame:
     """`settings` are those of `semivariogram`. Only a power or a varying standard deviation needs `fitted`."""
-    z = (
-        less_mean(fitted.values, fitted.covariates)
-        if fitted
-        else less_mean(Transform(sites.frame.transform)(sites.z), sites.covariates)
+    z, covariates = (
+        (fitted.values, fitted.covariates) if fitted else (Transform(sites.frame.transform)(sites.z), sites.covariates)
     )
+    z = z if sites.frame.is_circular else less_mean(z, covariates)
     sample = sample_above(len(z), *scale)
     if sites.time is not None and settings["max_lag"] is None:  # a long record would hide the lags that matter
         settings = settings | {"max_lag": min(sites.frame.pilot["time_range"], np.ptp(sites.time) / 3)}
-    table = semivariogram(sites.xy, z, sample=sample, directions=directions, time=sites.time, **settings)
+    table = semivariances(sites, sites.xy, z, sample=sample, directions=directions, time=sites.time, **settings)
     if table.empty:
         raise BlocklikError(
             "No two sites are within variogram.max_distance, by default a third of their extent. Raise it."
@@ -53,6 +53,12 @@ def pooled_variogram(
     forms = [f"{len(chosen)} of {len(every):,} times"] * (len(chosen) < len(every))
     forms += sorted(set(table["form"]) - {"exact"})[:1]
     return sums[[name for name in table if name not in ("bin", "form")]].assign(form=", ".join(forms) or "exact")
+
+
+def semivariances(sites: Sites, xy: np.ndarray, z: np.ndarray, **settings: Any) -> pd.DataFrame:
+    """As `semivariogram`. Where `sites` hold directions, it gives the mean of 1 - cos of their differences."""
+    tables = [semivariogram(xy, each, **settings) for each in (cosine_and_sine(z) if sites.frame.is_circular else [z])]
+    return tables[0].assign(semivariance=sum(table["semivariance"] for table in tables))
 
 
 def less_mean(values: np.ndarray, covariates: np.ndarray | None) -> np.ndarray:

@@ -8,7 +8,7 @@ from blocklik.config.methods import Bcl, Bicl, Method, Pcl
 from blocklik.config.model_section import ModelSection
 from blocklik.config.places import Projection, Region
 from blocklik.config.section import Count, NotEmpty, Positive, Section
-from blocklik.covariance.model import Model, covariance_part
+from blocklik.covariance.model import Model
 from blocklik.errors import NO_REML, BlocklikError
 
 MOST_REPLICATES = 100_000
@@ -110,7 +110,13 @@ class Settings(Section):
             raise ValueError(f"has a model that cannot be fitted. {str(error).removesuffix('.')}") from None
         if self.model.reml and (composite := [each.label for each in self.methods if not each.is_joint_density]):
             raise ValueError(f"has model.reml, which cannot be used with {composite[0]}: {NO_REML}")
-        if not covariance_part(model).estimated and (self.godambe.enabled or self.bootstrap.replicates):
+        if not model.is_gaussian and (large := [each for each in self.methods if not isinstance(each, Pcl | Bicl)]):
+            raise ValueError(
+                f"has model.distribution {model.distribution}, which cannot be used with {large[0].label}: its density "
+                "takes at least twice the work for each further site in a set. Use pcl or bicl, as in "
+                "methods: [{method: pcl, neighbours: 10}]"
+            )
+        if not set(model.estimated) - {"power"} and (self.godambe.enabled or self.bootstrap.replicates):
             raise ValueError(
                 "fixes every parameter of the model, which leaves no standard errors to find: "
                 "set bootstrap.replicates to 0, and godambe.enabled to false"

@@ -76,6 +76,7 @@ DESCRIPTIONS = {
         "sd_covariates": "Columns of the table in which the log of the standard deviation is linear.",
         "sd_trend": "Polynomials in which the log of the standard deviation varies, by degree, as in {lat: 4}.",
         "time": "joint is one field in space and time, a table's default. separate fits each time, a grid's default.",
+        "distribution": "gaussian; wrapped, for directions in degrees; or skew. The last two take pcl and bicl only.",
     },
     "_Method": {
         "label": "The method's name in tables and figures.",
@@ -151,6 +152,13 @@ DESCRIPTIONS = {
         "vecchia": "The numbers of neighbours of the Vecchia designs to compare.",
         "boxplots": "The designs whose estimates are drawn as boxplots.",
         "timing": "The comparison of run times.",
+        "nongaussian": "The target `nongaussian_study`, which compares bi-CL with PCL at `main_cutoff`.",
+    },
+    "Nongaussian": {
+        "replicates": "The number of simulated fields in each scenario.",
+        "range": "The true practical range.",
+        "variances": "The true variances of the wrapped fields, in radians².",
+        "skews": "The true skews of the skew-Gaussian fields.",
     },
     "Sites": {
         "count": "The number of the grid's nodes that are drawn.",

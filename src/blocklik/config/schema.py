@@ -14,6 +14,7 @@ from blocklik.config.prediction import Prediction
 from blocklik.config.section import Count, Distinct, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
 from blocklik.config.table import Table
+from blocklik.nongaussian.models import NO_DRAWS, NO_NORMALS
 
 
 class Advice(Section):
@@ -101,10 +102,24 @@ class Config(Settings, _Sources):
             raise ValueError("has projection.method chordal, which needs table.lon and table.lat, not x and y")
         if self.grid is not None and self.grid.climatology == DEMO and not self.is_demo:
             raise ValueError("has the demo's grid.climatology with another grid.source: set the climatology too")
+        self._check_distribution()
         self._check_times()
         if self.prediction is not None:
             self._check_prediction(self.prediction, [method.label for method in self.methods])
         return self
+
+    def _check_distribution(self) -> None:
+        if (name := self.model.distribution) == "gaussian":
+            return
+        if self.time_mode == "separate":
+            raise ValueError(
+                f"has separate times, and only Gaussian fields can be pooled: with model.distribution {name}, "
+                "take one time, or set model.time to joint"
+            )
+        if self.prediction and self.prediction.draws:
+            raise ValueError(f"has prediction.draws, which cannot be used with model.distribution {name}: {NO_DRAWS}")
+        if self.model.law.is_circular and self.grid and self.grid.climatology:
+            raise ValueError(f"has grid.climatology, {NO_NORMALS}")
 
     def _check_times(self) -> None:
         mode, grid, prediction = self.time_mode, self.grid, self.prediction

@@ -1,6 +1,6 @@
 """The `simulation` section, whose defaults are the paper's, and the fits that it calls for."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -53,6 +53,13 @@ class Timing(Section):
     repeats: Annotated[int, Field(ge=1, le=1000)] = 3
 
 
+class Nongaussian(Section):
+    replicates: Annotated[int, Field(ge=10, le=10_000)] = 300
+    range: Positive = 0.15
+    variances: Annotated[list[Annotated[float, Field(gt=0, le=20)]], Distinct] = [1.0, 3.0]
+    skews: Annotated[list[Positive], Distinct] = [3.0]
+
+
 class Run(NamedTuple):
     """One design, fitted to every replicate of one family and range."""
 
@@ -83,6 +90,7 @@ class Simulation(Section):
     vecchia: Annotated[list[Count], Distinct] = [10, 30]
     boxplots: Boxplots = Boxplots()
     timing: Timing = Timing()
+    nongaussian: Nongaussian = Nongaussian()
 
     @model_validator(mode="after")
     def _can_be_planned(self) -> Self:
@@ -99,6 +107,18 @@ class Simulation(Section):
         methods += [Bcl(label=f"BCL{each.blocks}", blocks=each.blocks, cutoff=each.cutoff) for each in self.bcl]
         methods += [Vecchia(label=f"Vecchia{count}", neighbours=count) for count in self.vecchia]
         return [Run(family, range_, method) for family in self.families for range_ in self.ranges for method in methods]
+
+    def nongaussian_models(self) -> dict[str, dict[str, Any]]:
+        """The true models by name, with a Gaussian one for comparison."""
+        own, plain = self.nongaussian, {"nugget": self.nugget, "variance": self.variance}
+        kinds: list[tuple[str, str, dict[str, float]]] = [("gaussian", "", {})]
+        kinds += [("wrapped", number_name(variance), {"variance": variance}) for variance in own.variances]
+        kinds += [("skew", number_name(skew), {"skew": skew}) for skew in own.skews]
+        return {
+            f"{name}{size}_{family}": {"distribution": name, "family": family, "range": own.range} | plain | values
+            for name, size, values in kinds
+            for family in self.families
+        }
 
     def configuration_runs(self) -> list[Run]:
         return [

@@ -5,8 +5,8 @@ numbers for each derivative of C: ρ itself for ω, then dρ / d log(range), the
 """
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,10 @@ class Covariance(NamedTuple):
         """For points that are stretched already."""
         return self._replace(lags=_NOTHING)
 
+    def mapped(self, link: Callable[[np.ndarray], np.ndarray]) -> "Covariance":
+        """With link(ρ) in the place of ρ."""
+        return self._replace(form=_TABULATED, tables=tabulate(lambda u: link(self.correlation(self.range * u)))[None])
+
     def correlation(self, distances: np.ndarray) -> np.ndarray:
         """ρ at distances between stretched points."""
         h = np.array(distances, dtype=float, order="C")
@@ -54,6 +58,7 @@ class Covariance(NamedTuple):
         return rho
 
 
+@singledispatch
 def standardised(model: Model) -> Covariance:
     return covariance_of(model.family, model.parameters, model.nugget / model.sill)
 

@@ -1,20 +1,21 @@
 """The covariance model. Each parameter is declared here, once, and other code loops over `PARAMETERS`."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from typing import Any
+from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import finite_array, real_number
 from blocklik.covariance.families import family_named
-from blocklik.covariance.parameter import Parameter, wrapped
+from blocklik.covariance.parameter import Parameter, as_axis
 from blocklik.errors import BlocklikError
 
 
-def _declare(*traits: Any, default: Any = MISSING, kw_only: bool = False, **more: Any) -> Any:
+def declare(*traits: Any, default: Any = MISSING, kw_only: bool = False, **more: Any) -> Any:
     return field(default=default, kw_only=kw_only, metadata={"parameter": Parameter(*traits, **more)})
 
 
@@ -38,10 +39,10 @@ class Model:
     """
 
     family: str
-    nugget: float = _declare(
+    nugget: float = declare(
         "τ²", "sill", "linear", "{squared}", edge=0.0, at_bound="The nugget is on its bound, 0.", bound_is_routine=True
     )
-    variance: float = _declare(
+    variance: float = declare(
         "σ²",
         "sill",
         "log",
@@ -49,10 +50,10 @@ class Model:
         edge=0.0,
         at_bound="The variance is on its bound, 0: the values look like noise, and the range means nothing.",
     )
-    range: float = _declare(
+    range: float = declare(
         "φ", "range", "log", "{distance}", at_bound="The range is on a bound: these pairs of sites do not determine it."
     )
-    smoothness: float | None = _declare(
+    smoothness: float | None = declare(
         "ν",
         "formula",
         "log",
@@ -63,7 +64,7 @@ class Model:
         at_bound="The smoothness ran to a bound of its search, 0.05 or 20. Give it a value, or for 20 take the "
         "family gaussian, which is its limit.",
     )
-    ratio: float | None = _declare(
+    ratio: float | None = declare(
         "r",
         "lags",
         "log",
@@ -73,7 +74,7 @@ class Model:
         sought=(1e-6, 1e6),
         at_bound="The ratio is on a bound: the data do not determine the range along the third axis, or across it.",
     )
-    angle: float | None = _declare(
+    angle: float | None = declare(
         "α",
         "lags",
         "circular",
@@ -83,7 +84,7 @@ class Model:
         valid=(-math.inf, math.inf),
         start=0.0,
     )
-    time_range: float | None = _declare(
+    time_range: float | None = declare(
         "ψ",
         "time",
         "log",
@@ -93,7 +94,7 @@ class Model:
         at_bound="The time range is on a bound: the field changes too quickly or too slowly for these times to show. "
         "If it hardly changes, leave out the time.",
     )
-    power: float | None = _declare(
+    power: float | None = declare(
         "λ",
         "values",
         "linear",
@@ -109,14 +110,16 @@ class Model:
     )
     fixed: tuple[str, ...] | None = field(default=None, kw_only=True, compare=False)
 
+    distribution: ClassVar[str] = "gaussian"  # a subclass has another, and may declare further parameters
+
     def __post_init__(self) -> None:
         shapes = family_named(self.family).shapes
-        for name, parameter in PARAMETERS.items():
+        for name, parameter in self.declarations().items():
             if parameter.acts_on == "formula" and (getattr(self, name) is None) == (name in shapes):
                 has = f"needs a {name}" if name in shapes else f"has no {name} to set"
                 raise BlocklikError(f"The family {self.family} {has}.")
             if getattr(self, name) is not None or name in ALWAYS:
-                object.__setattr__(self, name, _checked(name, getattr(self, name)))
+                object.__setattr__(self, name, _checked(name, parameter, getattr(self, name)))
         if not 0 < self.sill < math.inf:
             raise BlocklikError("The variance or the nugget must be above 0.")
         if self.angle is not None and not (self.ratio is not None and self.ratio <= 1):
@@ -125,16 +128,17 @@ class Model:
         if unknown := [name for name in fixed if name not in self.parameters]:
             raise BlocklikError(f"fixed names {unknown[0]!r}, and this model has {', '.join(self.parameters)}.")
         # The default stays None, so that `dataclasses.replace` can change the family.
-        held = tuple(name for name in PARAMETERS if name in fixed)
+        held = tuple(name for name in self.declarations() if name in fixed)
         object.__setattr__(self, "fixed", None if held == shapes else held)
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{name}={value!r}' for name, value in record_of(self).items())})"
+        arguments = (f"{name}={value!r}" for name, value in record_of(self).items() if name != "distribution")
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     @property
     def parameters(self) -> dict[str, float]:
         """Those that this model has, by name."""
-        return {name: value for name in PARAMETERS if (value := getattr(self, name)) is not None}
+        return {name: value for name in self.declarations() if (value := getattr(self, name)) is not None}
 
     @property
     def held(self) -> tuple[str, ...]:
@@ -149,6 +153,31 @@ class Model:
     def sill(self) -> float:
         """The variance of one observation: nugget + variance."""
         return self.nugget + self.variance
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.distribution == "gaussian"
+
+    @classmethod
+    @cache
+    def declarations(cls) -> dict[str, Parameter]:
+        """Every parameter that a model of this class may have."""
+        return {each.name: each.metadata["parameter"] for each in fields(cls) if each.metadata}
+
+    def declared(self, name: str) -> Parameter:
+        """A parameter as it is in this model. Beside an angle, the ratio ends at 1."""
+        parameter = self.declarations()[name]
+        if name == "ratio" and self.angle is not None:
+            return replace(
+                parameter,
+                meaning="the minor range over the major range φ",
+                valid=(0.0, 1.0),
+                sought=(1e-3, 1.0),
+                edge=1.0,
+                at_bound="The ratio is on a bound. If it is 1, the major axis is not at the angle that you fixed: turn "
+                "that by 90°, or free it. If it is near 0.001, the data do not determine the range in one direction.",
+            )
+        return parameter
 
     def semivariogram(
         self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
@@ -174,24 +203,8 @@ class Model:
         return self.sill - self.variance * standardised(self).correlation(h)
 
 
-PARAMETERS: dict[str, Parameter] = {each.name: each.metadata["parameter"] for each in fields(Model) if each.metadata}
+PARAMETERS = Model.declarations()
 ALWAYS = tuple(each.name for each in fields(Model) if each.metadata and each.default is MISSING)
-
-
-def declared(name: str, names: Collection[str]) -> Parameter:
-    """A parameter as it is in a model that has `names`. Beside an angle, the ratio ends at 1."""
-    parameter = PARAMETERS[name]
-    if name == "ratio" and "angle" in names:
-        return replace(
-            parameter,
-            meaning="the minor range over the major range φ",
-            valid=(0.0, 1.0),
-            sought=(1e-3, 1.0),
-            edge=1.0,
-            at_bound="The ratio is on a bound. If it is 1, the major axis is not at the angle that you fixed: turn "
-            "that by 90°, or free it. If it is near 0.001, the data do not determine the range in one direction.",
-        )
-    return parameter
 
 
 def lag_map(values: Mapping[str, float]) -> np.ndarray | None:
@@ -218,9 +231,14 @@ def check_is_model(model: object, name: str = "model") -> None:
         raise BlocklikError(f"{name} must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
 
 
-def check_model(model: Model, coordinates: int, timed: bool = False) -> None:
+def check_model(model: Model, coordinates: int, timed: bool = False, gaussian: bool = True) -> None:
     """That it is a model, and one for sites with that many coordinates, and with times or without."""
     check_is_model(model)
+    if gaussian and not model.is_gaussian:
+        raise BlocklikError(
+            f"This function is for Gaussian fields, and the model's distribution is {model.distribution}. "
+            "Use `analyse`, which can hold parameters at given values, and the methods of the analysis that it returns."
+        )
     if timed and model.time_range is None:
         raise BlocklikError("The sites have times, and the model has no time_range. Give it one, or leave out `time`.")
     if model.time_range is not None and not timed:
@@ -230,7 +248,7 @@ def check_model(model: Model, coordinates: int, timed: bool = False) -> None:
             "This model has a Box-Cox power, and functions of arrays transform nothing. Use the methods of the "
             "analysis that it came from, or give values on the transformed scale and a Model without the power."
         )
-    given = tuple(name for name in model.parameters if PARAMETERS[name].acts_on == "lags")
+    given = tuple(name for name in model.parameters if model.declared(name).acts_on == "lags")
     if given and given != (needed := anisotropy_parameters(coordinates)):
         raise BlocklikError(
             f"On sites with {coordinates} coordinates, anisotropy is set by {' and '.join(needed)}. "
@@ -239,8 +257,9 @@ def check_model(model: Model, coordinates: int, timed: bool = False) -> None:
 
 
 def covariance_part(model: Model) -> Model:
-    """Without what acts on the values."""
-    return replace(model, power=None, fixed=tuple(name for name in model.held if name != "power"))
+    """The Gaussian model, without what acts on the values."""
+    kept = {name: value for name, value in model.parameters.items() if model.declared(name).acts_on != "values"}
+    return Model(model.family, **kept, fixed=tuple(name for name in model.held if name in kept))
 
 
 def with_power(model: Model, power: float, is_held: bool) -> Model:
@@ -255,15 +274,15 @@ def reported(model: Model) -> list[str]:
 def record_of(model: Model) -> dict[str, Any]:
     """The arguments that make it, as they are stored and shown. `smoothness` is always among them."""
     record = {"family": model.family, **model.parameters, "smoothness": model.smoothness}
+    record |= {} if model.is_gaussian else {"distribution": model.distribution}
     return record if model.fixed is None else record | {"fixed": model.held}
 
 
-def _checked(name: str, given: object) -> float:
-    parameter, value = PARAMETERS[name], real_number(f"The {name}", given)
-    low, high = parameter.valid
+def _checked(name: str, parameter: Parameter, given: object) -> float:
+    value, (low, high) = real_number(f"The {name}", given), parameter.valid
     if not (math.isfinite(value) and low <= value <= high):
         wanted = f"from {low:g} to {high:g}" if high < math.inf else "finite" + " and not negative" * (low == 0)
         raise BlocklikError(f"The {name} must be {wanted}, not {value}.")
     if value == low == 0 and parameter.edge != 0:
         raise BlocklikError(f"The {name} must be above 0.")
-    return wrapped(value) if parameter.scale == "circular" else value
+    return as_axis(value) if parameter.scale == "circular" else value

@@ -14,7 +14,7 @@ class Parameter:
     symbol: str
     acts_on: Literal["sill", "range", "lags", "time", "formula", "values"]
     scale: Literal["linear", "log", "circular"]  # of its intervals; and of its search, if it acts on lags or formula
-    units: str = ""  # {squared} stands for the values' units squared, {distance} for the sites', {time} for the times'
+    units: str = ""  # in which {values}, {squared}, {distance} and {time} stand for those of the data
     meaning: str = ""  # for the notes under a table
     valid: tuple[float, float] = (0.0, math.inf)
     sought: tuple[float, float] = (-math.inf, math.inf)  # those of the ranges come from the sites
@@ -28,7 +28,7 @@ class Parameter:
 
     def from_scale(self, place: float) -> float:
         if self.scale == "circular":
-            return wrapped(math.degrees(place))
+            return as_axis(math.degrees(place))
         return math.exp(place) if self.scale == "log" else place
 
     def difference(self, value: Any, other: Any) -> Any:
@@ -42,5 +42,5 @@ class Parameter:
         return float(np.std(values, ddof=1))
 
 
-def wrapped(degrees: float) -> float:
+def as_axis(degrees: float) -> float:
     return degrees % PERIOD % PERIOD  # the first gives 180 for a tiny negative angle

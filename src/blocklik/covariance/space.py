@@ -16,8 +16,8 @@ import numpy as np
 
 from blocklik.covariance.correlation import Covariance, covariance_of, standardised, table_of
 from blocklik.covariance.families import FAMILIES
-from blocklik.covariance.model import Model, declared, lag_map
-from blocklik.covariance.parameter import wrapped
+from blocklik.covariance.model import Model, lag_map
+from blocklik.covariance.parameter import as_axis
 
 _STEPS = {"lags": 1e-5, "formula": 3e-4}  # of central differences, which balance rounding against curvature
 RANGES = ("range", "time_range")  # whose bounds and starts come from the sites
@@ -29,7 +29,7 @@ class Space:
 
     def __init__(self, model: Model) -> None:
         self.model, self.family = model, FAMILIES[model.family]
-        self.parameters = {name: declared(name, model.parameters) for name in model.parameters}
+        self.parameters = {name: model.declared(name) for name in model.parameters}
         self.given = {name: model.parameters[name] for name in model.held}
         self.further = [
             name
@@ -86,7 +86,7 @@ class Space:
         values |= {"range": math.exp(second)} | self.given
         if self.is_plane:
             values["ratio"] = math.exp(-math.hypot(*further[:2]))
-            values["angle"] = wrapped(math.degrees(math.atan2(further[1], further[0])) / 2)
+            values["angle"] = as_axis(math.degrees(math.atan2(further[1], further[0])) / 2)
         if self.anchor:
             rest = self.given[self.anchor] * math.expm1(first)
             parts = {"nugget": rest, "variance": rest}

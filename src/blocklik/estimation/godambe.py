@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from blocklik.checks import whole_number
-from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, check_model, covariance_part, declared
+from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, check_model, covariance_part
 from blocklik.covariance.parameter import PERIOD
 from blocklik.covariance.space import Space
 from blocklik.designs.design import Design, check_design
@@ -25,7 +25,7 @@ from blocklik.simulation.fields import Simulator
 
 EXACT_UP_TO = 2000
 REPLICATES = 1000  # a standard error then carries a Monte Carlo error of about 2%
-_SIMULATION_NEIGHBOURS = 60
+SIMULATION_NEIGHBOURS = 60
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,9 @@ class Godambe:
     @property
     def se(self) -> dict[str, float]:
         """An angle's is at most that of an angle drawn at random."""
-        return {
-            name: min(error, PERIOD / math.sqrt(12)) if PARAMETERS[name].scale == "circular" else error
-            for name, error in zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
-        }
+        caps = {name: PERIOD / math.sqrt(12) for name, each in PARAMETERS.items() if each.scale == "circular"}
+        errors = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
+        return {name: min(error, caps.get(name, math.inf)) for name, error in errors}
 
     @property
     def coefficient_se(self) -> list[float]:
@@ -102,22 +101,27 @@ def godambe_of(
     if power is not None:  # it rescales the sill's parts, which takes them no nearer to 0
         shared = result.covariance[-1, :-1] ** 2 / result.covariance[-1, -1]
         errors |= zip(result.names, np.sqrt(result.covariance.diagonal()[:-1] - shared).tolist(), strict=False)
+    report_near_bounds(model, {name: factor * error for name, error in errors.items()}, also)
+    return result
+
+
+def report_near_bounds(model: Model, errors: dict[str, float], also: str = "") -> None:
+    """`also` is more to say of the variance."""
     for name, error in errors.items():
-        parameter, value = declared(name, model.parameters), model.parameters[name]
+        parameter, value = model.declared(name), model.parameters[name]
         gaps = {} if parameter.edge is None else {parameter.edge: abs(value - parameter.edge)}
         if parameter.acts_on == "formula" and parameter.scale == "log":
             gaps = {bound: value * abs(math.log(value / bound)) for bound in parameter.sought}
-        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * factor * error:
+        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * error:
             warn(
                 f"The {name} is within two standard errors of its bound, {edge:g}, where Godambe standard errors "
                 f"are unreliable{also if name == 'variance' else ''}. Prefer the bootstrap's."
             )
-    return result
 
 
 def unit_fields(points: np.ndarray, model: Model, replicates: int, seed: int) -> Iterator[np.ndarray]:
     """Sparse simulations at unit sill, in stacks (n, count) small enough to hold a few of."""
-    simulator = Simulator(points, model, _SIMULATION_NEIGHBOURS)
+    simulator = Simulator(points, model, SIMULATION_NEIGHBOURS)
     for numbers in simulator.batches(range(replicates)):
         fields = simulator.draw(seed, "godambe", numbers)
         yield np.ascontiguousarray(fields.T) / math.sqrt(model.sill)
@@ -149,7 +153,7 @@ def sandwich(
     sensitivity, count = 0.5 * directions.T @ information @ directions, directions.shape[1]
     if not np.isfinite(sensitivity).all():
         raise NotPositiveDefiniteError.of(model)
-    if not _is_positive_definite(sensitivity):
+    if not is_positive_definite(sensitivity):
         raise BlocklikError(
             f"This design cannot tell the parameters of {model} apart, so they have no standard errors."
         )
@@ -177,7 +181,7 @@ def sandwich(
     variability, by_warp, replicates = (*scores.exact(count), 0) if fields is None else scores.simulated(fields, power)
     of_power = count + spreads.shape[1]  # where each kind of score starts
     of_mean = of_power + (power is not None)
-    if not (np.isfinite(variability).all() and _is_positive_definite(variability[:of_mean, :of_mean])):
+    if not (np.isfinite(variability).all() and is_positive_definite(variability[:of_mean, :of_mean])):
         raise NotPositiveDefiniteError.of(model)
 
     whole = block_diag(sensitivity, np.zeros((of_mean - count,) * 2), weighted.T @ basis)
@@ -205,6 +209,6 @@ def sandwich(
     )
 
 
-def _is_positive_definite(matrix: np.ndarray) -> bool:
+def is_positive_definite(matrix: np.ndarray) -> bool:
     scale = np.sqrt(np.abs(matrix.diagonal()).clip(1e-150))
     return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= 1e-12)

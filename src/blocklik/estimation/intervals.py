@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from blocklik.checks import real_number
-from blocklik.covariance.model import PARAMETERS, Model, check_is_model, declared, reported
-from blocklik.covariance.parameter import PERIOD, Parameter, wrapped
+from blocklik.covariance.model import PARAMETERS, Model, check_is_model, reported
+from blocklik.covariance.parameter import PERIOD, Parameter, as_axis
 from blocklik.errors import BlocklikError, warn
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def intervals_from(
 
     rows, quantile = {}, float(stdtrit(freedom, (1 + level) / 2))
     for name in model.estimated:
-        parameter, estimate = declared(name, model.parameters), model.parameters[name]
+        parameter, estimate = model.declared(name), model.parameters[name]
         if isinstance(source, pd.DataFrame):
             se, error = _from_refits(parameter, estimate, source.loc[source["converged"], name].to_numpy(float))
         else:
@@ -60,7 +60,7 @@ def _check_source(model: Model, source: Any) -> None:
     has = [
         name
         for name in (source.columns if is_table else getattr(source, "names", ()))
-        if name in (*PARAMETERS, "converged")
+        if name in (*PARAMETERS, *model.parameters, "converged")
     ]
     wanted = [*reported(model), "converged"] if is_table else model.estimated
     fix = "Pass the result of `godambe` for this model, or of `fit_many` with the options of its fit."
@@ -96,7 +96,7 @@ def _limits(parameter: Parameter, estimate: float, reach: float) -> tuple[float,
         # The directions from isotropy that meet a disc around the estimate, in the plane of ratio and angle.
         if (sine := 2 * math.radians(reach)) >= 1:
             return 0.0, PERIOD
-        return wrapped(estimate - (turn := math.degrees(math.asin(sine)) / 2)), wrapped(estimate + turn)
+        return as_axis(estimate - (turn := math.degrees(math.asin(sine)) / 2)), as_axis(estimate + turn)
     lower, upper = estimate - reach, estimate + reach
     if parameter.scale == "log" and estimate > 0:
         factor = math.exp(min(reach / estimate, 100))

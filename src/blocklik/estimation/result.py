@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blocklik.covariance.model import PARAMETERS, Model, declared
+from blocklik.covariance.model import PARAMETERS, Model
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,7 @@ class Fit:
     def message(self) -> str:
         """What a reader should know of this fit; empty for a plain interior maximum."""
         parts = [] if self.converged else [f"The fit did not converge: {self._cause}."]
-        parts += [
-            declared(name, self.model.parameters).at_bound or f"The {name} is on a bound." for name in self.at_bound
-        ]
+        parts += [self.model.declared(name).at_bound or f"The {name} is on a bound." for name in self.at_bound]
         if self.undetermined:
             parts.append(
                 f"The objective is flat, so these estimates and their standard errors are arbitrary: "
@@ -49,4 +47,4 @@ def by_term(of_mean: np.ndarray | None, of_sd: np.ndarray | None) -> dict[str, f
 
 
 def unusual_bounds(at_bound: tuple[str, ...] | list[str]) -> list[str]:
-    return [name for name in at_bound if not PARAMETERS[name].bound_is_routine]
+    return [name for name in at_bound if not (name in PARAMETERS and PARAMETERS[name].bound_is_routine)]

@@ -34,6 +34,7 @@ from blocklik.data.signatures import is_grid
 from blocklik.data.stacking import one_field, separate_times
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.interactive.whole import Analysis
+from blocklik.nongaussian.models import NO_NORMALS
 from blocklik.outputs.series_table import series_frame
 from blocklik.storage.inputs import describe
 from blocklik.storage.summary import summarise
@@ -67,6 +68,7 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
         and its `seed`. Left alone, the mean is constant, distances on the globe are chordal, the method is the full
         likelihood up to 1,000 sites and Vecchia above, and there is no bootstrap. A table with a `time` is then one
         field in space and time, and the times of a grid are separate fields: the model's `time` says otherwise.
+        A distribution that is not Gaussian is fitted by PCL, with each site's 10 nearest.
 
     Returns
     -------
@@ -88,12 +90,16 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     normal = keys.pop("climatology") if isinstance(keys.get("climatology"), xr.DataArray | xr.Dataset) else None
     source = _source_section(data, value, keys)
     reading = from_arguments(_Reading, source | {"model": sections["model"]})
+    if normal is not None and reading.model.law.is_circular:
+        raise BlocklikError(f"There is a climatology, {NO_NORMALS}.")
     with noting() as notes:
         read, mode = _read(data, reading, normal)
         moments = [] if isinstance(read, Observations) else list(read)
     fields = [read] if isinstance(read, Observations) else [each.observations for each in moments if each.observations]
-    is_small = max((len(each.values) for each in fields), default=0) <= FULL_LIKELIHOOD_UP_TO
-    sections.setdefault("methods", [{"method": "ml" if is_small else "vecchia"}])
+    n = max((len(each.values) for each in fields), default=0)
+    if reading.model.distribution != "gaussian":
+        sections.setdefault("methods", [{"method": "pcl", "neighbours": max(1, min(10, n - 1))}])
+    sections.setdefault("methods", [{"method": "ml" if n <= FULL_LIKELIHOOD_UP_TO else "vecchia"}])
     sections.setdefault("projection", {"method": "chordal"} if fields and fields[0].geographic else {})
     config = from_arguments(Config, source | sections | {"model": dict(sections["model"]) | {"time": mode}})
 

@@ -16,10 +16,11 @@ class Plots:
     def plot_map(self: Any, ax: "Axes | None" = None) -> "Axes":
         """The data."""
         from blocklik.outputs.estimates import with_units
-        from blocklik.outputs.maps import draw_map
+        from blocklik.outputs.maps import colours_of_values, draw_map
 
         places, data = self._observations, self.summary
-        draw_map(ax := _one(ax), places, places.values, with_units(data["quantity"], data["units"]), data)
+        label = with_units(data["quantity"], data["units"])
+        draw_map(ax := _one(ax), places, places.values, label, data, colours_of_values(data))
         return ax
 
     def plot_variogram(self: Any, ax: "Axes | None" = None) -> "Axes":
@@ -60,7 +61,7 @@ class Plots:
     ) -> "Axes":
         """A map of one `column` of `predict`, with the data's sites."""
         from blocklik.outputs.lettering import literal, wrap_labels
-        from blocklik.outputs.maps import draw_predicted, mark_sites
+        from blocklik.outputs.maps import colours_of_values, draw_predicted, mark_sites
         from blocklik.outputs.prose import kriged_with
 
         where, predictor = self._predictor(new, label, grid)
@@ -68,7 +69,8 @@ class Plots:
             raise BlocklikError(f"The prediction has no column {column!r}. Choose from {', '.join(columns)}.")
         if (steps := where.targets.steps) is not None and len(steps) > 1:
             raise BlocklikError(f"A map is of one time, and this grid has {len(steps):,}. Choose one with `time`.")
-        draw_predicted(ax := _one(ax), where.x, where.y, columns[column][... if steps is None else 0], self.summary)
+        values, colours = columns[column][... if steps is None else 0], colours_of_values(self.summary)
+        draw_predicted(ax := _one(ax), where.x, where.y, values, self.summary, None if column == "sd" else colours)
         mark_sites(ax, self._observations)
         source = kriged_with(
             self._label(label or getattr(self._config.prediction, "label", None)), predictor.fitted.record, self.summary

@@ -13,7 +13,7 @@ from blocklik.data.times import time_labels
 from blocklik.errors import noting
 from blocklik.outputs.check_figures import draw_checks
 from blocklik.outputs.fit_figures import draw_bootstrap, draw_variogram
-from blocklik.outputs.maps import draw_maps, draw_prediction
+from blocklik.outputs.maps import draw_data, draw_maps, draw_prediction
 from blocklik.outputs.page import Report
 from blocklik.outputs.panels import MOST_DPI
 from blocklik.outputs.style import save
@@ -27,7 +27,7 @@ def report_of(a: "Analysis", new: Any, grid: dict[str, Any]) -> Report:
     config, places, data, labels = a._config, a._observations, a.summary, list(a.models)
     figures, predictions = _predictions(a, new, grid)
     residuals = [(label, a._left_out[label]["residual"]) for label in labels]
-    figures["map"] = draw_maps(places, [("", places.values)], data["quantity"], data, "")
+    figures["map"] = draw_data(places, data, "")
     figures["variogram"] = draw_variogram(a._shown_variogram, a.models, data, "")
     figures["residuals"] = draw_maps(places, residuals, "Leave-one-out residual", data, "")
     if config.diagnostics.enabled:

@@ -92,6 +92,7 @@ def _check_agreement(analysis: Analysis, out: Path) -> None:
             getattr(frame, key) == summary.get(key) for key in ("mean", "projection", "central_meridian", "transform")
         )
         and (frame.transform, analysis.model.family) == (terms.transform, terms.family)
+        and frame.distribution == analysis.model.distribution == terms.distribution
     )
     if not agrees:
         raise BlocklikError(f"The tables in {out} are older than other stages' results there. {_FINISH}")

@@ -64,8 +64,9 @@ def dataset_of(layout: Layout, columns: dict[str, np.ndarray], data: Record, att
     if "draws" in columns:
         numbers = np.arange(len(columns["draws"]), dtype=np.int32)
         dataset.coords["realization"] = ("realization", numbers, {"standard_name": "realization", "units": "1"})
+    meanings = _MEANINGS | ({"mean": f"predicted by {attributes['predictor']}"} if "predictor" in attributes else {})
     for name, values in columns.items():
-        described = _described(f"{data['quantity']}: {_MEANINGS[name]}", data["units"], cf_units(data["units"]))
+        described = _described(f"{data['quantity']}: {meanings[name]}", data["units"], cf_units(data["units"]))
         encoding = {"zlib": True} | ({"grid_mapping": mapping} if mapping else {})
         dataset[name] = xr.Variable(("realization",) * (name == "draws") + layout.dims, values, described, encoding)
     return dataset

@@ -31,6 +31,24 @@ def efficiency_tables(table: pd.DataFrame) -> list[Table]:
     ]
 
 
+def gain_tables(table: pd.DataFrame) -> list[Table]:
+    """Of `nongaussian_study`, a row for each true model."""
+    names, rows = ["nugget", "variance", "range", "skew", "mean", "global"], []
+    for _, cells in table.groupby(["distribution", "variance", "skew", "family"], sort=False, dropna=False):
+        own, gains = cells.iloc[0], {c.parameter: f"{c.gain:.3f} ({c.gain_se:.3f})" for c in cells.itertuples()}
+        field = f"{own.distribution}, " + (f"σ² {own.variance:g}" if pd.isna(own["skew"]) else f"η {own['skew']:g}")
+        times = [f"{own.pcl_seconds:.2g}", f"{own.bicl_seconds:.2g}", f"{own.cost:.1f} ({own.cost_se:.1f})"]
+        rows.append([field, FAMILIES[own.family].title, *(gains.get(name, "") for name in names), *times])
+    header = ["Field", "Family", "τ²", "σ²", "φ", "η", "Mean", "Global", "PCL (s)", "bi-CL (s)", "Cost"]
+    runs = table[table["parameter"] == "global"]
+    note = (
+        f"Each has {runs['replicates'].min():,} replicates, and Monte Carlo standard errors are in brackets. Above 1, "
+        "bi-CL is the more accurate. The cost is the ratio of the processor times of a fit. Nothing is trimmed, and "
+        f"{runs['not_converged'].sum():,} fits did not converge."
+    )
+    return [Table("The RMSE of PCL over that of bi-CL", header, rows, [note])]
+
+
 def _table(cells: pd.DataFrame, caption: str) -> Table:
     cells = cells.assign(column=cells["label"] + cells["cutoff"].map(lambda c: f" {c:g}" if pd.notna(c) else ""))
     has_published = "published" in cells and cells["published"].notna().any()

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.covariance.families import FAMILIES
-from blocklik.covariance.model import ALWAYS, PARAMETERS, Model, declared
+from blocklik.covariance.model import ALWAYS, Model
+from blocklik.covariance.parameter import Parameter
 from blocklik.data.wording import counted
+from blocklik.nongaussian.models import DISTRIBUTIONS, distribution_of
 from blocklik.outputs.markup import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCORES = ("rmse", "mae", "crps", "coverage")
 _COEFFICIENTS = {"coefficient": "mean_terms", "sd_coefficient": "sd_terms"}
 
 
@@ -28,7 +29,7 @@ def estimate_row(results: MethodResults, data: Record) -> Record:
     row = {"label": results.label, "method": fit["design"]["method"]}
     for name in shown(model):
         row |= {name: model.parameters[name], f"{name}_se": se.get(name)}
-    row |= {f"loo_{name}": results.loo["scores"].get(name) for name in _SCORES}
+    row |= {f"loo_{name}": results.loo["scores"].get(name) for name in _scores(data)}
     row |= {"loglik": fit["loglik"], "converged": fit["converged"], "at_bound": " ".join(fit["at_bound"])}
     row |= {f"bootstrap_{key}": bootstrap.get(key, 0) for key in ("replicates", "failed", "at_bound")}
     row |= {"simulation_form": bootstrap.get("form"), "loo_form": results.loo["form"]}
@@ -52,7 +53,15 @@ def estimate_row(results: MethodResults, data: Record) -> Record:
     for name in model.estimated:
         row[f"{name}_lower"], row[f"{name}_upper"] = errors.get("intervals", {}).get(name, (None, None))
     row |= {"interval_source": source, "fixed": " ".join(model.held), "reml": fit.get("reml", False)}
-    return row | {"transform": data.get("transform"), "notes": " ".join(results.notes)}
+    return row | {
+        "transform": data.get("transform"),
+        "distribution": model.distribution,
+        "notes": " ".join(results.notes),
+    }
+
+
+def _scores(data: Record) -> list[str]:
+    return ["rmse", "mae", "crps", "coverage", *["one_minus_cos"] * distribution_of(data).is_circular]
 
 
 def shown(model: Model) -> list[str]:
@@ -67,11 +76,16 @@ def model_title(model: Model) -> str:
     return f"anisotropic {title}" if model.ratio is not None else title
 
 
+def field_title(model: Model) -> str:
+    field = "" if model.is_gaussian else f"{DISTRIBUTIONS[model.distribution].title} field, "
+    return f"{field}{model_title(model)} covariance"
+
+
 def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
     """`data` describes the sites, as in summary.json."""
     rows, model = [estimate_row(each, data) for each in results], results[0].model
     names = shown(model)
-    symbols = {name: with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in names}
+    symbols = {name: symbol_of(model, name, data) for name in names}
 
     def estimates(names: list[str], se: str) -> list[list[str]]:
         def cell(row: Record, name: str) -> str:
@@ -82,18 +96,16 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
     pooled = results[0].fit.get("pooled")
     has_jackknife = bool(pooled and pooled["times"] > 1)
     main = estimates(names, "_jackknife_se" if has_jackknife else "_se")
-    main = [[*cells, number(row["loo_rmse"])] for cells, row in zip(main, rows, strict=True)]
+    scores = {"loo_rmse": with_units("RMSE", data["units"]), "loo_one_minus_cos": "1 - cos"}
+    scores = {key: heading for key, heading in scores.items() if key in rows[0]}
+    main = [[*cells, *(number(row[key]) for key in scores)] for cells, row in zip(main, rows, strict=True)]
     if truth := data["truth"]:
         main.append([f"Truth: {FAMILIES[truth['family']].title}", *(number(truth.get(name)) for name in names), ""])
     nugget = "no nugget" if "nugget" in model.held and model.nugget == 0 else "a nugget"
     how = "fitted by REML" if rows[0]["reml"] else "fitted"
     what = f"{modelled(data)} at " * bool(data.get("transform"))
-    caption = (
-        f"{data['title']}: {model_title(model)} covariance with {nugget}, {how} to {what}{extent_of(data, pooled)}"
-    )
-    tables = [
-        Table(caption, ["Method", *symbols.values(), with_units("RMSE", data["units"])], main, _notes(results, data))
-    ]
+    caption = f"{data['title']}: {field_title(model)} with {nugget}, {how} to {what}{extent_of(data, pooled)}"
+    tables = [Table(caption, ["Method", *symbols.values(), *scores.values()], main, _notes(results, data))]
 
     if has_jackknife and results[0].bootstrap:
         caption, note = "With bootstrap standard errors, which assume the model", _bootstrap_note(results[0], data)
@@ -119,6 +131,7 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
         ]
         caption = f"95% confidence intervals, from the {source.replace('godambe', 'Godambe information')}"
         tables.append(Table(caption, ["Method", *(symbols[name] for name in model.estimated)], body))
+    is_circular = distribution_of(data).is_circular
     suffix = f"_{source}_se" if source in ("godambe", "jackknife") else "_se"
     for (kind, key), of_what in zip(_COEFFICIENTS.items(), ("mean", "standard deviation's log"), strict=True):
         if terms := data.get(key):
@@ -130,7 +143,7 @@ def readable_tables(results: list[MethodResults], data: Record) -> list[Table]:
                     f"Coefficients of the {of_what}" + ", averaged over the times" * has_jackknife,
                     grid[0],
                     grid[1:],
-                    _baselines(terms, data),
+                    _baselines(terms, data) + ["The constant is the mean direction, in degrees."] * is_circular,
                 )
             )
     return tables
@@ -158,12 +171,16 @@ def modelled(data: Record) -> str:
     return words.get(data.get("transform") or "", "") + data["quantity"]
 
 
-def units_of(name: str, data: Record) -> str:
+def symbol_of(model: Model, name: str, data: Record) -> str:
+    return with_units(model.declared(name).symbol, units_of(model.declared(name), data))
+
+
+def units_of(parameter: Parameter, data: Record) -> str:
     units = data["units"]
     plain = units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
     squared = {None: plain, "sqrt": units}.get(data.get("transform"), "")
-    return PARAMETERS[name].units.format(
-        squared=squared, distance=data["distance_units"], time=data.get("time_units", "")
+    return parameter.units.format(
+        values=units, squared=squared, distance=data["distance_units"], time=data.get("time_units", "")
     )
 
 
@@ -210,7 +227,10 @@ def _bootstrap_note(results: MethodResults, data: Record) -> str:
 def _notes(results: list[MethodResults], data: Record) -> list[str]:
     first = results[0]
     scale = ", on the data's own scale" * bool(data.get("transform"))
-    notes = [f"φ is the practical range. RMSE is that of leave-one-out kriging ({first.loo['form']}){scale}."]
+    how = f"prediction by {law.predictor}" if (law := distribution_of(data)).predictor else "kriging"
+    notes = [f"φ is the practical range. RMSE is that of leave-one-out {how} ({first.loo['form']}){scale}."]
+    if law.is_circular:
+        notes[0] += " Errors are the shorter way round, and 1 - cos is its mean over them."
     if data.get("sd_terms"):
         notes.append("The standard deviation varies, and τ² and σ² are those of a typical site.")
     if first.fit.get("jackknife"):
@@ -226,7 +246,7 @@ def _notes(results: list[MethodResults], data: Record) -> list[str]:
         distance = f"{number(pace, 3)} {data['distance_units']}".strip()
         notes.append(f"Neighbours and cutoffs count {unit} as a distance of {distance}, the scale of a pilot fit.")
     model = first.model
-    further = [declared(name, model.parameters) for name in shown(model) if name not in ALWAYS]
+    further = [model.declared(name) for name in shown(model) if name not in ALWAYS]
     notes += [" ".join(f"{each.symbol} is {each.meaning}." for each in further)] * bool(further)
     if model.ratio is not None and (distortion := data.get("distortion", 1.0)) > 1.03:
         notes.append(

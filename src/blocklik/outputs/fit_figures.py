@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from blocklik.analysis.forms import DIRECTIONS
 from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
-from blocklik.outputs.estimates import modelled, units_of, with_units
+from blocklik.nongaussian.models import distribution_of
+from blocklik.outputs.estimates import modelled, symbol_of, units_of, with_units
 from blocklik.outputs.lettering import RoomyTicks, add_legend, literal
 from blocklik.outputs.style import COLOURS, line_style, new_figure
 from blocklik.outputs.time_figures import draw_lags
@@ -69,7 +70,11 @@ def draw_semivariances(panels: Sequence[Axes], sample: pd.DataFrame, models: dic
 def label_variogram(axes: Axes, data: Record) -> None:
     kind = "scaled residuals" if data.get("sd_terms") else "residuals" if data["mean_terms"] else ""
     scale = f",\nof {literal(modelled(data))}" if data.get("transform") else ""
-    axes.set_ylabel(with_units("Semivariance" + f" of {kind}" * bool(kind) + scale, units_of("variance", data)))
+    axes.set_ylabel(
+        with_units("Semivariance" + f" of {kind}" * bool(kind) + scale, units_of(PARAMETERS["variance"], data))
+    )
+    if distribution_of(data).is_circular:
+        axes.set_ylabel("Mean of 1 - cos(difference)")
     axes.set_xlabel(with_units("Distance", data["distance_units"]))
 
 
@@ -99,12 +104,12 @@ def draw_bootstrap(replicates: dict[str, pd.DataFrame], models: dict[str, Model]
                 first.parameters[name],
                 np.append(fits.loc[fits["converged"], name], models[label].parameters[name]),
             )
-            values = centre + PARAMETERS[name].difference(values, centre)
+            values = centre + first.declared(name).difference(values, centre)
             axes.hist(values[:-1], bins=20, color=line_style(number)["color"])
             axes.axvline(values[-1], color="black", linewidth=1)
             axes.yaxis.set_major_locator(RoomyTicks(4, integer=True))
-            heading = f"{name.replace('_', ' ').capitalize()} {PARAMETERS[name].symbol}"
-            axes.set(title=label, xlabel=with_units(heading, units_of(name, data)), ylabel="Replicates")
+            heading = f"{name.replace('_', ' ').capitalize()} {symbol_of(first, name, data)}"
+            axes.set(title=label, xlabel=heading, ylabel="Replicates")
             axes.spines[["top", "right"]].set_visible(False)
     return figure
 

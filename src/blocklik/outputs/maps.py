@@ -14,6 +14,8 @@ from matplotlib.patches import Patch
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations, Raster
 from blocklik.data.stacking import over_time
+from blocklik.nongaussian.models import as_bearing, distribution_of
+from blocklik.outputs.arrows import COMPASS, draw_arrows
 from blocklik.outputs.estimates import times_shown, with_units
 from blocklik.outputs.lettering import RoomyTicks, add_legend, literal, wrap
 from blocklik.outputs.prose import time_words
@@ -25,12 +27,26 @@ Colours = tuple[dict[str, Any], str]  # the scale, and the ends of its bar that 
 _MOST_DOTS = 2000
 
 
+def colours_of_values(data: Record) -> Colours | None:
+    """None where they follow from the values themselves."""
+    return (COMPASS, "neither") if distribution_of(data).is_circular else None
+
+
+def draw_data(places: Observations, data: Record, title: str) -> Figure:
+    return draw_maps(places, [("", places.values)], data["quantity"], data, title, colours_of_values(data))
+
+
 def draw_maps(
-    places: Observations, layers: list[tuple[str, np.ndarray]], label: str, data: Record, title: str
+    places: Observations,
+    layers: list[tuple[str, np.ndarray]],
+    label: str,
+    data: Record,
+    title: str,
+    colours: Colours | None = None,
 ) -> Figure:
     """A panel for each (name, values at `places`), all on one colour scale."""
     figure, panels = _panels(len(layers), places.coordinates, places.geographic, title, times_shown(data) * bool(title))
-    colours = _colour_scale(np.concatenate([over_time(places, values)[1] for _, values in layers]))
+    colours = colours or _colour_scale(np.concatenate([over_time(places, values)[1] for _, values in layers]))
     for axes, (name, values) in zip(panels, layers, strict=True):
         draw_map(axes, places, values, with_units(label, data["units"]), data, colours)
         axes.set_title(name)
@@ -51,12 +67,14 @@ def draw_prediction(
     """With `times`, which are the columns' first axis, a row for the first, the middle and the last of them."""
     shown = sorted({0, len(times) // 2, len(times) - 1}) if times else [0]
     first = ("filled", "Observed, and kriged in the gaps") if "filled" in columns else ("mean", "Kriging mean")
+    if "filled" not in columns and (predictor := distribution_of(data).predictor):
+        first = "mean", f"By {predictor}"
     corners = np.array([[np.nanmin(x), np.nanmin(y)], [np.nanmax(x), np.nanmax(y)]])
     figure, panels = _panels(2 * len(shown), corners, False, *titles)
     for column, (name, heading) in enumerate((first, ("sd", "Standard deviation"))):
         layers = columns[name][shown] if times else columns[name][None]
-        scale, extend = _colour_scale(layers.ravel())
-        scale |= {"cmap": "YlOrBr"} if column else {}
+        scale, extend = (None if column else colours_of_values(data)) or _colour_scale(layers.ravel())
+        scale = scale | {"cmap": "YlOrBr"} if column else scale
         for axes, k, values in zip(panels[column::2], shown, layers, strict=True):
             draw_predicted(axes, x, y, values, data, (scale, extend))
             if column or sites.raster or len(sites.values) <= 500:  # more would hide the mean
@@ -74,8 +92,7 @@ def mark_sites(axes: Axes, sites: Observations) -> dict[str, Any]:
 
     xlim, ylim, when = axes.get_xlim(), axes.get_ylim(), ", at any time" * (sites.time is not None)
     x, y = over_time(sites, sites.values)[0].coordinates.T
-    if sites.geographic:
-        x = (x - np.mean(xlim) + 180) % 360 - 180 + np.mean(xlim)
+    x = _in_view(axes, x) if sites.geographic else x
     count = ((x == x.clip(*xlim)) & (y == y.clip(*ylim))).sum()
     if sites.raster is None and count <= _MOST_DOTS:
         size = float(np.clip(2000 / max(count, 1), 1.5, 9))
@@ -131,6 +148,11 @@ def _as_axes(x: np.ndarray, y: np.ndarray, values: np.ndarray, geographic: bool)
     return x, y, values
 
 
+def _in_view(axes: Axes, lon: np.ndarray) -> np.ndarray:
+    middle = np.mean(axes.get_xlim())
+    return (lon - middle + 180) % 360 - 180 + middle
+
+
 def _unbroken(lon: np.ndarray) -> np.ndarray:
     west = longitude_span(lon.ravel())[0] - 1e-6
     return west + (lon - west) % 360
@@ -144,12 +166,20 @@ def draw_map(
     data: Record,
     colours: Colours | None = None,
 ) -> Colorbar:
-    places, values = over_time(places, values)
+    if is_compass := colours is not None and colours[0] is COMPASS:
+        (_, sines), (places, cosines) = (over_time(places, part(np.radians(values))) for part in (np.sin, np.cos))
+        values = as_bearing(np.degrees(np.arctan2(sines, cosines)))
+    else:
+        places, values = over_time(places, values)
     scale, extend = colours or _colour_scale(values)
     image = _draw(axes, places, values, scale, data["distance_units"])
     axes.apply_aspect()
+    if is_compass:
+        x, y = places.coordinates.T
+        draw_arrows(axes, _in_view(axes, x) if places.geographic else x, y, values)
     beside = axes.inset_axes((1.03, 0, 0.04, 1))  # as tall as the map, whatever its shape
-    bar = axes.figure.colorbar(image, cax=beside, label=literal(label), extend=extend, ticks=RoomyTicks())
+    ticks = np.arange(0, 361, 90) if is_compass else RoomyTicks()
+    bar = axes.figure.colorbar(image, cax=beside, label=literal(label), extend=extend, ticks=ticks)
     wrap(beside.yaxis.label, max(100, 72 * axes.bbox.height / axes.figure.dpi))
     return bar
 
@@ -178,7 +208,7 @@ def _draw(axes: Axes, places: Observations, values: np.ndarray, scale: dict[str,
         x = _unbroken(x) if places.geographic else x
         size = float(np.clip(2100 * (axes.bbox.width / axes.figure.dpi) ** 2 / len(x), 1.5, 40))
         outline = {"edgecolors": "0.4", "linewidths": 0.3} if size > 15 else {"linewidths": 0}
-        if size <= 15 and scale["cmap"] != "viridis":  # pale dots would vanish on white
+        if size <= 15 and scale["cmap"] != "viridis" and scale is not COMPASS:  # pale dots would vanish on white
             axes.set_facecolor("0.8")
         image = axes.scatter(x, y, size, values, rasterized=True, **outline, **scale)
     for axis in (axes.xaxis, axes.yaxis):

@@ -31,7 +31,7 @@ _LATEX = {
     **{
         unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda').upper()}"): f"$\\{name}$"
         for name in re.findall(
-            r"\w+", "alpha beta gamma delta epsilon theta kappa lambda mu nu pi rho sigma tau phi psi omega"
+            r"\w+", "alpha beta gamma delta epsilon eta theta kappa lambda mu nu pi rho sigma tau phi psi omega"
         )
     },
 }

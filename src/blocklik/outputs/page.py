@@ -8,9 +8,9 @@ from typing import IO, TYPE_CHECKING, Any
 import yaml
 
 from blocklik.analysis.results import MethodResults, Record
-from blocklik.covariance.model import PARAMETERS
+from blocklik.nongaussian.models import distribution_of
 from blocklik.outputs import prose
-from blocklik.outputs.estimates import number, readable_tables, times_shown, units_of, with_units
+from blocklik.outputs.estimates import number, readable_tables, symbol_of, times_shown, with_units
 from blocklik.outputs.markup import Table, html_page
 from blocklik.outputs.panels import Panel, cut_panels
 from blocklik.outputs.verdicts import area_table, findings_table, provenance_tables
@@ -136,8 +136,9 @@ class Report:
     def _prediction_caption(self, where: str) -> str:
         label = self.predictions[where].get("label")
         fit = next((each for each in self.results if each.label == label), self.results[0])
+        means = f"Predictions by {name}" if (name := distribution_of(self.data).predictor) else "Kriging means"
         return (
-            f"Kriging means, and standard deviations of a new observation, {_PLACES[where]}. "
+            f"{means}, and standard deviations of a new observation, {_PLACES[where]}. "
             f"{prose.kriged_with(fit.label, fit.fit, self.data)}." + f" {_TIMES[where]}" * bool(fit.model.time_range)
         )
 
@@ -145,6 +146,8 @@ class Report:
         if scores := record.get("scores"):
             header = [with_units(name, self.data["units"]) for name in ("RMSE", "MAE", "CRPS")]
             row = [record["label"], *(number(scores[name]) for name in ("rmse", "mae", "crps"))]
+            if "one_minus_cos" in scores:
+                header, row = [*header, "1 - cos"], [*row, number(scores["one_minus_cos"])]
             caption = f"Scores at the {record['scored']:,} new sites that have values"
             yield _table(
                 Table(caption, ["Method", *header, "In the 95% limits"], [[*row, f"{scores['coverage']:.1%}"]])
@@ -165,7 +168,7 @@ class Report:
         header = [
             "Method",
             "Times converged",
-            *(with_units(PARAMETERS[name].symbol, units_of(name, self.data)) for name in names),
+            *(symbol_of(self.results[0].model, name, self.data) for name in names),
         ]
         yield _table(Table("The middle half of the times' own estimates", header, rows))
 

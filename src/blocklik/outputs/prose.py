@@ -1,9 +1,10 @@
 """The report's sentences on the data, the model and the methods. Each says what this analysis did, and no more."""
 
 from blocklik.analysis.results import MethodResults, Record
-from blocklik.covariance.model import PARAMETERS, Model
+from blocklik.covariance.model import Model
 from blocklik.data.wording import counted
-from blocklik.outputs.estimates import extent_of, model_title, modelled, number, units_of, with_units
+from blocklik.nongaussian.models import distribution_of, model_of
+from blocklik.outputs.estimates import extent_of, field_title, model_title, modelled, number, units_of, with_units
 
 SYMBOLS = (
     "τ² is the nugget, σ² the variance of the correlated part, and φ the practical range: the distance at which the "
@@ -13,8 +14,8 @@ CITATION = "Alfredo Alegría, “Assessing the Impact of Block Size on Block Lik
 
 
 def kriged_with(label: str, fit: Record, data: Record) -> str:
-    model = _lowered(model_title(Model(**fit["model"])))
-    return f"{model[0].upper()}{model[1:]} covariance of {modelled(data)}, fitted by {label}"
+    model = _lowered(field_title(model_of(fit["model"])))
+    return f"{model[0].upper()}{model[1:]} of {modelled(data)}, fitted by {label}"
 
 
 def time_words(time: str | float, data: Record) -> str:
@@ -58,14 +59,15 @@ def model_words(model: Model, config: Record, data: Record, is_pooled: bool) -> 
     parts.append(f"{'an' if title[0] in 'aeiou' else 'a'} {title} covariance with {'no' if has_none else 'a'} nugget")
     subject = modelled(data)
     subject = f"T{subject[1:]}" if data.get("transform") else f"The variable {subject}"
-    words = f"{subject} is modelled as a Gaussian field with {_joined(parts, ', and ')}."
+    words = f"{subject} is modelled as a {distribution_of(data).title} field with {_joined(parts, ', and ')}."
+    words += distribution_of(data).meaning
     if is_pooled:
         words += " Each time is an independent field with a mean of its own, and all share that covariance."
     if model.time_range is not None:
         words += " A lag in time counts as a distance, so that the correlation is about 0.05 after the time range ψ."
     if held := [name for name in model.held if not (name == "nugget" and has_none)]:
         values = [
-            f"the {name.replace('_', ' ')} at {model.parameters[name]:g} {units_of(name, data)}".strip()
+            f"the {name.replace('_', ' ')} at {model.parameters[name]:g} {units_of(model.declared(name), data)}".strip()
             for name in held
         ]
         words += f" The fit holds {_joined(values)}."
@@ -128,18 +130,23 @@ def methods_words(results: list[MethodResults], data: Record, sampled: str, pred
         variability = f"estimated from {count:,} simulated fields" if count else "computed exactly"
         words.append(f"Godambe (sandwich) standard errors{scaled} have the variance of the score {variability}.")
     if source := first.errors[0]:
-        logged = [f"the {name.replace('_', ' ')}" for name in first.model.estimated if PARAMETERS[name].scale == "log"]
+        logged = [
+            f"the {name.replace('_', ' ')}"
+            for name in first.model.estimated
+            if first.model.declared(name).scale == "log"
+        ]
         scale = f", on a log scale for {_joined(logged)}" if logged else ""
         words.append(f"The 95% intervals are from the {source.replace('godambe', 'Godambe')} errors{scale}.")
     else:
         words.append("No standard errors were computed.")
     kriging = {(): "simple", ("constant",): "ordinary"}.get(tuple(data["mean_terms"]), "universal") + " kriging"
-    words.append(f"Each fit was checked by leave-one-out {kriging} ({first.loo['form']}).")
+    how = f"prediction, by {predictor}" if (predictor := distribution_of(data).predictor) else kriging
+    words.append(f"Each fit was checked by leave-one-out {how} ({first.loo['form']}).")
     words.append(f"The sample semivariogram is of {'all the sites' if sampled == 'exact' else sampled}.")
     if forms := [each["form"] for each in predictions if "form" in each]:
         back = ", transformed back to the data's scale" * bool(data.get("transform"))
         words.append(
-            f"Predictions are of new observations, by {kriging} ({forms[0]}){back}. They take the "
+            f"Predictions are of new observations, by {predictor or kriging} ({forms[0]}){back}. They take the "
             "covariance parameters as known."
         )
     if drawn := list(dict.fromkeys(each["simulation"] for each in predictions if "simulation" in each)):

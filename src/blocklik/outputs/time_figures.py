@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from blocklik.analysis.results import Record
 from blocklik.covariance.model import PARAMETERS, Model
 from blocklik.data.times import time_number
-from blocklik.outputs.estimates import units_of, with_units
+from blocklik.outputs.estimates import symbol_of, with_units
 from blocklik.outputs.lettering import add_legend
 from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis
 
@@ -49,8 +49,7 @@ def draw_parameters(panels: Sequence[Axes], series: pd.DataFrame, pooled: dict[s
         if PARAMETERS[name].scale == "log" and series[name].max() > 20 * series[name].min() > 0:
             axes.set_yscale("log")
             plain_log_axis(axes.yaxis)
-        heading = name.replace("_", " ").capitalize()
-        axes.set_ylabel(with_units(f"{heading} {PARAMETERS[name].symbol}", units_of(name, data)))
+        axes.set_ylabel(f"{name.replace('_', ' ').capitalize()} {symbol_of(model, name, data)}")
         axes.spines[["top", "right"]].set_visible(False)
     bars = (
         "Each time is shown with its 95% interval."

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from blocklik.covariance.model import PARAMETERS, Model
-from blocklik.outputs.estimates import extent_of, model_title, number, shown, units_of, with_units
+from blocklik.nongaussian.models import model_of
+from blocklik.outputs.estimates import extent_of, field_title, number, shown, symbol_of, with_units
 from blocklik.outputs.markup import Table
 from blocklik.pipeline.paths import Paths
 from blocklik.storage.files import read_json
@@ -57,6 +57,7 @@ def scores_text(path: Path, paths: Paths) -> str:
     if not (scores := record["scores"]):
         return f"Predicted at {record['n']:,} sites, which have no values to score."
     errors = ", ".join(f"{name.upper()} {number(scores[name])}" for name in ("rmse", "mae", "crps"))
+    errors += f"; mean of 1 - cos {number(scores['one_minus_cos'])}" if "one_minus_cos" in scores else ""
     heading = with_units(f"Scores at {record['scored']:,} of {record['n']:,} predicted sites", units)
     return f"{heading}: {errors}. The 95% intervals hold {scores['coverage']:.1%}."
 
@@ -66,10 +67,10 @@ def fits_text(paths: Paths) -> str:
     data = summarise(read_json(f"{paths.work}/observations.json"), read_json(paths.frame), paths.config.units, None)
     rows, notes = [], ["φ is the practical range. The target `tables` writes the full table.", *data["notes"]]
     for method, fit in zip(paths.config.methods, map(read_json, paths.for_each_method("fit.json")), strict=True):
-        model = Model(**fit["model"])
+        model = model_of(fit["model"])
         cells = [number(model.parameters[name]) + " (fixed)" * (name in model.held) for name in shown(model)]
         rows.append([method.label, *cells])
         notes += [f"{method.label}: {note}" for note in fit["notes"] if note not in data["notes"]]
-    header = ["Method", *(with_units(PARAMETERS[name].symbol, units_of(name, data)) for name in shown(model))]
-    caption = f"{data['title']}: {model_title(model)} covariance, fitted to {extent_of(data, fit.get('pooled'))}"
+    header = ["Method", *(symbol_of(model, name, data) for name in shown(model))]
+    caption = f"{data['title']}: {field_title(model)}, fitted to {extent_of(data, fit.get('pooled'))}"
     return Table(caption, header, rows, notes).text()

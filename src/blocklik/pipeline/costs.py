@@ -14,6 +14,7 @@ from typing import Any
 from blocklik.analysis.forms import CHUNK
 from blocklik.config.methods import design_name
 from blocklik.covariance.families import FAMILIES
+from blocklik.nongaussian.models import distribution_of
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import MAX_THREADS, Cost
 
@@ -21,8 +22,13 @@ FLOPS = 1e10  # of dense algebra on one slow core
 EVALUATIONS = 12  # in a fit, generously
 
 
-def evaluation_cost(design: dict[str, Any], n: int, neighbours_within: list[list[float]]) -> Cost:
-    """Of one evaluation of a design, by how many sets it has and how large they are."""
+def evaluation_cost(
+    design: dict[str, Any], n: int, neighbours_within: list[list[float]], further: tuple[float, float] = (0, 0)
+) -> Cost:
+    """Of one evaluation of a design, by how many sets it has and how large they are.
+
+    `further` is what a density that is not Gaussian adds, in seconds for a set of two sites and for one of four.
+    """
     method, count = design["method"], design.get("neighbours")
     if count is None:
         cutoff = design.get("cutoff", 0)
@@ -30,10 +36,10 @@ def evaluation_cost(design: dict[str, Any], n: int, neighbours_within: list[list
     if method == "vecchia":
         return Cost(n * (4e-9 * count**2 + 1e-10 * count**3), 20 * n * count + 2000 * count**2)
     if method == "pcl":
-        return Cost(1e-8 * n * count, 56 * n * count)
+        return Cost((1e-8 + further[0]) * n * count, (80 if further[0] else 56) * n * count)
     if method == "bicl":
         terms = design["configurations"] * n * count / (2 if "neighbours" in design else 4)
-        return Cost(4e-8 * terms, 64 * terms)
+        return Cost((4e-8 + further[1]) * terms, (400 if further[1] else 64) * terms)
     blocks = design.get("blocks", 1)
     sets, size = blocks * (count if "neighbours" in design else max(1, count * blocks / n)), min(n, 2.5 * n / blocks)
     return Cost(sets * size**3 / FLOPS, 8 * size**2 * min(sets, MAX_THREADS) + 40 * sets * size)
@@ -44,6 +50,7 @@ class Costs:
 
     def __init__(self, paths: Paths) -> None:
         self.paths, self.config = paths, paths.config
+        self._krigings = 1 + self.config.model.law.is_circular
         self.designs = {design_name(method): method.settings(self.config.seed) for method in self.config.methods}
 
     def demo(self, wildcards: Any) -> Cost:
@@ -77,15 +84,19 @@ class Costs:
         return self._design(wildcards.design, EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
 
     def fields(self, wildcards: Any) -> Cost:
-        return self._algebra(1, self.config.scale.simulation_neighbours)
+        one, model = self._algebra(1, self.config.scale.simulation_neighbours), self.config.requested
+        return one if model.is_gaussian else Cost(2 * one.seconds, 2 * one.size)
 
     def loo(self, wildcards: Any) -> Cost:
-        cost, values = self._algebra(2, self.config.scale.loo_neighbours), self._problem()["n"] * (self._times() - 1)
+        cost, values = (
+            self._algebra(2 * self._krigings, self.config.scale.loo_neighbours),
+            self._problem()["n"] * (self._times() - 1),
+        )
         return Cost(cost.seconds + 5e-5 * values, cost.size + 100 * values)
 
     def kriging(self, wildcards: Any) -> Cost:
         scale, targets = self.config.scale, self._prediction_targets()
-        cost = self._algebra(1, scale.prediction_neighbours, targets)
+        cost = self._algebra(self._krigings, scale.prediction_neighbours, targets)
         if not (draws := self.config.prediction and self.config.prediction.draws):
             return cost
         places = self._problem()["n"] + targets
@@ -99,7 +110,9 @@ class Costs:
 
     def godambe(self, wildcards: Any) -> Cost:
         n, replicates = self._problem()["n"], self.config.godambe.replicates or 1000
-        cost = self._design(wildcards.design, 20 + replicates / 2, bytes_per_site=1500)
+        cost = self._design(
+            wildcards.design, 20 + replicates / (2 if self.config.requested.is_gaussian else 1), bytes_per_site=1500
+        )
         factor = 7 if self.designs[wildcards.design]["method"] in ("ml", "bcl") else 1
         return Cost(cost.seconds + 3e-7 * n * replicates, factor * cost.size + min(8e4 * n, 1.5e9))
 
@@ -120,6 +133,12 @@ class Costs:
         n, replicates = self.config.simulation.sites.count, self.config.simulation.replicates
         return Cost(replicates * (1e-5 * n + n**3 / FLOPS / 4), 40 * n * (n + replicates))
 
+    def nongaussian(self, wildcards: Any) -> Cost:
+        study = self.config.simulation
+        n, law = study.sites.count, distribution_of(study.nongaussian_models()[wildcards.scenario])
+        terms = study.configurations * n**2 * min(1, math.pi * study.main_cutoff**2) / 8
+        return Cost(30 + CHUNK * EVALUATIONS * terms * law.seconds[1] + n**3 / FLOPS, 400 * terms + 20 * n**2)
+
     def timing(self, wildcards: Any) -> Cost:
         timing, configurations = self.config.simulation.timing, self.config.simulation.configurations
         largest = 3 * max(timing.sizes) / min(timing.blocks)
@@ -139,7 +158,7 @@ class Costs:
 
     def _design(self, name: str, evaluations: float, bytes_per_site: int) -> Cost:
         sites = self._problem()
-        one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"])
+        one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"], self.config.model.law.seconds)
         model = self.config.requested
         # Each further parameter adds to the evaluations and to their cost, and a corner adds starts.
         estimated = len(model.estimated) + len(sites["sd_terms"])

@@ -39,7 +39,7 @@ class Hooks:
         with stopping_on_error():
             if not self._written("estimates.txt"):
                 self._show_fits(jobs)
-            for path in self._written("*.txt") + self._written("prediction/*.txt"):
+            for path in self._written("*.txt") + self._written("*/*.txt"):
                 text = path.read_text(encoding="utf-8")
                 ENDING.add(text, first_table(path) if path.stem == "estimates" else text.replace("\n\n", "\n"))
             lines = [scores_text(path, self.paths) for path in self._written("prediction/sites.json")]

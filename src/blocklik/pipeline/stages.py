@@ -24,6 +24,7 @@ STAGES = {
     "report": "plot_bootstrap plot_residuals write_provenance build_report",
     "simulation_study": "fit_scenario tabulate_efficiency plot_efficiency plot_boxplots plot_illustrations "
     "time_evaluations plot_timing",
+    "nongaussian_study": "fit_nongaussian tabulate_gains",
 }
 FEEDING_THE_ANALYSIS = {"prepare", "fit", "bootstrap", "loo", "godambe"}
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from blocklik.config.methods import design_name
+from blocklik.analysis.forms import CHUNK
+from blocklik.config.methods import Bicl, Pcl, design_name
 from blocklik.config.study import Run
 from blocklik.pipeline.paths import Paths
 
@@ -29,6 +30,20 @@ class StudyPlan:
             "model": {"family": run.family, "range": run.range, **self.truth},
             "design": run.method.settings(self.seed),
             "replicates": self.study.replicates,
+            "sites": self.sites,
+        }
+
+    def nongaussian_files(self) -> list[str]:
+        count, folder = self.study.nongaussian.replicates, f"{self.out}/simulation/nongaussian"
+        chunks = [f"{first}-{min(first + CHUNK, count)}" for first in range(0, count, CHUNK)]
+        return [f"{folder}/{name}/fits_{chunk}.csv" for name in self.study.nongaussian_models() for chunk in chunks]
+
+    def nongaussian_settings(self, wildcards: Any) -> dict[str, Any]:
+        cutoff = self.study.main_cutoff
+        methods = Pcl(cutoff=cutoff), Bicl(cutoff=cutoff, configurations=self.study.configurations)
+        return {
+            "model": self.study.nongaussian_models()[wildcards.scenario],
+            "designs": {method.label: method.settings(self.seed) for method in methods},
             "sites": self.sites,
         }
 

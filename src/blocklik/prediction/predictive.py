@@ -45,6 +45,13 @@ class Predictive:
         columns = {"mean": self.mean, "sd": self.sd, "lower": self.quantile(0.025), "upper": self.quantile(0.975)}
         return columns if self.transform.name is None else columns | {"median": self.quantile(0.5)}
 
+    def beside(self, observed: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns of leave-one-out. With no transform, the others follow from the first two."""
+        columns = {"residual": observed - self.mean, "sd": self.sd}
+        if self.transform.name is None:
+            return columns
+        return columns | self.columns() | {"standardised": self.standardised(observed)}
+
     def standardised(self, observed: np.ndarray) -> np.ndarray:
         """The residuals on the transformed scale over their standard deviations, which should be standard normal."""
         return self._in_sds(self.transform(observed))

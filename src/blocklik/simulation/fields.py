@@ -1,6 +1,7 @@
-"""Gaussian fields of mean zero."""
+"""Gaussian fields of mean zero, and fields that are made of those."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from blocklik.covariance.correlation import standardised
 from blocklik.covariance.matrices import Factorise, cholesky_factor, lower_covariance
 from blocklik.covariance.model import Model, check_model
 from blocklik.designs.vecchia import ordered_neighbours
-from blocklik.errors import NotPositiveDefiniteError, warn
+from blocklik.errors import NotPositiveDefiniteError, noting, warn
 from blocklik.evaluators.conditionals import Conditionals
 from blocklik.numerics import tiled
 from blocklik.numerics.compiled import kernel
@@ -36,10 +37,10 @@ def simulate(
     """
     sites = site_array(xy)
     same_rows(xy=xy, time=time)
-    check_model(model, sites.shape[1], time is not None)
+    check_model(model, sites.shape[1], time is not None, gaussian=False)
     first = whole_number("first", first, 0, math.inf)
     numbers = range(first, first + whole_number("replicates", replicates, 0))
-    return Simulator(as_points(sites, time), model, neighbours).draw(seed, "replicate", numbers)
+    return simulator_for(as_points(sites, time), model, neighbours).draw(seed, "replicate", numbers)
 
 
 class Simulator:
@@ -87,6 +88,24 @@ class Simulator:
                 _draw_in_turn(terms.sites, terms.coefficients, np.sqrt(terms.variances.clip(0)), stack)
             np.multiply(stack.T, self.scale, out=rows)
         return fields
+
+
+class _Composed(Simulator):
+    """For a model that is `composed` of independent `latent` Gaussian fields."""
+
+    def __init__(self, points: np.ndarray, model: Any, neighbours: int | None, factorise: Factorise) -> None:
+        self.n, self.model = len(points), model
+        with noting(quietly=True):  # a latent field may well be singular, and is simulated exactly all the same
+            self.parts = [Simulator(points, each, neighbours, factorise) for each in model.latent()]
+
+    def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
+        return self.model.composed([part.draw(seed, purpose + "'" * k, numbers) for k, part in enumerate(self.parts)])
+
+
+def simulator_for(
+    points: np.ndarray, model: Model, neighbours: int | None, factorise: Factorise = cholesky_factor
+) -> Simulator:
+    return (Simulator if model.is_gaussian else _Composed)(points, model, neighbours, factorise)
 
 
 def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:

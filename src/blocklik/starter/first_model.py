@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from blocklik.data.observations import Observations
 from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError
+from blocklik.nongaussian.directions import cosine_and_sine, look_like_directions
 from blocklik.spatial.projection import chordal
 from blocklik.starter.draft import Draft
 
@@ -38,13 +39,17 @@ def draft_model(draft: Draft, observations: Observations, source: str) -> None:
     if observations.geographic:
         why = "through the sphere, in km, which suits any region"
         draft.put("projection", {"method": "chordal"}, why, said="Distances are chordal")
+    if is_circular := look_like_directions(xy, values):
+        why = "neighbours often differ by nearly 360; remove this line if they are not directions"
+        draft.put("model.distribution", "wrapped", why, said="The values are taken as directions in degrees")
+        values = cosine_and_sine(values)[1]
     is_smooth = not has_time and _rise(xy[distinct & ~strays], values[distinct & ~strays]) > SMOOTH
     family, why = "exponential", "safe on unknown data"
     if is_smooth:
         family, why = "matern32", "neighbouring values are too alike for the exponential"
     why += "; matern estimates the smoothness"
     draft.put("model.family", family, why, said=f"The model is a constant mean and the {family} family")
-    draft.put("model.mean", "constant", "estimated with the covariance; or linear")
+    draft.put("model.mean", "constant", "estimated with the covariance" + "; or linear" * (not is_circular))
     if is_smooth and not distinct.all() and pd.DataFrame(xy).assign(z=values).duplicated().sum() == (~distinct).sum():
         nugget = float(f"{1e-4 * values.var():.0e}")
         why = "some sites are repeated with equal values, which would drive it to 0 and break the fit"

@@ -7,13 +7,17 @@ FULL_UP_TO, BOOTSTRAP_UP_TO, EXACT_UP_TO, GODAMBE_UP_TO = 500, 2000, 4000, 200_0
 
 def draft_work(draft: Draft, n: int) -> None:
     method: dict[str, object]
-    if n <= FULL_UP_TO:
+    other = "To compare a composite likelihood, add"
+    if "distribution" in draft.entries["model"]:
+        method, name, other = {"method": "pcl", "neighbours": 10}, "the pairwise likelihood", "Or add"
+        why = "this distribution needs small sets of sites"
+    elif n <= FULL_UP_TO:
         method, name, why = {"method": "ml"}, "the full likelihood", f"it is quick for {n:,} observations"
     else:
         method, name = {"method": "vecchia", "neighbours": 30 if n <= GODAMBE_UP_TO else 15}, "Vecchia's"
         why = f"the full likelihood is slow for {n:,} observations, and neighbours suit any spacing"
     draft.say(f"The method is {name}: {why}")
-    draft.put("methods", [method], f"{why}. To compare a composite likelihood, add {{method: bicl, neighbours: 10}}")
+    draft.put("methods", [method], f"{why}. {other} {{method: bicl, neighbours: 10}}")
 
     if n <= BOOTSTRAP_UP_TO:
         draft.put(

@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 
 from blocklik.analysis.results import MethodResults
+from blocklik.covariance.model import Model
+from blocklik.nongaussian.models import model_of
 from blocklik.storage.files import File, read_json
+
+
+def load_models(labels: list[str], fits: Sequence[File]) -> dict[str, Model]:
+    return {label: model_of(read_json(path)["model"]) for label, path in zip(labels, fits, strict=True)}
 
 
 def load_results(

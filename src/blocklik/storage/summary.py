@@ -4,6 +4,8 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+from blocklik.nongaussian.models import distribution_of
+
 _PACKAGES = ("blocklik", "snakemake", "numpy", "scipy", "numba", "pandas", "xarray", "netCDF4", "pyproj", "matplotlib")
 
 
@@ -19,7 +21,7 @@ def summarise(
         "mean": frame["mean"],
         "median": sites.get("median"),
         "quantity": description["quantity"],
-        "units": units.get("units") or description["units"],
+        "units": units.get("units") or description["units"] or "°" * distribution_of(frame).is_circular,
         "distance_units": "km" if description["geographic"] else planar_units,
         "time_units": "days" if calendar else units.get("time_units") or description.get("time_units", ""),
         "calendar": calendar,
@@ -33,6 +35,7 @@ def summarise(
         "sd_terms": sites.get("sd_terms", []),
         "levels": frame.get("levels", {}),
         "transform": frame.get("transform"),
+        "distribution": frame.get("distribution", "gaussian"),
         "simulated": truth is not None,
         "truth": truth,
         "details": description["details"],

@@ -1,0 +1,157 @@
+"""The two models, and what other layers may know of a distribution. The config imports this, so it loads no SciPy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocklik.covariance.model import Model, covariance_part, declare
+from blocklik.covariance.parameter import Parameter
+from blocklik.errors import BlocklikError
+
+WIDEST_SILL = 40.0  # in radians²; the directions are then uniform to nine digits
+HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
+NO_DRAWS = "a draw given the data needs their joint density at all the sites, which is out of reach"
+NO_ADVICE = (
+    "The target advise ranks designs against the full likelihood, which only a Gaussian model has. "
+    "For this distribution, list several designs in `methods` and compare their standard errors."
+)
+NO_NORMALS = "and a plain mean of directions is none: 350° and 10° would give 180°. Set it to null"
+
+
+@dataclass(frozen=True, repr=False)
+class WrappedModel(Model):
+    """Directions in degrees: (mean + W) modulo a turn, where W is the Gaussian field of `Model`, in radians.
+
+    The nugget and the variance are in radians², and `semivariogram` gives the mean of 1 - cos(difference).
+    `simulate` takes this model, and gives directions about a mean of 0. `analyse` fits it.
+    """
+
+    distribution = "wrapped"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sill > WIDEST_SILL * (1 + 1e-9):
+            raise BlocklikError(
+                f"The nugget and the variance of directions are in radians², and add up to at most {WIDEST_SILL:g}, "
+                f"not {self.sill:g}. A square degree is {math.radians(1) ** 2:.3g} of those."
+            )
+
+    def declared(self, name: str) -> Parameter:
+        parameter = super().declared(name)
+        if name == "variance":
+            words = "The variance is on a bound: the directions look like noise, or turn too often for these sites."
+            parameter = replace(parameter, at_bound=words)
+        return replace(parameter, units="rad²") if parameter.acts_on == "sill" else parameter
+
+    def semivariogram(
+        self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
+    ) -> np.ndarray:
+        return -np.expm1(-covariance_part(self).semivariogram(distances, direction, lag))
+
+    def latent(self) -> list[Model]:
+        return [covariance_part(self)]
+
+    def composed(self, fields: list[np.ndarray]) -> np.ndarray:
+        return as_bearing(np.degrees(fields[0]))
+
+
+@dataclass(frozen=True, repr=False)
+class SkewModel(Model):
+    """Zhang and El-Shaarawi's field: mean + `skew` |X| + W, where W is the Gaussian field of `Model`.
+
+    X is independent of W, with unit variance, the same correlation and no nugget. So the values lie
+    `skew` √(2 / π) above `mean` on average, and `semivariogram` includes the part of |X|.
+    `simulate` takes this model, and gives fields whose `mean` is 0. `analyse` fits it.
+    """
+
+    skew: float = declare(
+        "η",
+        "values",
+        "linear",
+        "{values}",
+        kw_only=True,
+        meaning="the skew: the values are the mean, plus η |X|, plus a Gaussian field with τ² and σ². On average "
+        "they lie 0.798 η above the mean",
+        valid=(-math.inf, math.inf),
+        edge=0.0,
+        at_bound="The skew is 0: neither side of it fits better than a Gaussian field. Leave out the distribution.",
+    )
+
+    distribution = "skew"
+
+    def declared(self, name: str) -> Parameter:
+        words = "The variance is on its bound, 0: the correlation is all in the skewed part."
+        return replace(super().declared(name), at_bound=words) if name == "variance" else super().declared(name)
+
+    def semivariogram(
+        self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
+    ) -> np.ndarray:
+        rho = 1 - self.latent()[1].semivariogram(distances, direction, lag)
+        return self.nugget + self.covariance_at(np.ones(1))[0] - self.covariance_at(rho)
+
+    def covariance_at(self, rho: np.ndarray) -> np.ndarray:
+        """Of two values whose X have the correlation ρ."""
+        angle = np.arcsin(rho.clip(0, 1))
+        return self.variance * rho + self.skew**2 * 2 / math.pi * (rho * angle - 2 * np.sin(angle / 2) ** 2)
+
+    def latent(self) -> list[Model]:
+        return [gaussian := covariance_part(self), replace(gaussian, nugget=0.0, variance=1.0)]
+
+    def composed(self, fields: list[np.ndarray]) -> np.ndarray:
+        return fields[0] + self.skew * np.abs(fields[1])
+
+
+class Distribution(NamedTuple):
+    model: type[Model]
+    title: str  # of its field
+    predictor: str = ""  # where that is not plain kriging
+    meaning: str = ""  # for the report
+    is_circular: bool = False
+    seconds: tuple[float, float] = (0.0, 0.0)  # for the density of two sites and of four, on one slow core
+
+
+DISTRIBUTIONS = {
+    "gaussian": Distribution(Model, "Gaussian"),
+    "wrapped": Distribution(
+        WrappedModel,
+        "wrapped Gaussian",
+        "kriging the sine and cosine",
+        " That is the mean plus a Gaussian field in radians, modulo a turn. On the maps, arrows point along the "
+        "values, clockwise from north, so those of a wind point to where it comes from.",
+        is_circular=True,
+        seconds=(6e-8, 2e-6),
+    ),
+    "skew": Distribution(
+        SkewModel,
+        "skew-Gaussian",
+        "the best linear predictor",
+        " That is the mean, plus the skew η times |X|, plus a Gaussian field, where X is another with unit variance "
+        "and the same correlation. Prediction errors are then skewed too, so their 95% limits are approximate.",
+        seconds=(2e-6, 2e-4),
+    ),
+}
+
+
+def distribution_of(record: Mapping[str, Any]) -> Distribution:
+    """Of a stored model, or of a summary."""
+    return DISTRIBUTIONS[record.get("distribution", "gaussian")]
+
+
+def model_of(record: Mapping[str, Any]) -> Model:
+    """The inverse of `record_of`."""
+    return distribution_of(record).model(**{key: value for key, value in record.items() if key != "distribution"})
+
+
+def as_bearing(degrees: Any) -> Any:
+    """From 0 up to 360."""
+    return degrees % 360 % 360  # the first gives 360 for a tiny negative angle
+
+
+def turn_between(degrees: Any, origin: Any) -> Any:
+    """The shorter way from `origin`, clockwise positive."""
+    difference = degrees - origin
+    return difference - 360 * np.round(difference / 360)
