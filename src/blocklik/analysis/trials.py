@@ -57,7 +57,8 @@ def try_wider_models(observations: Observations, sites: Sites, options: dict[str
         line = "{model: {distribution: wrapped}, methods: [{method: pcl, neighbours: 10}]}"
         return {"findings": [{"finding": "directions", "message": LOOK_CIRCULAR, "try": line}], "notes": []}
     if sites.frame.distribution != "gaussian":
-        return {"findings": [], "notes": ["No wider model was tried, since those trials are of Gaussian fields."]}
+        note = "The trials of wider models are for Gaussian fields, so none was made. Look at the diagnostic figures."
+        return {"findings": [], "notes": [note]}
     if len(sites.z) < _FEWEST_SITES:
         return {"findings": [], "notes": [f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."]}
     typical = observations.details.get("typical_time")

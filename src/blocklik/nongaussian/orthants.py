@@ -123,7 +123,7 @@ def _correlated(law: np.ndarray, z: int, given: np.ndarray) -> float:
         depth = max(depth, -law[4, j] / math.sqrt(law[j, j]))
     if math.isnan(length + depth):
         return math.nan
-    nodes, total = min(_MOST_NODES, int(3.5 + length * (4 + 1.5 * min(depth, 40.0)))), 0.0
+    nodes, total = min(_MOST_NODES, int(3.5 + length * (2.5 + min(depth, 40.0)))), 0.0
     for j in range(z):
         density = condition(law, z + 1, j, given) * law[j, z]
         shift, known = law[j, z] / law[j, j] * law[4, j], law[j, z] ** 2 / law[j, j]

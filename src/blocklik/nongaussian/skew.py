@@ -17,6 +17,9 @@ from blocklik.nongaussian.orthants import below, orthant, orthant_slopes
 from blocklik.nongaussian.small import factorise, fill_correlations, multiply
 from blocklik.numerics.compiled import kernel
 
+# Two sites at one place have one U, and the slopes of its probability would be infinite and cancel. This blurs
+# the edge at U = 0 alike for both signs, and so moves the density only by about as much.
+_BLUR = 1e-10
 _NEGLIGIBLE = 1e-11  # of the sum so far
 
 
@@ -51,6 +54,7 @@ def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
                     gain[i, j] *= skew
                     law[4, i] += gain[i, j] * x[j, k]
                     law[i, j] = b[i, j] - skew**2 * mixed[i, j]
+                law[i, i] *= 1 + _BLUR
                 height -= 0.5 * g[i] * x[i, k]
                 most = min(most, law[4, i] / math.sqrt(law[i, i]))
             if height > unit:

@@ -139,7 +139,7 @@ def _chained(out: np.ndarray, rows: np.ndarray, sites: np.ndarray, basis: np.nda
         for pair in range(rows.shape[1]):
             score, by_rho, slope = scores[kept + a - 1], out[kept + pair], rows[a, pair]
             for k in range(count):
-                score[k] += by_rho[k] * slope[k] if slope[k] else 0.0  # at one place, `by_rho` may be infinite
+                score[k] += by_rho[k] * slope[k]
     for a in range(len(basis)):
         for i in range(len(sites)):
             score, by_mean = scores[kept + len(rows) - 1 + a], out[kept + rows.shape[1] + i]
