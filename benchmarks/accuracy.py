@@ -15,6 +15,7 @@ from benchmarks.false_alarms import false_alarms
 from benchmarks.harness import ROOT, THREADS, report
 from benchmarks.held_out import modis, sic97
 from benchmarks.in_time import jason3, marches, pooled_errors
+from benchmarks.nongaussian import limits, recovery, waves
 from benchmarks.uncertainty import coverage, further_errors
 from benchmarks.value_models import gaps, rainfall, value_errors
 from blocklik.config.study import Simulation
@@ -151,5 +152,17 @@ def advice(_: Path) -> list[Table]:
 if __name__ == "__main__":
     bl.set_threads(THREADS)
     parts = [godambe, further_errors, value_errors, coverage, forms, draws, published_errors, modis, sic97, gaps]
-    parts += [rainfall, jason3, marches, pooled_errors, area_means, false_alarms, advice, seeds]
+    parts += [
+        rainfall,
+        jason3,
+        marches,
+        pooled_errors,
+        area_means,
+        false_alarms,
+        advice,
+        seeds,
+        recovery,
+        limits,
+        waves,
+    ]
     report("accuracy", {part.__name__: part for part in parts})

@@ -17,6 +17,7 @@ from benchmarks.grid_reading import grid_reading
 from benchmarks.harness import OUT, ROOT, THREADS, alone, environment_for, report, run, workflow
 from benchmarks.host import cores_awake
 from benchmarks.in_time import series
+from benchmarks.nongaussian import other_distributions
 from benchmarks.table_reading import table_reading
 from blocklik.outputs.estimates import number
 from blocklik.outputs.markup import Table
@@ -200,5 +201,5 @@ def scaling(scratch: Path) -> list[Table]:
 
 
 if __name__ == "__main__":
-    parts = [fits, wider, release, analysis, evaluators, replicates, advice, start, scaling]
+    parts = [fits, wider, other_distributions, release, analysis, evaluators, replicates, advice, start, scaling]
     report("speed", {part.__name__: part for part in (*parts, series, grid_reading, table_reading)})

@@ -15,7 +15,7 @@ from blocklik.estimation.mean import split_constant
 from blocklik.estimation.optimiser import Local, maximise
 from blocklik.estimation.result import Fit
 from blocklik.nongaussian.directions import mean_direction
-from blocklik.nongaussian.models import HALF_NORMAL_MEAN, WIDEST_SILL, as_bearing, turn_between
+from blocklik.nongaussian.models import DISTRIBUTIONS, HALF_NORMAL_MEAN, WIDEST_SILL, as_bearing, turn_between
 from blocklik.nongaussian.objective import Coordinates
 from blocklik.nongaussian.sums import Terms, pilot_terms, terms_of
 from blocklik.progress import progress
@@ -61,7 +61,8 @@ class SmallSetFitter(ABC):
     def __init__(self, design: Design, model: Model, covariates: np.ndarray | None) -> None:
         self.design, self.model, self.covariates = design, model, covariates
         self.terms, self.pilot = terms_of(design, model.distribution), pilot_terms(design, model.distribution)
-        self.gaussian = Fitter(design, covariance_part(model), covariates)
+        is_centred = DISTRIBUTIONS[model.distribution].is_circular  # as sines about the mean direction are
+        self.gaussian = Fitter(design, covariance_part(model), None if is_centred else covariates)
 
     @abstractmethod
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit: ...
