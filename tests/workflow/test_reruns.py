@@ -175,6 +175,7 @@ def test_a_new_config_names_the_outputs_that_it_left_behind(copy):
 
 def test_each_stage_has_a_target(tmp_path):
     targets = "download prepare fit bootstrap loo godambe tables figures diagnose advise report simulation_study"
+    targets += " nongaussian_study"
     planned = Project(tmp_path).planned(*targets.split())
     assert set(planned) > {*FROM_READING, "compute_godambe", "compare_designs", "build_report", "fit_scenario"}
     assert set(planned) - rules_behind(STAGES) == {"simulate_demo", "summarise_data"}

@@ -20,16 +20,21 @@ def cosine_and_sine(degrees: np.ndarray) -> list[np.ndarray]:
 
 
 def look_like_directions(xy: np.ndarray, values: np.ndarray) -> bool:
-    """Among plain numbers a large jump between neighbours is rarer than a middling one. Among directions it is not."""
-    if not (300 < np.ptp(values) <= 360 and (values.min() >= 0 or values.max() <= 180) and abs(values).max() <= 360):
+    """A plain number at one end of its range is more often beside a middling one than beside one at the other end.
+
+    A direction is not. Both ends must show that.
+    """
+    low, high = values.min(), values.max()
+    if not (high - low > 300 and ((low >= 0 and high <= 360) or (low >= -180 and high <= 180))):
         return False
     from scipy.spatial import KDTree
 
-    probes = slice(None, None, 1 + len(xy) // _PROBES)
-    near = KDTree(xy, balanced_tree=False).query(xy[probes], range(1, min(len(xy), 5) + 1))[1]
-    jumps = np.abs(values[near] - values[probes, None])
-    across, middling = (jumps > 300).any(axis=1).sum(), (abs(jumps - 180) < 30).any(axis=1).sum()
-    return bool(across >= 4 + 1.5 * middling)
+    tree, counts = KDTree(xy, balanced_tree=False), []
+    for end in (np.flatnonzero(values < low + 30), np.flatnonzero(values > high - 30)):
+        probes = end[:: 1 + len(end) // _PROBES]
+        jumps = np.abs(values[tree.query(xy[probes], range(1, min(len(xy), 7) + 1))[1]] - values[probes, None])
+        counts.append(((jumps > 270).sum(), (abs(jumps - 180) < 45).sum()))
+    return all(across >= 4 + 2 * middling for across, middling in counts)
 
 
 def check_directions(values: np.ndarray, quantity: str, units: str, steps_averaged: int) -> None:

@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-11  # of the sum so far
 @kernel
 def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
     n, nugget, variance, skew = len(x), parameters[0], parameters[1], parameters[2]
+    blur = _BLUR / (1 + skew**2 / (nugget + variance))
     work, vectors, laws = np.zeros((10, n, n)), np.empty((4, n)), np.zeros((3, 5, 4))
     r, b, a, lower, root, inverse = work[0], work[1], work[2], work[3], work[4], work[5]
     gain, hessian, mixed, of_x = work[6], work[7], work[8], work[9]
@@ -54,7 +55,7 @@ def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
                     gain[i, j] *= skew
                     law[4, i] += gain[i, j] * x[j, k]
                     law[i, j] = b[i, j] - skew**2 * mixed[i, j]
-                law[i, i] *= 1 + _BLUR
+                law[i, i] += blur
                 height -= 0.5 * g[i] * x[i, k]
                 most = min(most, law[4, i] / math.sqrt(law[i, i]))
             if height > unit:
