@@ -26,6 +26,8 @@ rule all:
 
 onstart:
     HOOKS.start(workflow.local_exec)
+    if IS_MAIN and workflow.local_exec:
+        fork_scripts(len(workflow.dag))
 
 
 onsuccess:

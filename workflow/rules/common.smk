@@ -10,6 +10,7 @@ from blocklik.nongaussian.models import NO_ADVICE
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import watch_for_failures
+from blocklik.pipeline.forks import fork_scripts
 from blocklik.pipeline.guest import join_parent
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks

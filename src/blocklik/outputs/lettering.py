@@ -21,9 +21,18 @@ class RoomyTicks(MaxNLocator):
     def __init__(self, most: int = 6, steps: Sequence[float] = (1, 2, 5, 10), integer: bool = False) -> None:
         super().__init__(steps=steps, integer=integer, min_n_ticks=1)
         self.most = most
+        self._chosen: dict[tuple[Any, ...], Sequence[float]] = {}
 
     def __call__(self) -> Sequence[float]:
+        """A layout asks some fifty times for each axis."""
         axis: Any = self.axis
+        font_size = axis.majorTicks[0].label1.get_fontsize()
+        state = (*axis.get_view_interval(), *_size(axis.axes), font_size, axis.get_major_formatter())
+        if state not in self._chosen:
+            self._chosen[state] = self._choose(axis)
+        return self._chosen[state]
+
+    def _choose(self, axis: Any) -> Sequence[float]:
         is_across, font = axis.axis_name == "x", axis.majorTicks[0].label1.get_fontproperties()
         low, high = sorted(axis.get_view_interval())
         length, em = _size(axis.axes)[not is_across], font.get_size_in_points()

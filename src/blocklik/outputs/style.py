@@ -69,7 +69,8 @@ def settle(figure: Figure) -> None:
             wrap_labels(axes, slack)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
-    figure.set_layout_engine("none")
+    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # with "none", each file would take a second drawing
     figure.draw_without_rendering()
 
 

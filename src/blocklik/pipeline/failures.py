@@ -24,9 +24,9 @@ from blocklik.pipeline.causes import (
     lack_of_room,
     logged_cause,
 )
+from blocklik.pipeline.forks import SCRIPTS
 
 INTERRUPTED = "The run was interrupted. Run again to resume: finished work is kept."
-_SCRIPTS = ".snakemake/scripts/"
 logger = logging.getLogger("snakemake.logging")
 
 
@@ -44,7 +44,7 @@ class Failures:
         if not hasattr(record, "exception"):
             return True
         for error in chain(sys.exception()):
-            if isinstance(error, subprocess.CalledProcessError) and _SCRIPTS in str(error.cmd):
+            if isinstance(error, subprocess.CalledProcessError) and SCRIPTS in str(error.cmd):
                 self.statuses[".".join(str(error.cmd).rstrip("'").split(".")[-2:])] = error.returncode
                 return False
             is_refusal = isinstance(error, OSError) and error.errno in REFUSED
@@ -136,6 +136,6 @@ def _end_scripts() -> None:
     while not threading.Event().wait(0.05):
         for child in psutil.Process().children():
             with suppress(psutil.Error):
-                if _SCRIPTS in " ".join(child.cmdline()):
+                if SCRIPTS in " ".join(child.cmdline()):
                     for process in [*child.children(recursive=True), child]:
                         process.terminate()
