@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocklik.covariance.correlation import Covariance
 from blocklik.covariance.space import Space
 from blocklik.designs.design import Design
 from blocklik.errors import BlocklikError
@@ -16,6 +17,8 @@ from blocklik.estimation.mean import is_singular
 from blocklik.estimation.optimiser import Local
 from blocklik.evaluators.base import Sums
 from blocklik.numerics.compiled import kernel
+
+_PAIRS = {terms: np.triu_indices(1 + terms, 1) for terms in (1, 2)}
 
 
 class Evaluation(NamedTuple):
@@ -83,33 +86,60 @@ def profiled_sums(
     design: Design, space: Space, point: np.ndarray, basis: np.ndarray | None, reml: bool, fields: np.ndarray
 ) -> tuple[Sums, np.ndarray]:
     """With a column of β for each row of `fields`. At its best value, the derivatives are those of the profile."""
-    covariance, values, log_gram = space.covariance(point), fields, 0.0
-    beta = np.zeros((0 if basis is None else basis.shape[1], len(fields)))
-    if basis is not None:
-        weighted = design.product(covariance, basis)
-        gram = weighted.T @ basis
-        if is_singular(gram) and is_singular(design.product(covariance.at(1.0, 1.0), basis).T @ basis):
-            raise BlocklikError(
-                "The mean cannot be estimated from the sites that the design uses: a covariate varies only at "
-                "sites that it leaves out. Use a larger cutoff, or `neighbours`."
-            )
-        try:
-            beta = np.linalg.solve(gram, np.einsum("ij,ki", weighted, fields))
-            values = fields - np.einsum("ij,jk->ki", basis, beta, order="C")
-            if reml:
-                root = np.linalg.cholesky(gram)
-                values, log_gram = (
-                    np.vstack([values, np.linalg.solve(root, basis.T)]),
-                    2 * np.log(root.diagonal()).sum(),
-                )
-        except np.linalg.LinAlgError:  # W is singular to working precision
-            values = np.full_like(fields, np.nan)
-    d, q, information = sums = design.sums(covariance, values)
-    if len(values) > len(fields):
-        d += np.append(log_gram, q[len(fields) :, 1:].sum(axis=0))
+    covariance, beta = space.covariance(point), np.zeros((0 if basis is None else basis.shape[1], len(fields)))
+    try:
+        if basis is None:
+            sums = design.sums(covariance, fields)
+        else:
+            profile = _in_one_pass if len(fields) == 1 and basis.shape[1] in _PAIRS else _in_two_passes
+            sums, beta = profile(design, covariance, basis, reml, fields)
+    except np.linalg.LinAlgError:  # W is singular to working precision
+        sums = design.sums(covariance, np.full_like(fields, np.nan))
     if (unmix := space.unmix) is not None:
-        sums = Sums(d @ unmix, q @ unmix, unmix.T @ information @ unmix)
+        sums = Sums(sums.d @ unmix, sums.q @ unmix, unmix.T @ sums.information @ unmix)
     return sums, beta
+
+
+def _in_one_pass(
+    design: Design, covariance: Covariance, basis: np.ndarray, reml: bool, fields: np.ndarray
+) -> tuple[Sums, np.ndarray]:
+    """For a mean of few terms, u'Wv = (Q(u + v) - Q(u) - Q(v)) / 2 gives all that is needed, with its derivatives."""
+    size = math.sqrt(len(basis))  # which makes the columns as large as the values, so that no Q drowns another
+    columns, (i, j) = np.vstack([fields, size * basis.T]), _PAIRS[basis.shape[1]]
+    d, q, information = design.sums(covariance, np.vstack([columns, columns[i] + columns[j]]))
+    forms = q[: len(columns)].T[:, None] * np.eye(len(columns))
+    forms[:, i, j] = forms[:, j, i] = (q[len(columns) :] - q[i] - q[j]).T / 2
+    gram = forms[0, 1:, 1:]
+    _check_mean(design, covariance, basis, gram)
+    beta = np.linalg.solve(gram, forms[0, 1:, :1])
+    residual = np.append(1.0, -beta)
+    if reml:
+        log_gram = 2 * np.log(np.linalg.cholesky(gram).diagonal() / size).sum()
+        d += np.append(log_gram, np.linalg.solve(gram, forms[1:, 1:, 1:]).trace(axis1=1, axis2=2))
+    return Sums(d, (forms @ residual @ residual)[None], information), size * beta
+
+
+def _in_two_passes(
+    design: Design, covariance: Covariance, basis: np.ndarray, reml: bool, fields: np.ndarray
+) -> tuple[Sums, np.ndarray]:
+    weighted = design.product(covariance, basis)
+    _check_mean(design, covariance, basis, gram := np.einsum("ij,ik", weighted, basis))
+    beta = np.linalg.solve(gram, np.einsum("ij,ki", weighted, fields))
+    residuals = fields - np.einsum("ij,jk->ki", basis, beta, order="C")
+    if not reml:
+        return design.sums(covariance, residuals), beta
+    root = np.linalg.cholesky(gram)
+    d, q, information = design.sums(covariance, np.vstack([residuals, np.linalg.solve(root, basis.T)]))
+    d += np.append(2 * np.log(root.diagonal()).sum(), q[len(fields) :, 1:].sum(axis=0))
+    return Sums(d, q, information), beta
+
+
+def _check_mean(design: Design, covariance: Covariance, basis: np.ndarray, gram: np.ndarray) -> None:
+    if is_singular(gram) and is_singular(design.product(covariance.at(1.0, 1.0), basis).T @ basis):
+        raise BlocklikError(
+            "The mean cannot be estimated from the sites that the design uses: a covariate varies only at "
+            "sites that it leaves out. Use a larger cutoff, or `neighbours`."
+        )
 
 
 @kernel
