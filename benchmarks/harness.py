@@ -55,12 +55,12 @@ def alone(function: Callable[..., dict[str, Any]], *arguments: Any, **options: A
     return json.loads(finished.output.splitlines()[-1]) | {"peak_gb": finished.peak_gb}
 
 
-def workflow(folder: Path, config: dict[str, Any], *targets: str, cores: int = THREADS) -> Finished:
+def workflow(folder: Path, config: dict[str, Any], *targets: str, **environment: str) -> Finished:
     """A run from nothing, in a new folder."""
     print("workflow", folder.name, *targets, file=sys.stderr)
     folder.mkdir()
     (folder / "config.yaml").write_text(json.dumps(config))
-    return run([sys.executable, "-m", "blocklik", "run", *targets, "--cores", str(cores)], folder, cores)
+    return run([sys.executable, "-m", "blocklik", "run", *targets, "--cores", str(THREADS)], folder, **environment)
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

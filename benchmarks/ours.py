@@ -1,4 +1,4 @@
-"""blocklik's contestants. Each runs in a process of its own."""
+"""blocklik's contestants. Each runs in a process of its own, and some in release 0.1.0 too."""
 
 import math
 from functools import partial
@@ -10,12 +10,14 @@ import numpy as np
 import blocklik as bl
 from benchmarks.field import DESIGNS, sites_and_values
 from benchmarks.harness import timed
-from benchmarks.host import stolen_share
-from blocklik.covariance.correlation import standardised
 from blocklik.designs.builders import build_design
 from blocklik.studies.jittered import jittered_grid
 
 _FITTED = bl.Model("matern32", 1e-4, 0.2, 2700)
+FIRST_CALLS = {
+    "Vecchia with a mean": {"family": "matern32"},
+    "Vecchia with a mean, smoothness and anisotropy": {"family": "matern", "anisotropy": True},
+}
 SCATTERED_DESIGNS = {
     "PCL": {"method": "pcl", "cutoff": 3},
     "bi-CL": {"method": "bicl", "cutoff": 3, "configurations": 5},
@@ -42,36 +44,6 @@ def field_fit(label: str) -> dict[str, Any]:
     return _design_and_fit(*sites_and_values(), DESIGNS[label], repeats=9)
 
 
-def wider_fits() -> dict[str, Any]:
-    from blocklik.analysis.fitting import fit_sites
-    from blocklik.analysis.frame import Frame
-    from blocklik.analysis.sites import Sites
-
-    xy, z = sites_and_values()
-    mean = {"covariates": np.ones(len(z))}
-    models: dict[str, dict[str, Any]] = {
-        "Matérn (1.5), no mean": {"family": "matern32"},
-        "With a constant mean": {"family": "matern32", **mean},
-        "The mean, by REML": {"family": "matern32", "reml": True, **mean},
-        "The mean and the smoothness": {"family": "matern", **mean},
-        "The mean and anisotropy": {"family": "matern32", "anisotropy": True, **mean},
-        "The mean, smoothness and anisotropy": {"family": "matern", "anisotropy": True, **mean},
-    }
-    fits = {name: partial(bl.fit, z=z, **options) for name, options in models.items()}
-    polynomials = np.polynomial.legendre.legvander(xy[:, 1] / np.abs(xy[:, 1]).max(), 4)[:, 1:]
-    for name, transform, values, sd_columns in (
-        ("The mean and a variance of degree 4 in latitude", None, z, polynomials - polynomials.mean(axis=0)),
-        ("The mean and a Box-Cox power", "boxcox", (1 + z / 5) ** 2, None),
-    ):
-        sites = Sites(xy, values, np.ones((len(z), 1)), Frame(None, None, "constant", 0.0, transform), sd_columns)
-        fits[name] = partial(fit_sites, sites=sites, family="matern32")
-    results = {}
-    for name, fit_on in fits.items():
-        times, (fit, *_) = zip(*(timed(lambda f=fit_on: f(bl.vecchia(xy))) for _ in range(5)), strict=True)
-        results[name] = (median(times), fit.evaluations)
-    return results
-
-
 def write_scattered(n: int, path: str) -> dict[str, Any]:
     """Uniform sites in random order, one to a unit of area, so that every size has the same local structure."""
     xy = np.random.default_rng(0).uniform(0, math.sqrt(n), (n, 2))
@@ -79,13 +51,15 @@ def write_scattered(n: int, path: str) -> dict[str, Any]:
     return {}
 
 
-def scattered_fit(label: str, path: str) -> dict[str, Any]:
-    table = np.load(path)
-    return _design_and_fit(table[:, :2].copy(), table[:, 2].copy(), SCATTERED_DESIGNS[label], repeats=3)
+def scattered_fit(label: str, path: str, repeats: int = 3) -> dict[str, Any]:
+    xy, z = map(np.copy, np.hsplit(np.load(path), [2]))
+    return _design_and_fit(xy, z[:, 0], SCATTERED_DESIGNS[label], repeats)
 
 
 def evaluation(label: str) -> dict[str, Any]:
     """Median times of one evaluation with derivatives: on one thread and two, and with a Matérn of any smoothness."""
+    from blocklik.covariance.correlation import standardised
+
     xy, z = sites_and_values()
     design = build_design(xy, DESIGNS[label])
     tabulated = bl.Model("matern", 1e-4, 0.2, 2700, smoothness=1.2)
@@ -93,20 +67,23 @@ def evaluation(label: str) -> dict[str, Any]:
     design.sums(standardised(_FITTED), z[None])  # loads the compiled code
 
     times: dict[str, list[float]] = {name: [] for name in cases}
-    stolen = stolen_share()
     while sum(map(sum, times.values())) < 4 or len(times["one"]) < 15:
         for name, (threads, model) in cases.items():  # taking turns spreads the machine's drift evenly
             bl.set_threads(threads)
             times[name] += [timed(partial(design.sums, standardised(model), z[None]))[0] for _ in range(5)]
-    return {name: median(each) for name, each in times.items()} | {"stolen": stolen()}
+    return {name: median(each) for name, each in times.items()}
 
 
-def first_call() -> dict[str, Any]:
-    """The extra time of the first fits by the paper's three methods. Run it with an empty cache."""
-    xy, z = sites_and_values()
+def first_call(case: str) -> dict[str, Any]:
+    """The extra time of a first fit, or of those by the paper's three methods. Run it with an empty cache."""
+    random = np.random.default_rng(0)
+    xy = random.uniform(0, 5000, (3000, 2))
+    z = np.sin(xy / 300).sum(axis=1) + random.normal(0, 0.3, len(xy))
 
     def work() -> None:
-        for label in ("PCL", "bi-CL", "BCL"):
+        if case in FIRST_CALLS:
+            bl.fit(bl.vecchia(xy), z, covariates=np.ones(len(z)), **FIRST_CALLS[case])
+        for label in ("PCL", "bi-CL", "BCL") if case == "paper" else ():
             bl.fit(build_design(xy, DESIGNS[label]), z, "matern32")
 
     return {"seconds": timed(work)[0] - timed(work)[0]}

@@ -5,30 +5,51 @@ from typing import Any
 
 import numba
 import numpy as np
+import pandas as pd
 from scipy.linalg import cholesky
 from scipy.optimize import minimize
 
-from benchmarks.field import DESIGNS, SITES, sites_and_values
+from benchmarks.field import DATA, DESIGNS, SITES, sites_and_values
 from benchmarks.harness import THREADS, timed
 from blocklik.spatial.pairing import random_pairings
 from blocklik.spatial.points import as_points
+from blocklik.spatial.projection import chordal
 
 _RATE = 100 / 21
 _MAX_ITERATIONS = 1000
+JASON = DATA / "tables/jason3.csv.gz"
+
+
+def _gpboost(function: str, coordinates: np.ndarray, z: np.ndarray, covariates: np.ndarray | None = None) -> Any:
+    import gpboost
+
+    settings = {"cov_function": function, "cov_fct_shape": 1.5, "gp_approx": "vecchia", "num_neighbors": 30}
+    model = gpboost.GPModel(gp_coords=coordinates, num_parallel_threads=THREADS, **settings)
+    model.fit(y=z, X=covariates, params={"maxit": _MAX_ITERATIONS})
+    return model
+
+
+def gpboost_with_mean(function: str) -> dict[str, Any]:
+    """Coordinates are in 1000 km, and times in days."""
+    import gpboost  # noqa: F401  (so that loading it is not timed)
+
+    xy, z = sites_and_values()
+    if function == "matern_space_time":
+        winds = pd.read_csv(JASON)
+        xy, z = (
+            np.column_stack([winds["time"] / 86.4, chordal(winds["lon"], winds["lat"])]),
+            winds["windspeed"].to_numpy(),
+        )
+    seconds, model = timed(lambda: _gpboost(function, xy / 1000, z, np.ones((len(z), 1))))
+    converged = bool(model._get_num_optim_iter() < _MAX_ITERATIONS)
+    return {"seconds": seconds, "estimates": np.ravel(model.get_cov_pars()).tolist(), "converged": converged}
 
 
 def gpboost_fit() -> dict[str, Any]:
-    import gpboost
-
     xy, z = sites_and_values()
-
-    def fit() -> Any:
-        settings = {"cov_function": "matern", "cov_fct_shape": 1.5, "gp_approx": "vecchia", "num_neighbors": 30}
-        model = gpboost.GPModel(gp_coords=xy / 1000, num_parallel_threads=THREADS, **settings)
-        model.fit(y=z, params={"maxit": _MAX_ITERATIONS})
-        return model
-
-    seconds, model = min((timed(fit) for _ in range(2)), key=lambda result: result[0])
+    seconds, model = min(
+        (timed(lambda: _gpboost("matern", xy / 1000, z)) for _ in range(2)), key=lambda result: result[0]
+    )
     found = np.ravel(model.get_cov_pars())[:3]
     # It has converged if it stopped by itself, and no step of 5% along an axis does better.
     steps = 1 + 0.05 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])

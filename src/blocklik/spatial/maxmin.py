@@ -10,10 +10,9 @@ from blocklik.spatial.tree import Tree, build_tree, squared_distance, squared_ga
 _BATCH = 50_000
 
 
-def maxmin_order(points: np.ndarray) -> np.ndarray:
-    """Rows in max-min order, from the site nearest the centroid."""
-    tree = build_tree(points)
-    n = len(points)
+def maxmin_order(points: np.ndarray, tree: Tree | None = None) -> np.ndarray:
+    """Rows in max-min order, from the site nearest the centroid. `tree` is that of the points, if one is at hand."""
+    n, tree = len(points), tree or build_tree(points)
     order = np.empty(n, np.int64)
     to_centroid = np.linalg.norm(tree.points - points[0] - (points - points[0]).mean(axis=0), axis=1)
     order[0] = (to_centroid <= to_centroid.min() + tie_margin(diameter(points), tree.rounding)).argmax()

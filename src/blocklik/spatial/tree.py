@@ -5,6 +5,7 @@ and distances that differ by rounding alone are tied.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,15 @@ def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
     )
     tree.spans[1, 1], axes = n, points.shape[1] if points[:, 2:].any() else 2
     for level in range(nodes.bit_length() - 2):
-        _split(tree, 1 << level, axes)
+        run_in_ranges(partial(_split, tree, axes, 1 << level), 1 << level, 2e-8 * n / (1 << level))
+    set_ranks(tree, ranks)
+    return tree
+
+
+def set_ranks(tree: Tree, ranks: np.ndarray | None) -> None:
     if ranks is not None:
         tree.ranks[:] = ranks[tree.rows]
     _fit_all(tree)
-    return tree
 
 
 def nearest(tree: Tree, queries: np.ndarray, count: int, limits: np.ndarray | None = None) -> np.ndarray:
@@ -169,10 +174,10 @@ def refit_from(tree: Tree, node: int) -> None:
 
 
 @kernel
-def _split(tree: Tree, first: int, axes: int) -> None:
-    """Halve each node of one level at the median of its longest axis, found by Hoare's selection."""
+def _split(tree: Tree, axes: int, level: int, first: int, last: int) -> None:
+    """Halve some nodes of the level that starts at node `level`, at the median of its longest axis, found by Hoare's selection."""
     points, rows, _, spans, _, _, rounding = tree
-    for node in range(first, 2 * first):
+    for node in range(level + first, level + last):
         start, stop = spans[node, 0], spans[node, 1]
         axis, longest = 0, -1.0
         for candidate in range(axes):
