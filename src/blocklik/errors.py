@@ -12,11 +12,27 @@ NO_REML = (
 
 
 class BlocklikError(ValueError):
-    """The data or the settings cannot be used as they are."""
+    """The data or the settings cannot be used as they are. It is a `ValueError` whose message names the cause.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.Model("exponential", 0.1, 1, range=0)
+    Traceback (most recent call last):
+    blocklik.errors.BlocklikError: The range must be above 0.
+    """
 
 
 class NotPositiveDefiniteError(BlocklikError):
-    """A covariance matrix is singular to working precision."""
+    """A covariance matrix is singular to working precision, as when sites coincide and there is no nugget.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.loo(np.zeros((2, 1)), [1, 2], bl.Model("exponential", 0, 1, 1))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    blocklik.errors.NotPositiveDefiniteError: The covariance matrix of ...
+    """
 
     @classmethod
     def of(cls, model: object) -> "NotPositiveDefiniteError":
@@ -31,7 +47,14 @@ class TooLargeError(BlocklikError):
 
 
 class BlocklikWarning(UserWarning):
-    """The work went on, but its reader should know something. The workflow copies these to its outputs."""
+    """The work went on, but its reader should know something. The workflow copies these to its outputs.
+
+    Examples
+    --------
+    >>> import warnings, blocklik as bl
+    >>> with warnings.catch_warnings(action="ignore", category=bl.BlocklikWarning):
+    ...     design = bl.pairwise([[0], [1], [9]], cutoff=2)  # would warn that it leaves out a site
+    """
 
 
 _listener: ContextVar[tuple[list[str], bool] | None] = ContextVar("listener", default=None)

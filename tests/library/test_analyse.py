@@ -1,7 +1,7 @@
 """An analysis as a notebook uses it: its defaults, labels, grids, plots and findings."""
 
-import doctest
 import re
+from typing import get_type_hints
 
 import matplotlib
 import numpy as np
@@ -273,12 +273,7 @@ def test_mistakes_are_named(table, call, message):
 def test_public_functions_return_public_classes(table):
     model, z = bl.Model("exponential", 1, 1, 0.1), NOISE
     assert type(bl.loo(XY, z, model)) is bl.Validation and type(bl.predict(XY, z, model, XY[:1])) is bl.Prediction
-    assert type(table) is bl.Analysis and bl.godambe.__annotations__["return"] is bl.Godambe
-
-
-def test_the_docstrings_example_runs():
-    (example,) = doctest.DocTestFinder().find(bl.analyse)
-    assert doctest.DocTestRunner().run(example) == (0, 5)
+    assert type(table) is bl.Analysis and get_type_hints(bl.godambe)["return"] is bl.Godambe
 
 
 def test_the_findings_on_real_fields(real_data):

@@ -1,5 +1,7 @@
 """The covariance model. Each parameter is declared here, once, and other code loops over `PARAMETERS`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -21,21 +23,38 @@ def declare(*traits: Any, default: Any = MISSING, kw_only: bool = False, **more:
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """cov(Z_i, Z_j) = variance ρ(u_ij) + nugget [i = j], where u² = (along / range)² + (across / (ratio range))².
+    """A covariance model: cov(Z_i, Z_j) = variance ρ(u_ij) + nugget [i = j].
 
-    `range` is the practical range, in the sites' units: the correlation there is about 0.05.
-    `smoothness` is the ν of the family "matern"; the other families have none.
+    Here u² = (along / range)² + (across / (ratio range))², for the distances along and across the major axis.
 
-    With no `ratio` the model is isotropic. On two coordinates, `range` is along the major axis, `ratio` is at most 1,
-    and `angle` is that axis's azimuth in degrees clockwise from +y. On three, the third axis has the range
-    `ratio` times `range`, and there is no angle.
+    Parameters
+    ----------
+    family : str
+        The correlation ρ: "exponential", "matern32", "cauchy", "matern", "gaussian" or "spherical".
+    nugget, variance : float
+        The uncorrelated and the correlated part of a value's variance, in the values' units squared.
+    range : float
+        The practical range, in the sites' units. The correlation there is about 0.05, or 0 if it is spherical.
+    smoothness : float, default None
+        The ν of the family "matern", which needs one of up to 100. The other families have none.
+    ratio, angle : float, default None
+        With no `ratio` the model is isotropic. On two coordinates, `range` is along the major axis, `ratio` is at
+        most 1, and `angle` is that axis's azimuth in degrees clockwise from +y. On three, the third axis has the
+        range `ratio` times `range`, and there is no angle.
+    time_range : float, default None
+        It makes a model in space and time, by adding (Δt / time_range)² to u². It is in the times' units.
+    power : float, default None
+        It is set by `analyse` alone, where this is the covariance of Box-Cox transformed values.
+    fixed : sequence of str, optional
+        The parameters that were given and not estimated, which have no standard errors. A fit sets it. The default
+        holds the smoothness and nothing else.
 
-    `time_range` makes it a model in space and time, by adding (Δt / time_range)² to u². It is in the times' units.
-
-    `fixed` names the parameters that were given and not estimated, which have no standard errors. A fit sets it.
-    None holds the smoothness and nothing else.
-
-    `power` is set by `analyse` alone, where this is the covariance of Box-Cox transformed values.
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> model = bl.Model("matern", nugget=0.5, variance=2, range=300, smoothness=1.2)
+    >>> model.sill, model.estimated
+    (2.5, ('nugget', 'variance', 'range'))
     """
 
     family: str
@@ -137,7 +156,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Those that this model has, by name."""
+        """The values of the parameters that this model has, by name."""
         return {name: value for name in self.declarations() if (value := getattr(self, name)) is not None}
 
     @property
@@ -151,7 +170,7 @@ class Model:
 
     @property
     def sill(self) -> float:
-        """The variance of one observation: nugget + variance."""
+        """The variance of one observation of the Gaussian field: nugget + variance."""
         return self.nugget + self.variance
 
     @property
@@ -182,10 +201,28 @@ class Model:
     def semivariogram(
         self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
     ) -> np.ndarray:
-        """Half the expected squared difference of two distinct observations this far apart.
+        """Compute half the expected squared difference of two distinct observations this far apart.
 
-        `direction` is in degrees: an azimuth on two coordinates, or the angle from the third axis on three.
-        Left alone, it is a direction that has the range `range`. `lag` is the time between the two.
+        Parameters
+        ----------
+        distances : array
+            The distances, in the sites' units. At 0 the result is the nugget.
+        direction : array, optional
+            In degrees: an azimuth on two coordinates, or the angle from the third axis on three. The default is a
+            direction that has the range `range`. An isotropic model ignores it.
+        lag : array, optional
+            The time between the two, for a model with a time range. The default is 0.
+
+        Returns
+        -------
+        ndarray
+            The semivariances, in the shape to which the arguments broadcast.
+
+        Examples
+        --------
+        >>> import numpy as np, blocklik as bl
+        >>> bl.Model("exponential", 0.1, 1, 300).semivariogram(np.array([0, 300])).round(2)
+        array([0.1 , 1.05])
         """
         from blocklik.covariance.correlation import standardised
 

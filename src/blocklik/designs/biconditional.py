@@ -1,5 +1,7 @@
 """Bi-conditional likelihood (bi-CL)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,10 +32,36 @@ def biconditional(
     time: ArrayLike | None = None,
     like: Model | None = None,
 ) -> Design:
-    """Two-site blocks, each given the blocks near it, summed over `configurations` random pairings (5 by default).
+    """Build the design of the bi-conditional likelihood (bi-CL). Give either `cutoff` or `neighbours`.
 
-    Near means that the `a` sites are closer than `cutoff`, or being one of the `neighbours` nearest by centroid.
-    `pairings` replaces the random ones: an (m, 2) array of the `a` and `b` rows for each configuration.
+    A configuration pairs the sites into blocks of two, `a` and `b`, and conditions each block on each one near it.
+
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    cutoff : float, optional
+        Blocks are near if their `a` sites are closer than this, in the sites' units.
+    neighbours : int, optional
+        Each block is conditioned in turn on this many of its nearest, by centroid.
+    configurations : int, optional
+        The number of random pairings over which the objective is summed, 5 by default.
+    seed : int, default 0
+        The seed of those pairings.
+    pairings : list of integer arrays of shape (m, 2), optional
+        The `a` and `b` rows of `xy` in each configuration, which replace the random ones.
+    time, like : optional
+        Each site's time, and a model by whose distances the sets are chosen, as in `pairwise`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.biconditional(np.random.default_rng(0).random((100, 2)), neighbours=4, configurations=3)
+    <Design bicl: 100 sites, 600 terms>
     """
     points = (sites := place(xy, time, like)).measured
     exactly_one("bicl", cutoff=cutoff, neighbours=neighbours)

@@ -1,5 +1,7 @@
 """Block composite likelihood with large blocks (BCL), and the full likelihood that is its limit."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,9 +27,36 @@ def blockwise(
     time: ArrayLike | None = None,
     like: Model | None = None,
 ) -> Design:
-    """Unions of two blocks, each once: centroids closer than `cutoff`, or each block with its `neighbours` nearest.
+    """Build the design of the block composite likelihood (BCL), whose sets are unions of two blocks, each once.
 
-    The blocks are `blocks` k-means clusters, or given by a label for each site. One block is the full likelihood.
+    Give either `blocks` or `labels`, and either `neighbours` or `cutoff`. One block is the full likelihood.
+
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    blocks : int, optional
+        The number of k-means clusters that serve as blocks.
+    neighbours : int, optional
+        Join each block with each of this many nearest blocks, by centroid.
+    cutoff : float, optional
+        Join the blocks whose centroids are closer than this, in the sites' units.
+    seed : int, default 0
+        The seed of k-means.
+    labels : array of shape (n,), optional
+        Each site's block, in place of k-means.
+    time, like : optional
+        Each site's time, and a model by whose distances the sets are chosen, as in `pairwise`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.blockwise(np.random.default_rng(0).random((100, 2)), blocks=4, neighbours=3)
+    <Design bcl: 100 sites, 6 terms>
     """
     points = (sites := place(xy, time, like)).measured
     exactly_one("bcl", blocks=blocks, labels=labels)
@@ -60,6 +89,24 @@ def blockwise(
 
 
 def full(xy: ArrayLike, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
-    """The exact Gaussian likelihood: one set, of all the sites."""
+    """Build the design of the exact Gaussian likelihood, which has one set, of all the sites.
+
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    time, like : optional
+        Each site's time, and a model by whose distances the sets are chosen, as in `pairwise`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.full(np.random.default_rng(0).random((100, 2))).terms
+    1
+    """
     points = (sites := place(xy, time, like)).points
     return sites.design("ml", Dense(points, [np.arange(len(points))]), is_joint_density=True)

@@ -12,7 +12,22 @@ from blocklik.evaluators.base import Evaluator, Sums
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """Made by `pairwise`, `biconditional`, `blockwise`, `full` or `vecchia`."""
+    """The weighted sets of sites whose log-densities add up to an objective. It serves any values at those sites.
+
+    `pairwise`, `biconditional`, `blockwise`, `full` and `vecchia` each make one.
+
+    Attributes
+    ----------
+    method : str
+        One of "pcl", "bicl", "bcl", "ml" and "vecchia".
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> design = bl.full(np.random.default_rng(0).random((100, 2)))
+    >>> design.method, design.n
+    ('ml', 100)
+    """
 
     method: str
     points: np.ndarray

@@ -1,5 +1,7 @@
 """Pairwise composite likelihood (PCL)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,9 +23,31 @@ def pairwise(
     time: ArrayLike | None = None,
     like: Model | None = None,
 ) -> Design:
-    """Each pair closer than `cutoff`, or each site with its `neighbours` nearest (a mutual pair counts twice).
+    """Build the design of the pairwise composite likelihood (PCL). Give either `cutoff` or `neighbours`.
 
-    As in every design, `time` gives each site's time, and `like` a model by whose distances the sets are chosen.
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    cutoff : float, optional
+        Use each pair that is closer than this, in the sites' units. A warning counts any sites that are left out.
+    neighbours : int, optional
+        Pair each site with this many of its nearest, so that a mutual pair counts twice.
+    time : array of shape (n,), optional
+        Each site's time, for one field in space and time. Dates count in days.
+    like : Model, optional
+        A model by whose distances the sets are chosen, which follow its anisotropy and time range. Without one,
+        distances are plain, and the span of any times counts as the extent of the sites.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.pairwise(np.random.default_rng(0).random((100, 2)), neighbours=5)
+    <Design pcl: 100 sites, 500 terms>
     """
     points = (sites := place(xy, time, like)).measured
     exactly_one("pcl", cutoff=cutoff, neighbours=neighbours)

@@ -1,5 +1,7 @@
 """Vecchia's approximation."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -17,7 +19,27 @@ from blocklik.spatial.tree import build_tree, nearest
 
 
 def vecchia(xy: ArrayLike, neighbours: int = 30, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
-    """Each site given its `neighbours` nearest predecessors in max-min order, or all of them if it has fewer."""
+    """Build the design of Vecchia's approximation, which conditions each site on earlier ones in max-min order.
+
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    neighbours : int, default 30
+        Each site is conditioned on this many of its nearest predecessors, or on all of them if it has fewer.
+    time, like : optional
+        Each site's time, and a model by whose distances the sets are chosen, as in `pairwise`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.vecchia(np.random.default_rng(0).random((100, 2)), neighbours=10)
+    <Design vecchia: 100 sites, 90 terms>
+    """
     return vecchia_on(place(xy, time, like), neighbours)
 
 

@@ -1,5 +1,7 @@
 """The sample semivariogram, with no n x n matrix."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import TYPE_CHECKING
@@ -35,19 +37,44 @@ def semivariogram(
     *,
     time: ArrayLike | None = None,
     max_lag: float | None = None,
-) -> "pd.DataFrame":
-    """Matheron's estimator in equal bins up to `max_distance`, by default a third of the sites' extent.
+) -> pd.DataFrame:
+    """Compute the sample semivariogram by Matheron's estimator, in equal bins of distance.
 
-    A row per bin that holds a pair: mean `distance`, `semivariance` and number of `pairs`.
-    It uses all pairs, or all pairs among a random `sample` of that many sites.
+    Parameters
+    ----------
+    xy, z : array
+        The sites, of shape (n, d) with one to three coordinates, and their values, of shape (n,).
+    bins : int, default 30
+        The number of bins.
+    max_distance : float, optional
+        Where the last bin ends, in the sites' units. The default is a third of their extent.
+    sample : int, optional
+        Use only the pairs among this many random sites. By default all pairs are used.
+    seed : int, default 0
+        The seed of that sample.
+    directions : int, optional
+        Sort the pairs into this many evenly spaced directions, each pair into the nearest. This adds the column
+        `direction`, in degrees. On two coordinates it is the azimuth, clockwise from +y. On three it is the angle
+        from the third axis, so that for chordal sites 90 is east-west and lower angles are nearer north-south.
+    time : array of shape (n,), optional
+        Each site's time, by which the pairs are sorted into up to five classes of time lag. This adds the columns
+        `lag_class`, the middle of the class, and `lag`, the mean of the bin's pairs. Pairs at one place then have
+        a bin of their own.
+    max_lag : float, optional
+        The classes run from 0 to about this lag, in days for dates. The default is a third of the times' span.
 
-    `directions` sorts the pairs into that many evenly spaced directions, each pair into the nearest, and adds the
-    column `direction`, in degrees. On two coordinates it is the azimuth, clockwise from +y. On three it is the angle
-    from the third axis, so that for chordal sites 90 is east-west and lower angles are nearer north-south.
+    Returns
+    -------
+    DataFrame
+        A row for each bin that holds a pair, with the mean `distance`, the `semivariance` and the number of `pairs`.
 
-    `time` sorts the pairs into up to five classes of time lag, from 0 to `max_lag`, by default a third of the times'
-    span. It adds the columns `lag_class`, the middle of the class, and `lag`, the mean of the bin's pairs. Pairs at
-    one place then have a bin of their own.
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.semivariogram([[0], [1], [2]], np.array([0, 1, 4]), bins=2, max_distance=3)
+       distance  semivariance  pairs
+    0       1.0           2.5      2
+    1       2.0           8.0      1
     """
     import pandas as pd
 

@@ -1,5 +1,7 @@
 """The objective of a design, and its maximiser."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from copy import copy
@@ -30,7 +32,28 @@ _FLAT_VARIANCE = 100.0  # of a coordinate such as log(range): a standard error o
 
 
 def loglik(design: Design, z: ArrayLike, model: Model) -> float:
-    """The paper's objective at `model`, for values of mean zero: no 2π term, and no normalising."""
+    """Evaluate the design's objective at a model, for values of mean zero.
+
+    Parameters
+    ----------
+    design : Design
+        The sites and their sets.
+    z : array of shape (n,) or (replicates, n)
+        The values. Rows are independent fields, whose objectives are added.
+    model : Model
+        Their covariance.
+
+    Returns
+    -------
+    float
+        The paper's objective: the weighted sum of the sets' log-densities, with no 2π term and no normalising.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> round(bl.loglik(bl.full([[0], [100]]), np.array([1, 2]), bl.Model("exponential", 0, 1, 1)), 3)
+    -2.5
+    """
     check_design(design)
     check_model(model, design.coordinates, design.has_time)
     fields = np.atleast_2d(field_array(z, design.n)) / math.sqrt(model.sill)
@@ -53,15 +76,40 @@ def fit(
 ) -> Fit:
     """Maximise the design's objective over the nugget, the variance, the range and what else the model has.
 
-    The mean is zero, or Xβ with X = `covariates`; X gets no column of ones unless you give it one.
-    The family "matern" has its smoothness estimated unless `smoothness` gives it. `anisotropy` adds the ratio and,
-    on two coordinates, the angle. `fixed` holds parameters at given values, as in `{"nugget": 0}`.
-    `reml` maximises the restricted likelihood, on a design from `full` or `vecchia`.
-    A design with times adds the time range. If `z` has the shape (replicates, n), its rows are independent fields
-    with one covariance, and each has its own row of `coefficients`.
-
-    Warns if the fit does not converge or ends on a bound other than a nugget of 0, if the design does not determine
+    It warns if the fit does not converge or ends on a bound other than a nugget of 0, if the design does not determine
     a parameter, and if the values plainly have a mean that the model lacks.
+
+    Parameters
+    ----------
+    design : Design
+        The sites and their sets. A design with times adds the time range to the model.
+    z : array of shape (n,) or (replicates, n)
+        The values. Rows are independent fields with one covariance, and each has its own row of `coefficients`.
+    family : str
+        The correlation family, as in `Model`.
+    covariates : array of shape (n, p) or (n,), optional
+        The X of a mean Xβ, which gets no column of ones unless you give it one. By default the mean is zero.
+    smoothness : float, optional
+        The smoothness of the family "matern". By default it is estimated, between 0.05 and 20.
+    anisotropy : bool, default False
+        Whether to add the ratio and, on two coordinates, the angle. Naming either in `fixed` adds them too.
+    fixed : dict, optional
+        Parameters to hold at given values, as in `{"nugget": 0}`.
+    reml : bool, default False
+        Whether to maximise the restricted likelihood, which needs `covariates` and a design from `full` or `vecchia`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy = np.random.default_rng(0).random((100, 2))
+    >>> z = 7 + bl.simulate(xy, bl.Model("exponential", 0.1, 1, 0.3))[0]
+    >>> fit = bl.fit(bl.vecchia(xy), z, "exponential", covariates=np.ones(100))
+    >>> fit.converged, fit.coefficients.round()
+    (True, array([7.]))
     """
     check_design(design)
     model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed, timed=design.has_time)
@@ -100,7 +148,7 @@ class Fitter:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
         self.search = Search(design.points, self.space, design.time_scale)
 
-    def with_covariates(self, covariates: np.ndarray) -> "Fitter":
+    def with_covariates(self, covariates: np.ndarray) -> Fitter:
         other = copy(self)
         other.basis, other._from_basis = orthonormal_basis(covariates, self.design.n)
         return other

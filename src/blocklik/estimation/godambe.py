@@ -3,6 +3,8 @@
 H is the sum of the sets' own Fisher information, and J is the covariance of the scores.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -30,6 +32,29 @@ SIMULATION_NEIGHBOURS = 60
 
 @dataclass(frozen=True)
 class Godambe:
+    """The sandwich covariance H⁻¹ J H⁻¹ that `godambe` returns, where J is the covariance of the score.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The parameters that are not fixed.
+    covariance : ndarray
+        The covariance matrix of their estimates, in the order of `names`.
+    coefficient_covariance : ndarray or None
+        That of the mean's coefficients, if there are covariates.
+    penalty : float
+        The effective number of parameters, tr(J H⁻¹), coefficients included.
+    replicates : int
+        The number of simulated fields behind J, or 0 where it is exact.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy, model = np.random.default_rng(0).random((100, 2)), bl.Model("exponential", 0, 1, 0.3, fixed=["nugget"])
+    >>> round(bl.godambe(bl.full(xy), model).penalty, 3)  # for the full likelihood, J = H
+    2.0
+    """
+
     covariance: np.ndarray  # of the estimates, in the order of `names`
     penalty: float  # tr(J H⁻¹), the effective number of parameters, coefficients included
     replicates: int  # simulated fields behind J; 0 where it is exact
@@ -40,20 +65,38 @@ class Godambe:
 
     @property
     def se(self) -> dict[str, float]:
-        """An angle's is at most that of an angle drawn at random."""
+        """The standard errors by name, where an angle's is at most that of an angle drawn at random, about 52°."""
         caps = {name: PERIOD / math.sqrt(12) for name, each in PARAMETERS.items() if each.scale == "circular"}
         errors = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
         return {name: min(error, caps.get(name, math.inf)) for name, error in errors}
 
     @property
     def coefficient_se(self) -> list[float]:
+        """The standard errors of the mean's coefficients, or an empty list if there are no covariates."""
         covariance = self.coefficient_covariance
         return [] if covariance is None else np.sqrt(covariance.diagonal()).tolist()
 
     def clic(self, loglik: float, fields: int = 1) -> float:
-        """The composite likelihood information criterion. Lower is better, among models on one design.
+        """Compute the composite likelihood information criterion. Lower is better, among models on one design.
 
-        `fields` is the number of independent fields in the fit, each with coefficients of its own.
+        Parameters
+        ----------
+        loglik : float
+            The fit's `loglik`.
+        fields : int, default 1
+            The number of independent fields in the fit, each with coefficients of its own.
+
+        Returns
+        -------
+        float
+            For one field, this is -2 `loglik` + 2 `penalty`.
+
+        Examples
+        --------
+        >>> import numpy as np, blocklik as bl
+        >>> xy, model = np.random.default_rng(0).random((100, 2)), bl.Model("exponential", 0, 1, 0.3, fixed=["nugget"])
+        >>> round(bl.godambe(bl.full(xy), model).clic(loglik=-10), 1)
+        24.0
         """
         return -2 * loglik + 2 * (self.penalty + (fields - 1) * self._of_terms)
 
@@ -61,11 +104,34 @@ class Godambe:
 def godambe(
     design: Design, model: Model, covariates: ArrayLike | None = None, replicates: int | None = None, seed: int = 0
 ) -> Godambe:
-    """The large-sample covariance of the design's estimates, if `model` is true.
+    """Compute the large-sample covariance of the design's estimates from one field, if `model` is true.
 
-    It covers the parameters that are named in `model.estimated`.
-    J is exact up to 2,000 sites, and from 1,000 simulated fields above; `replicates` sets that number, and 0
-    means exact. Warns of a parameter that is within two standard errors of a bound.
+    It warns of a parameter that is within two standard errors of a bound.
+
+    Parameters
+    ----------
+    design : Design
+        The design of the fit.
+    model : Model
+        Usually the fitted model. The result covers the parameters that are named in `model.estimated`.
+    covariates : array of shape (n, p) or (n,), optional
+        Those of the fit, whose coefficients then get standard errors too.
+    replicates : int, optional
+        The number of simulated fields, at least 10, that give the score's covariance J, or 0 for the exact J.
+        By default J is exact up to 2,000 sites, and from 1,000 fields above.
+    seed : int, default 0
+        The seed of those fields.
+
+    Returns
+    -------
+    Godambe
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy, model = np.random.default_rng(0).random((100, 2)), bl.Model("exponential", 0, 1, 0.3, fixed=["nugget"])
+    >>> round(bl.godambe(bl.vecchia(xy), model).se["range"], 1)
+    0.1
     """
     check_design(design)
     check_model(model, design.coordinates, design.has_time)

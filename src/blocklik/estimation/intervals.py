@@ -1,5 +1,7 @@
 """Standard errors and confidence intervals, from bootstrap refits or from the Godambe information."""
 
+from __future__ import annotations
+
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +19,33 @@ if TYPE_CHECKING:
     from blocklik.estimation.godambe import Godambe
 
 
-def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.95) -> "pd.DataFrame":
-    """A row for each estimated parameter of a fitted `model`: `estimate`, `se`, `lower` and `upper`.
+def intervals(model: Model, source: pd.DataFrame | Godambe, level: float = 0.95) -> pd.DataFrame:
+    """Give standard errors and confidence intervals for the estimated parameters of a fitted model.
 
-    `source` is what `godambe` returned for the model, or what `fit_many` returned for fields simulated from it.
-    Of the latter, the converged rows count. Each interval is on its parameter's own scale, and within its
-    bounds. An angle's runs clockwise from `lower` to `upper`, so `lower` is the larger if it passes through north.
+    Each interval is on its parameter's own scale, such as the log for a variance or a range, and within its bounds.
+    An angle's runs clockwise from `lower` to `upper`, so `lower` is the larger if it passes through north.
+
+    Parameters
+    ----------
+    model : Model
+        The fitted model.
+    source : Godambe or DataFrame
+        What `godambe` returned for the model, or what `fit_many` returned for fields simulated from it. Of the
+        latter, the converged rows count.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name in `model.estimated`, with `estimate`, `se`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy, model = np.random.default_rng(0).random((100, 2)), bl.Model("exponential", 0, 1, 0.3, fixed=["nugget"])
+    >>> bl.intervals(model, bl.godambe(bl.vecchia(xy), model), level=0.9).index.tolist()
+    ['variance', 'range']
     """
     check_is_model(model)
     if not 0 < (level := real_number("level", level)) < 1:
@@ -32,8 +55,8 @@ def intervals(model: Model, source: "pd.DataFrame | Godambe", level: float = 0.9
 
 
 def intervals_from(
-    model: Model, source: "pd.DataFrame | Godambe", level: float = 0.95, factor: float = 1.0, freedom: float = math.inf
-) -> "pd.DataFrame":
+    model: Model, source: pd.DataFrame | Godambe, level: float = 0.95, factor: float = 1.0, freedom: float = math.inf
+) -> pd.DataFrame:
     """With the errors of `source` times `factor`, and Student's quantile of that many degrees of `freedom`."""
     import pandas as pd
 

@@ -1,5 +1,7 @@
 """Fits of many replicates on one design: the bootstrap, and simulation studies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -34,11 +36,34 @@ def fit_many(
     anisotropy: bool = False,
     fixed: Mapping[str, float] | None = None,
     reml: bool = False,
-) -> "pd.DataFrame":
-    """`fit` for each row of `fields`, sharing factorisations between rows where that is quicker.
+) -> pd.DataFrame:
+    """Fit each row of `fields` by itself, sharing factorisations between rows where that is quicker.
 
-    A row per field: nugget, variance, range, any other estimates, converged, loglik, at_bound, message, then
-    coefficient_0, ... A field that cannot be fitted keeps its row, with NaN estimates and the cause in `message`.
+    Parameters
+    ----------
+    fields : array of shape (replicates, n)
+        A row of values for each field, as `simulate` gives them.
+    design, family
+        As in `fit`.
+    covariates, smoothness, fixed : optional
+        As in `fit`. For a bootstrap, give the options of the original fit.
+    anisotropy, reml : bool, default False
+        As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each field, with `nugget`, `variance`, `range`, any other estimates, `converged`, `loglik`,
+        `at_bound` and `message`, then `coefficient_0` and so on. A field that cannot be fitted keeps its row, with
+        NaN estimates and the cause in `message`.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy = np.random.default_rng(0).random((100, 2))
+    >>> fields = bl.simulate(xy, bl.Model("exponential", 0.1, 1, 0.3), replicates=3)
+    >>> bl.fit_many(bl.vecchia(xy), fields, "exponential")["converged"].tolist()
+    [True, True, True]
     """
     check_design(design)
     values = finite_array("fields", fields)
@@ -57,8 +82,8 @@ def fit_many(
 
 
 def fit_each(
-    fitter: "Fitter | WarpedFitter", model: Model, fields: np.ndarray, results: dict[int, Fit | BlocklikError]
-) -> "pd.DataFrame":
+    fitter: Fitter | WarpedFitter, model: Model, fields: np.ndarray, results: dict[int, Fit | BlocklikError]
+) -> pd.DataFrame:
     """The table of `fit_many`, given the `results` of any rows that are fitted already."""
     import pandas as pd
 

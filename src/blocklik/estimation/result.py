@@ -9,6 +9,34 @@ from blocklik.covariance.model import PARAMETERS, Model
 
 @dataclass(frozen=True)
 class Fit:
+    """The estimates that `fit` returns, and how its search ended.
+
+    Attributes
+    ----------
+    model : Model
+        The fitted covariance.
+    loglik : float
+        The objective at its maximum, which is the restricted one under REML. It compares models on one design.
+    converged : bool
+        Whether the search reached a maximum.
+    at_bound : tuple of str
+        The parameters that ended on a bound.
+    undetermined : tuple of str
+        The parameters along which the objective is flat, so that their estimates are arbitrary.
+    evaluations : int
+        The number of points at which the objective was evaluated.
+    coefficients : ndarray or None
+        Those of the covariates, if any were given, of shape (p,), or (replicates, p) for several fields.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy = np.random.default_rng(0).random((100, 2))
+    >>> z = bl.simulate(xy, bl.Model("exponential", 0.1, 1, 0.3))[0]
+    >>> bl.fit(bl.full(xy), z, "exponential", fixed={"nugget": 0.1}).model.estimated
+    ('variance', 'range')
+    """
+
     model: Model
     loglik: float
     converged: bool

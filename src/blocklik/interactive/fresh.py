@@ -1,5 +1,7 @@
 """`analyse`: the workflow's stages, one after another, in memory."""
 
+from __future__ import annotations
+
 import glob
 import os
 from collections.abc import Iterator
@@ -59,7 +61,7 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     data : DataFrame, GeoDataFrame, DataArray, Dataset or path
         A table of sites or a gridded field, in any format that the workflow reads. A pattern or a list of paths
         is a field in several files.
-    value : str
+    value : str, optional
         The table's column of values, or the field's variable if there are several.
     **keys
         `x` and `y`, or `lon` and `lat`, name a table's coordinates, unless it has a geometry. Any other key of the
@@ -77,7 +79,7 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     Examples
     --------
     >>> import numpy as np, pandas as pd, blocklik as bl
-    >>> frame = pd.DataFrame(np.random.default_rng(0).random((200, 2)), columns=["x", "y"])
+    >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 2)), columns=["x", "y"])
     >>> frame["zinc"] = np.exp(bl.simulate(frame, bl.Model("exponential", 0.1, 1, 0.4))[0])
     >>> a = bl.analyse(frame, value="zinc", x="x", y="y", model={"family": "exponential", "transform": "log"})
     >>> list(a.predict(frame[:5]))

@@ -1,5 +1,7 @@
 """The plots of an analysis. Matplotlib loads when the first is drawn, and the user's own style is left alone."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +15,24 @@ if TYPE_CHECKING:
 class Plots:
     """The part of `Analysis` that draws. Each plot goes on `ax` or on a new figure, and returns its axes."""
 
-    def plot_map(self: Any, ax: "Axes | None" = None) -> "Axes":
-        """The data."""
+    def plot_map(self: Any, ax: Axes | None = None) -> Axes:
+        """Map the data.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default there is a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_map()
+        """
         from blocklik.outputs.estimates import with_units
         from blocklik.outputs.maps import colours_of_values, draw_map
 
@@ -23,8 +41,24 @@ class Plots:
         draw_map(ax := _one(ax), places, places.values, label, data, colours_of_values(data))
         return ax
 
-    def plot_variogram(self: Any, ax: "Axes | None" = None) -> "Axes":
-        """The sample semivariogram and each method's curve; for an anisotropic model, by direction."""
+    def plot_variogram(self: Any, ax: Axes | None = None) -> Axes:
+        """Plot the sample semivariogram and each method's curve, by direction if the model is anisotropic.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default there is a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_variogram()
+        """
         from blocklik.outputs.fit_figures import draw_semivariances
         from blocklik.outputs.lettering import add_legend
 
@@ -33,7 +67,25 @@ class Plots:
         return ax
 
     def plot_series(self: Any, ax: Any = None) -> np.ndarray:
-        """The estimates of separate times, on one axes for each estimated parameter."""
+        """Plot the estimates of separate times, which are those in `series`.
+
+        Parameters
+        ----------
+        ax : array of Axes, optional
+            One axes for each estimated parameter. By default they are on a new figure.
+
+        Returns
+        -------
+        ndarray of Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> frame["day"] = np.arange(100) % 2
+        >>> a = bl.analyse(frame, "z", x="x", y="y", time="day", model={"time": "separate", "reml": True})
+        >>> axes = a.plot_series()
+        """
         from matplotlib import pyplot
 
         from blocklik.outputs.time_figures import draw_parameters
@@ -53,13 +105,33 @@ class Plots:
     def plot_prediction(
         self: Any,
         new: Any = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         column: str = "mean",
         label: str | None = None,
         **grid: Any,
-    ) -> "Axes":
-        """A map of one `column` of `predict`, with the data's sites."""
+    ) -> Axes:
+        """Map one column of `predict`, at one time, with the data's sites.
+
+        Parameters
+        ----------
+        new, label, **grid
+            The places and the method, as in `predict`.
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default there is a new figure.
+        column : str, default "mean"
+            The column to show.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_prediction(step=0.2, column="sd")
+        """
         from blocklik.outputs.lettering import literal, wrap_labels
         from blocklik.outputs.maps import colours_of_values, draw_predicted, mark_sites
         from blocklik.outputs.prose import kriged_with
@@ -79,36 +151,116 @@ class Plots:
         wrap_labels(ax)
         return ax
 
-    def plot_qq(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """The standardised leave-one-out residuals against the quantiles of a standard normal."""
+    def plot_qq(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Plot the standardised leave-one-out residuals against the quantiles of a standard normal.
+
+        Parameters
+        ----------
+        ax, label : optional
+            The axes to draw on, by default of a new figure, and the method whose fit is shown, by default the first.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_qq()
+        """
         from blocklik.outputs.check_figures import draw_qq
 
         draw_qq(ax := _one(ax), self.loo(label))
         return ax
 
-    def plot_observed(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """Each value against its prediction from the others."""
+    def plot_observed(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Plot each value against its prediction from the others.
+
+        Parameters
+        ----------
+        ax, label : optional
+            The axes to draw on, by default of a new figure, and the method whose fit is shown, by default the first.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_observed()
+        """
         from blocklik.outputs.check_figures import draw_observed
 
         draw_observed(ax := _one(ax), self.loo(label), self.summary)
         return ax
 
-    def plot_spread(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """A map of the local size of the standardised residuals, which is near 1 where the model is right."""
+    def plot_spread(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Map the local size of the standardised residuals, which is near 1 where the model is right.
+
+        Parameters
+        ----------
+        ax, label : optional
+            The axes to draw on, by default of a new figure, and the method whose fit is shown, by default the first.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_spread()
+        """
         from blocklik.outputs.check_figures import draw_spread
 
         draw_spread(ax := _one(ax), self._observations, self._sites.xy, self.loo(label), self.summary)
         return ax
 
-    def plot_envelope(self: Any, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
-        """The sample semivariogram with its counts of pairs, in the envelope of fields simulated from the fit."""
+    def plot_envelope(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+        """Plot the sample semivariogram with its counts of pairs, in the envelope of fields simulated from the fit.
+
+        Parameters
+        ----------
+        ax, label : optional
+            The axes to draw on, by default of a new figure, and the method whose fit is shown, by default the first.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_envelope()
+        """
         from blocklik.outputs.check_figures import draw_envelope
 
         draw_envelope(ax := _one(ax), self.envelope(label), self.summary)
         return ax
 
     def plot_diagnostics(self: Any, ax: Any = None, *, label: str | None = None) -> np.ndarray:
-        """The last four together, on four axes."""
+        """Draw `plot_qq`, `plot_observed`, `plot_spread` and `plot_envelope` together.
+
+        Parameters
+        ----------
+        ax, label : optional
+            Four axes, by default 2 by 2 on a new figure, and the method whose fit is shown, by default the first.
+
+        Returns
+        -------
+        ndarray of Axes
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> axes = bl.analyse(frame, "z", x="x", y="y").plot_diagnostics()
+        """
         from matplotlib import pyplot
 
         ax = pyplot.subplots(2, 2, figsize=(10, 8), layout="constrained")[1] if ax is None else np.asarray(ax)
@@ -120,7 +272,7 @@ class Plots:
         return ax
 
 
-def _one(ax: Any) -> "Axes":
+def _one(ax: Any) -> Axes:
     from matplotlib.axes import Axes
 
     if ax is None:

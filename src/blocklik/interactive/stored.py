@@ -1,5 +1,7 @@
 """`load`: a finished run of the workflow, of this release or an earlier one."""
 
+from __future__ import annotations
+
 import os
 from functools import partial
 from pathlib import Path
@@ -26,11 +28,18 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
     Parameters
     ----------
     folder : path
-        `results/<name>` of a run that has made its tables.
+        `results/<name>` of a run that has made its tables, with its `work/`. It may be of an earlier release.
 
     Returns
     -------
     Analysis
+
+    Examples
+    --------
+    >>> import blocklik as bl
+    >>> a = bl.load("results/my_run")  # once the workflow has finished a run of that name
+    >>> "range" in a.estimates
+    True
     """
     out = Path(folder).expanduser()
     if not (out / "config.yaml").is_file() or not (out / "work").is_dir():

@@ -1,5 +1,7 @@
 """What `analyse` and `load` return."""
 
+from __future__ import annotations
+
 import os
 import textwrap
 from collections.abc import Callable
@@ -39,16 +41,8 @@ from blocklik.storage.files import FORMAT_VERSION
 class Analysis(Plots):
     """Data, a model, and each method's fit. `analyse` and `load` make one, and printing it gives a summary.
 
-    Where a method takes `label`, that names the method whose fit is meant. By default it is the first, or for
-    the predictions of a loaded run, that run's `prediction.label`.
-
-    `predict`, `draw`, `area_mean` and `plot_prediction` take the same places. `new` is a DataFrame with the data's
-    coordinates and covariates, or a DataArray or Dataset whose cells are meant. Without it the places are a grid,
-    described by the keys of the config's `prediction.grid`: `step` and `region`, or else a field's own cells.
-    On any grid, `cells="mask"` keeps to the cells that have a value, `cells="gaps"` to those that lack one,
-    and `max_distance` to those near a site. An array of booleans, or of 0 and 1, has a value where it is true.
-    A field in space and time is predicted at a table's own times, at an array's, or at `time`, which for a grid may
-    be a list.
+    Where a method takes `label`, that names the method whose fit is meant, as in the keys of `models`.
+    `draw`, `area_mean`, `plot_prediction` and `report` take the same places as `predict`.
 
     Attributes
     ----------
@@ -58,7 +52,14 @@ class Analysis(Plots):
         The bootstrap's refits, as in bootstrap.csv.
     series : DataFrame or None
         With separate times, the fit of each, as in series.csv. The estimates are then those of all times pooled, and
-        the maps, residuals and checks are of one typical time.
+        the maps, residuals and checks are of one typical time. There are no predictions or draws.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, blocklik as bl
+    >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+    >>> list(bl.analyse(frame, "z", x="x", y="y").models)
+    ['ML']
     """
 
     def __init__(
@@ -98,23 +99,56 @@ class Analysis(Plots):
 
     @property
     def model(self) -> Model:
-        """The first of `models`."""
+        """The fitted covariance of the first method in `models`."""
         return self._results[self._label(None)].model
 
     @property
     def findings(self) -> pd.DataFrame:
-        """What the checks found against the model: its kind, a `message`, and the config line to `try`."""
+        """What the checks found against the model: the `finding`, a `message`, and the config line to `try`."""
         return findings_frame(self._findings)
 
     def loo(self, label: str | None = None) -> pd.DataFrame:
-        """Each site predicted from the others, under the data's own index.
+        """Predict each site from the others.
 
-        The columns are those of `predict`, then `observed`, `residual` and `standardised`.
+        Parameters
+        ----------
+        label : str, optional
+            The method whose fit is used, by default the first.
+
+        Returns
+        -------
+        DataFrame
+            It has the data's own index and the columns of `predict`, with `observed`, `residual` and `standardised`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> bl.analyse(frame, "z", x="x", y="y").loo().shape
+        (100, 7)
         """
         return completed(self._left_out[self._label(label)], self._observations)
 
     def variogram(self, directions: int | None = None) -> pd.DataFrame:
-        """The sample semivariogram, as in variogram.csv, or in that many directions."""
+        """Compute the sample semivariogram of the residuals from the mean, after any transform.
+
+        Parameters
+        ----------
+        directions : int, optional
+            The number of directions, as in `semivariogram`. By default all are taken together.
+
+        Returns
+        -------
+        DataFrame
+            A row for each bin, as in variogram.csv.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> bl.analyse(frame, "z", x="x", y="y").variogram(directions=2)["direction"].unique().tolist()
+        [0.0, 90.0]
+        """
         fitted = self._fitted(None) if self._config.model.scales_by_fit else None
         scale = self._config.scale.of("variogram_sample")
         if self._pool:
@@ -122,14 +156,57 @@ class Analysis(Plots):
         return sample_variogram(self._sites, fitted, scale, self._config.sampling(), directions)
 
     def envelope(self, label: str | None = None) -> pd.DataFrame:
-        """The sample semivariogram, with the `lower` and `upper` limits that hold 95% of fields from the fit."""
+        """Compare the sample semivariogram with those of 79 fields simulated from the fit, on up to 1,500 sites.
+
+        Parameters
+        ----------
+        label : str, optional
+            The method whose fit is used, by default the first.
+
+        Returns
+        -------
+        DataFrame
+            The sample's bins, with the fields' mean `expected`, and the `lower` and `upper` that hold 95% of fields.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> list(bl.analyse(frame, "z", x="x", y="y").envelope())
+        ['distance', 'semivariance', 'pairs', 'expected', 'lower', 'upper', 'sites']
+        """
         return envelope(self._fitted(label), **self._config.sampling())
 
     def predict(self, new: Any = None, *, label: str | None = None, **grid: Any) -> pd.DataFrame | xr.Dataset:
-        """A new observation at each place, on the data's own scale.
+        """Predict a new observation at each place, on the data's own scale.
 
-        A table gives a DataFrame with its index, and a grid gives a Dataset with its coordinates. Both have `mean`,
-        `sd` and the 95% limits `lower` and `upper`, with `median` under a transform, and `filled` for a field's gaps.
+        Parameters
+        ----------
+        new : DataFrame, DataArray, Dataset or path, optional
+            A table with the data's coordinates and covariates, or an array whose cells are meant. Without it the
+            places are a grid with a `step`, or else a field's own cells.
+        label : str, optional
+            The method whose fit is used. The default is the first, or a loaded run's `prediction.label`.
+        **grid
+            The keys of the config's `prediction.grid`. `step` and `region` describe a new grid. On any grid,
+            `cells="mask"` keeps to the cells that have a value, `cells="gaps"` to those that lack one, and
+            `max_distance` to those near a site. An array of booleans, or of 0 and 1, has a value where it is true.
+            A field in space and time is predicted at a table's own times, at an array's, or at `time`, which for a
+            grid may be a list.
+
+        Returns
+        -------
+        DataFrame or Dataset
+            A table gives a DataFrame with its index, and a grid gives a Dataset with its coordinates. Both have `mean`,
+            `sd` and the 95% limits `lower` and `upper`, with `median` under a transform, and `filled` for a field's
+            gaps.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> bl.analyse(frame, "z", x="x", y="y").predict(step=0.2)["mean"].dims
+        ('y', 'x')
         """
         where, predictor = self._predictor(new, label, grid)
         if isinstance(where.labels, Layout):
@@ -139,9 +216,28 @@ class Analysis(Plots):
     def draw(
         self, new: Any = None, replicates: int = 100, seed: int = 0, *, label: str | None = None, **grid: Any
     ) -> np.ndarray | xr.DataArray:
-        """Conditional simulation: new observations at all the places together, given the data.
+        """Simulate new observations at all the places together, given the data. Wrapped and skew fields have none.
 
-        A table gives an array (replicates, rows), and a grid gives a DataArray with the dimension `realization`.
+        Parameters
+        ----------
+        new, label, **grid
+            The places and the method, as in `predict`.
+        replicates : int, default 100
+            The number of draws.
+        seed : int, default 0
+            A draw depends on the seed, its number and the set of places.
+
+        Returns
+        -------
+        ndarray or DataArray
+            A table gives an array (replicates, rows), and a grid gives a DataArray with the dimension `realization`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> bl.analyse(frame, "z", x="x", y="y").draw(frame[:3], replicates=10).shape
+        (10, 3)
         """
         where, predictor = self._predictor(new, label, grid)
         draws, form = self._drawn(predictor, whole_number("replicates", replicates), seed)
@@ -153,9 +249,29 @@ class Analysis(Plots):
     def area_mean(
         self, new: Any = None, replicates: int = 100, seed: int = 0, *, label: str | None = None, **grid: Any
     ) -> pd.DataFrame:
-        """The `mean` over the places with its 95% interval, from the draws of `draw`. Cells count by their area.
+        """Estimate the mean over the places, with an interval from the draws of `draw`. Cells count by their area.
 
-        The row is "predicted". With `cells="gaps"`, a second row "filled" is over the observed cells too.
+        Parameters
+        ----------
+        new, label, **grid
+            The places and the method, as in `predict`.
+        replicates : int, default 100
+            The number of draws, at least 2.
+        seed : int, default 0
+            As in `draw`.
+
+        Returns
+        -------
+        DataFrame
+            The `mean`, its `sd` and its 95% limits `lower` and `upper`, in the row "predicted". With `cells="gaps"`,
+            a second row "filled" is over the observed cells too. A grid at several times has these rows for each.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> bl.analyse(frame, "z", x="x", y="y").area_mean(step=0.2).index.tolist()
+        ['predicted']
         """
         _, predictor = self._predictor(new, label, grid)
         draws, _ = self._drawn(predictor, whole_number("replicates", replicates, 2), seed)
@@ -164,7 +280,25 @@ class Analysis(Plots):
     def report(self, path: str | os.PathLike[str], new: Any = None, **grid: Any) -> Path:
         """Write the workflow's report: one self-contained HTML page, from the data's map to the methods.
 
-        It shows predictions at the places that are given, as for `predict`, or else at those of a loaded run.
+        Parameters
+        ----------
+        path : path
+            A .html file in a folder that exists. A file of that name is replaced.
+        new, **grid
+            The places whose predictions it shows, as in `predict`. The default is those of a loaded run, or none.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, blocklik as bl
+        >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
+        >>> a = bl.analyse(frame, "z", x="x", y="y", diagnostics={"enabled": False}, plot={"dpi": 72})
+        >>> a.report("report.html").name
+        'report.html'
         """
         import matplotlib
 

@@ -1,5 +1,7 @@
 """The two models, and what other layers may know of a distribution. The config imports this, so it loads no SciPy."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -26,8 +28,24 @@ NO_NORMALS = "and a plain mean of directions is none: 350° and 10° would give 
 class WrappedModel(Model):
     """Directions in degrees: (mean + W) modulo a turn, where W is the Gaussian field of `Model`, in radians.
 
-    The nugget and the variance are in radians², and `semivariogram` gives the mean of 1 - cos(difference).
-    `simulate` takes this model, and gives directions about a mean of 0. `analyse` fits it.
+    Its `semivariogram` gives the mean of 1 - cos(difference). `simulate` takes this model, and gives directions
+    from 0 up to 360 about a mean of 0. `analyse` fits it.
+
+    Parameters
+    ----------
+    nugget, variance : float
+        Those of W, in radians². They add up to at most 40.
+    family, range
+        As in `Model`.
+    smoothness, ratio, angle, time_range, power, fixed : optional, default None
+        As in `Model`.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> directions = bl.simulate(np.random.default_rng(0).random((100, 2)), bl.WrappedModel("exponential", 0, 1, 0.3))
+    >>> bool(directions.min() >= 0 and directions.max() < 360)
+    True
     """
 
     distribution = "wrapped"
@@ -50,6 +68,23 @@ class WrappedModel(Model):
     def semivariogram(
         self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
     ) -> np.ndarray:
+        """Compute the mean of 1 - cos(difference) for two distinct directions this far apart.
+
+        Parameters
+        ----------
+        distances, direction, lag
+            As in `Model.semivariogram`.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import numpy as np, blocklik as bl
+        >>> bl.WrappedModel("exponential", 0.1, 1, 300).semivariogram(np.array([0, 300])).round(2)
+        array([0.1 , 0.65])
+        """
         return -np.expm1(-covariance_part(self).semivariogram(distances, direction, lag))
 
     def latent(self) -> list[Model]:
@@ -66,6 +101,21 @@ class SkewModel(Model):
     X is independent of W, with unit variance, the same correlation and no nugget. So the values lie
     `skew` √(2 / π) above `mean` on average, and `semivariogram` includes the part of |X|.
     `simulate` takes this model, and gives fields whose `mean` is 0. `analyse` fits it.
+
+    Parameters
+    ----------
+    skew : float
+        It is in the values' units, has the sign of their longer tail, and must be given by name.
+    family, nugget, variance, range
+        Those of W, as in `Model`.
+    smoothness, ratio, angle, time_range, power, fixed : optional, default None
+        As in `Model`.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.simulate(np.random.default_rng(0).random((100, 2)), bl.SkewModel("exponential", 0.1, 1, 0.3, skew=2)).shape
+    (1, 100)
     """
 
     skew: float = declare(
@@ -90,6 +140,23 @@ class SkewModel(Model):
     def semivariogram(
         self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
     ) -> np.ndarray:
+        """Compute half the expected squared difference of two distinct values, with the part of `skew` |X|.
+
+        Parameters
+        ----------
+        distances, direction, lag
+            As in `Model.semivariogram`.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import numpy as np, blocklik as bl
+        >>> bl.SkewModel("exponential", 0.1, 1, 300, skew=2).semivariogram(np.array([0, 3000])).round(2)
+        array([0.1 , 2.55])
+        """
         rho = 1 - self.latent()[1].semivariogram(distances, direction, lag)
         return self.nugget + self.covariance_at(np.ones(1))[0] - self.covariance_at(rho)
 

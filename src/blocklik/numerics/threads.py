@@ -31,7 +31,18 @@ class _Stopped(Exception):
 
 
 def set_threads(count: int) -> None:
-    """Use `count` threads, in blocklik's loops and in BLAS. Until then Numba's own setting holds."""
+    """Set the number of threads in blocklik's loops and in BLAS, for the whole process.
+
+    Parameters
+    ----------
+    count : int
+        The number of threads, at least 1. Until it is set, Numba's own setting holds.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.set_threads(1)
+    """
     global _chosen
     _chosen = whole_number("threads", count)
     _blas().limit(limits=_chosen)

@@ -4,6 +4,8 @@ With covariates it is universal kriging: β is estimated by generalised least sq
 and its uncertainty enters the standard deviations.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -39,7 +41,30 @@ def loo(
     *,
     time: ArrayLike | None = None,
 ) -> Validation:
-    """Predict each site from all the others, or from its `neighbours` nearest."""
+    """Cross-validate a model, by kriging each site from the others with the covariance held fixed.
+
+    Parameters
+    ----------
+    xy, z : array
+        The sites, of shape (n, d) with one to three coordinates, and their values, of shape (n,).
+    model : Model
+        Their covariance.
+    neighbours : int, optional
+        Predict each site from this many of its nearest. By default all the others are used.
+    covariates, time : array, optional
+        As in `predict`. The mean's coefficients are estimated without the site that is left out.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy, model = np.random.default_rng(0).random((100, 2)), bl.Model("exponential", 0.1, 1, 0.3)
+    >>> bl.loo(xy, bl.simulate(xy, model)[0], model).coverage > 0.9
+    True
+    """
     return Kriging(xy, z, model, covariates, time=time).leave_one_out(neighbours)
 
 
@@ -55,9 +80,34 @@ def predict(
     time: ArrayLike | None = None,
     new_time: ArrayLike | None = None,
 ) -> Prediction:
-    """Predict a new observation at each of `new_xy`, from all sites or from `neighbours` around it.
+    """Predict a new observation at each new site by kriging, with the covariance held fixed.
 
-    A model with a time range needs each site's `time`, and a `new_time` for each new site or one for them all.
+    Parameters
+    ----------
+    xy, z : array
+        The sites, of shape (n, d) with one to three coordinates, and their values, of shape (n,).
+    model : Model
+        Their covariance.
+    new_xy : array of shape (m, d)
+        The new sites. Their columns, like those of `new_covariates`, are matched by position.
+    neighbours : int, optional
+        Predict from this many sites around each new one. By default all the sites are used.
+    covariates, new_covariates : array, optional
+        The X of a mean Xβ, of shapes (n, p) and (m, p), to which no column of ones is added. β is estimated by
+        generalised least squares, and its uncertainty enters `sd`. By default the mean is zero.
+    time, new_time : array, optional
+        A model with a time range needs each site's `time`, and a `new_time` for each new site or one for them all.
+        Both are numbers, or both are dates, which count in days.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.predict([[0], [1]], np.array([1, 2]), bl.Model("exponential", 0, 1, 3), [[0.5], [1]]).mean.round(2)
+    array([1.33, 2.  ])
     """
     same_columns("xy", xy, new_xy)
     same_columns("covariates", covariates, new_covariates)

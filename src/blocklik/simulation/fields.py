@@ -1,5 +1,7 @@
 """Gaussian fields of mean zero, and fields that are made of those."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -30,10 +32,36 @@ def simulate(
     *,
     time: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Fields at the sites, as an array (replicates, n). A model with a time range needs each site's `time`.
+    """Simulate independent fields of mean zero at the sites.
 
-    Exact, or with `neighbours` each site drawn given that many predecessors in max-min order.
-    Replicate number r depends on `seed` and r alone; the rows are the numbers `first`, `first` + 1, ...
+    Parameters
+    ----------
+    xy : array of shape (n, d)
+        The sites, with one to three coordinates each.
+    model : Model
+        Their covariance. For a `WrappedModel` or a `SkewModel`, it is the model's `mean` term that is zero.
+    replicates : int, default 1
+        The number of fields.
+    seed : int, default 0
+        The random numbers of replicate r depend on `seed` and r alone.
+    neighbours : int, optional
+        Draw each site given this many predecessors in max-min order. By default the simulation is exact.
+    first : int, default 0
+        The rows are the replicates `first`, `first` + 1 and so on, so that a long run can be drawn in parts.
+    time : array of shape (n,), optional
+        Each site's time, which a model with a time range needs. Dates count in days.
+
+    Returns
+    -------
+    ndarray of shape (replicates, n)
+        A row for each field, even if there is only one.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> xy = np.random.default_rng(0).random((100, 2))
+    >>> bl.simulate(xy, bl.Model("exponential", 0.1, 1, 0.3), replicates=5).shape
+    (5, 100)
     """
     sites = site_array(xy)
     same_rows(xy=xy, time=time)

@@ -1,5 +1,7 @@
 """From longitude and latitude to coordinates in km, on a sphere of radius 6371 km."""
 
+from __future__ import annotations
+
 from numbers import Real
 
 import numpy as np
@@ -16,9 +18,27 @@ _AVOIDABLE = 1.1  # the same, where another central meridian would mend it
 
 
 def sinusoidal(lon: ArrayLike, lat: ArrayLike, central_meridian: float = 0.0) -> np.ndarray:
-    """(n, 2) sites in the paper's projection. It keeps areas, and shears distances far from its centre.
+    """Turn degrees into planar sites by the paper's projection, which keeps areas and shears far from its centre.
 
-    Warns if it distorts the distances between near sites by much.
+    It warns if it distorts the distances between near sites by much.
+
+    Parameters
+    ----------
+    lon, lat : array
+        The longitudes and latitudes of n sites, in degrees. Arrays of several dimensions are flattened.
+    central_meridian : float, default 0
+        The longitude of the centre, in degrees. Use the same one for any new sites.
+
+    Returns
+    -------
+    ndarray of shape (n, 2)
+        The sites in km, east and north, for a sphere of radius 6371 km.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.sinusoidal(np.array([0, 1]), np.array([0, 1])).round().tolist()
+    [[0.0, 0.0], [111.0, 111.0]]
     """
     east, north = _degrees(lon, lat)
     if isinstance(central_meridian, bool) or not isinstance(central_meridian, Real) or not abs(central_meridian) <= 720:
@@ -88,7 +108,24 @@ def report_scale(crs: str, xy: np.ndarray) -> None:
 
 
 def chordal(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
-    """(n, 3) sites on the sphere. Their straight-line distance is the chord, valid for every family."""
+    """Turn degrees into sites on the sphere. Their straight-line distance is the chord, valid for every family.
+
+    Parameters
+    ----------
+    lon, lat : array
+        The longitudes and latitudes of n sites, in degrees. Arrays of several dimensions are flattened.
+
+    Returns
+    -------
+    ndarray of shape (n, 3)
+        The sites in km, on a sphere of radius 6371 km whose third axis points to the North Pole.
+
+    Examples
+    --------
+    >>> import numpy as np, blocklik as bl
+    >>> bl.chordal(np.array([0, 0]), np.array([0, 90])).round().tolist()
+    [[6371.0, 0.0, 0.0], [0.0, 0.0, 6371.0]]
+    """
     east, north = np.radians(_degrees(lon, lat))
     return EARTH_RADIUS_KM * np.column_stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
