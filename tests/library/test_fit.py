@@ -112,3 +112,13 @@ def test_a_fit_for_a_model_or_sites_for_a_design_are_named():
     ]:
         with pytest.raises(bl.BlocklikError, match=r"must be a (Model.*not Fit|Design.*not ndarray)"):
             function(*arguments)
+
+
+def test_a_start_from_a_thinned_design_leads_to_the_same_fit(monkeypatch):
+    xy = np.random.default_rng(0).random((3000, 2))
+    design, z = bl.vecchia(xy, 8), 5 + bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.1), neighbours=8)[0]
+    plain = bl.fit(design, z, "matern32", np.ones(3000))
+    monkeypatch.setattr("blocklik.evaluators.conditionals._THINNED_ABOVE", 0)
+    assert design.parts[1].thinned().terms < 300
+    thinned = bl.fit(design, z, "matern32", np.ones(3000))
+    assert thinned.model.parameters == pytest.approx(plain.model.parameters, rel=1e-6)

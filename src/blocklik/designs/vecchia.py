@@ -15,7 +15,7 @@ from blocklik.evaluators.conditionals import Conditionals, require_room_for
 from blocklik.evaluators.dense import Dense
 from blocklik.spatial.maxmin import maxmin_order
 from blocklik.spatial.mixing import nearest_mixed
-from blocklik.spatial.tree import build_tree, nearest
+from blocklik.spatial.tree import build_tree, nearest, set_ranks
 
 
 def vecchia(xy: ArrayLike, neighbours: int = 30, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
@@ -56,13 +56,13 @@ def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray,
     The rows run in spatial order, not by rank, so that successive ones share sites in the cache.
     """
     neighbours = whole_number("neighbours", neighbours, at_most=math.inf)
-    order = maxmin_order(points)
+    order = maxmin_order(points, tree := build_tree(points))
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
     if neighbours + 1 >= len(points):
         return order, np.empty((0, len(points)), np.int32), ranks
     require_room_for(len(points), neighbours)
-    tree = build_tree(points, ranks)
+    set_ranks(tree, ranks)
     later = tree.ranks > neighbours
     queries, limits = tree.points[later], tree.ranks[later]
     found = nearest_mixed(points, queries, nearest(tree, queries, neighbours, limits), ranks, limits)

@@ -211,7 +211,7 @@ class Fitter:
             return value, self.result(point, sill, maximum, end.local.information, converged, objective.fields), end
 
         pilot, sill = search.start(residual)
-        first = pilot if start is None else start
+        first = self._nearer(objective, pilot) if start is None else start
         height, best, end = climb(
             next((each for each in search.ever_safer(first) if not math.isnan(evaluate(each).value)), first)
         )
@@ -223,6 +223,14 @@ class Fitter:
         if bar is not None:
             bar.close()
         return replace(best, evaluations=len(objective.seen)), end
+
+    def _nearer(self, objective: Objective, start: np.ndarray) -> np.ndarray:
+        """The maximum for a thinned design, where there is one. It spares a large fit its first, long steps."""
+        if not (parts := tuple(filter(None, (part.thinned() for part in self.design.parts)))):
+            return start
+        rough = Objective(replace(self.design, parts=parts), self.space, None, False, objective.z, objective.scale)
+        point, converged = maximise(rough, start, self.search.lower, self.search.upper, tolerance=1e-3)
+        return point if converged else start
 
     def result(
         self,

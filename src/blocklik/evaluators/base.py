@@ -91,6 +91,10 @@ class Evaluator(ABC):
     def diagonal(self, covariance: Covariance, n: int) -> np.ndarray:
         """Of W."""
 
+    def thinned(self) -> "Evaluator | None":
+        """Some of its terms, if they would find a start for a fit at a small part of the cost."""
+        return None
+
     def objective(self, covariance: Covariance, z: np.ndarray) -> np.ndarray:
         """D and Q alone."""
         return self.sums(covariance, z[None])[0, [0, -1]]

@@ -16,6 +16,9 @@ from blocklik.numerics.lanes import LANES, Lanes, get, put, spread, sqrt
 from blocklik.numerics.threads import claim, run_claiming, run_in_ranges, thread_count
 from blocklik.numerics.vectormath import log
 
+_THINNING = 11  # a prime, so that no pattern in the order of the terms lines up with it
+_THINNED_ABOVE = 500_000  # terms. Of fewer, a sample has its maximum too far off to save an evaluation
+
 
 class Conditionals(SmallSetEvaluator):
     """The last site of each row of `sites`, given the others in that row."""
@@ -31,6 +34,9 @@ class Conditionals(SmallSetEvaluator):
         arguments = (covariance, covariance.stretched(self.points), self.sites, values, out)
         run_claiming(lambda queue: _sums(*arguments, queue), len(out), self._seconds_per_batch)
         return total(out)
+
+    def thinned(self) -> "Conditionals | None":
+        return Conditionals(self.points, self.sites[::_THINNING].copy()) if self.terms > _THINNED_ABOVE else None
 
     def residuals(self, covariance: Covariance, terms: slice) -> Iterator[Residuals]:
         sites = self.sites[terms]

@@ -49,7 +49,8 @@ def fork_scripts(jobs: int) -> None:
     serial = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with theirs:
         server = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=os.environ | serial)
-    atexit.register(lambda: (channel.close(), server.wait()))
+    atexit.register(server.wait)
+    atexit.register(channel.close)  # which runs first, and ends the server
     plainly, number = PythonScript.execute_script, count()
 
     def execute(script: Any, path: str, edit: bool = False) -> None:

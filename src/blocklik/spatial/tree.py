@@ -16,7 +16,7 @@ from blocklik.spatial.points import rounding_of, tie_margin
 
 _LEAF_SIZE = 16
 REMOVED = 2**62
-_MAX_DEPTH = 64
+_MAX_DEPTH = 64 + _LEAF_SIZE
 _ONE = np.uint64(1)
 Query = tuple[float, float, float, np.ndarray]  # a point, with its first three coordinates where registers hold them
 
@@ -125,11 +125,17 @@ def search(tree: Tree, point: np.ndarray, limit: int, found: np.ndarray, scratch
             stack[depth + 1], gaps[depth + 1] = nearer, min(left, right)
             depth += 2
             continue
-        for site in range(spans[node, 0], spans[node, 1]):
-            square = squared_distance(points, site, query)
-            if square > reach or ranks[site] >= limit:
+        # A leaf's candidates are listed above the stack, with no branch to mispredict. Indices are unsigned, to skip
+        # the test for negative ones.
+        listed = np.uint64(depth)
+        for site in range(np.uint64(spans[node, 0]), np.uint64(spans[node, 1])):
+            stack[listed], gaps[listed] = site, squared_distance(points, site, query)
+            listed += np.uint64((gaps[listed] <= reach) & (ranks[site] < limit))
+        for candidate in range(np.uint64(depth), listed):
+            site, square = stack[candidate], gaps[candidate]
+            if square > reach:
                 continue
-            # Unsigned, to skip the test for negative indices. The place after the last takes what drops out.
+            # The place after the last takes what drops out.
             k, margin = np.uint64(last + 1), squared_margin(square, rounding)
             low, high = square - margin, square + margin
             while k and high < squares[k - _ONE]:
@@ -175,7 +181,7 @@ def refit_from(tree: Tree, node: int) -> None:
 
 @kernel
 def _split(tree: Tree, axes: int, level: int, first: int, last: int) -> None:
-    """Halve some nodes of the level that starts at node `level`, at the median of its longest axis, found by Hoare's selection."""
+    """Halve some nodes of the level that starts at node `level`, by Hoare's selection along their longest axes."""
     points, rows, _, spans, _, _, rounding = tree
     for node in range(level + first, level + last):
         start, stop = spans[node, 0], spans[node, 1]
