@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import OUT, ROOT
+from benchmarks.harness import OUT
 
-DATA = Path(os.environ.get("BLOCKLIK_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
+# The files of docs/data-sources.md. Where no folder is named, the null device stands for one that holds none of them.
+DATA = Path(os.environ.get("BLOCKLIK_TEST_DATA") or os.devnull).resolve()
 REAL = DATA / "cobe2.march.1980-2009.nc"
 REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
 SITES = 14_884

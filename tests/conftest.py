@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of providers' files, which are not ours to redistribute."""
-    folder = Path(os.environ.get("BLOCKLIK_TEST_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("no real data: set BLOCKLIK_TEST_DATA to the folder that holds it")
-    return folder.resolve()
+    folder = os.environ.get("BLOCKLIK_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("no real data: set BLOCKLIK_TEST_DATA to a folder of the files in docs/data-sources.md")
+    return Path(folder).resolve()
