@@ -57,10 +57,10 @@ simulation: # the target `simulation_study`
   nugget: 0.1
   variance: 1
   sites: {count: 500, spacing: 0.03, jitter: 0.01}
-  cutoffs: [0.05, 0.10, 0.15] # of bi-CL and PCL
-  main_cutoff: 0.10 # theirs beside large blocks, and as configurations vary
+  cutoffs: [0.05, 0.10, 0.15] # of bi-CL and PCL in the tables
+  main_cutoff: 0.10 # of bi-CL and PCL when they are compared with BCL, and in the plot of configurations
   configurations: 5
   bcl: [{blocks: 16, cutoff: 0.3}, {blocks: 25, cutoff: 0.25}, {blocks: 36, cutoff: 0.2}]
-  vecchia: [10, 30] # neighbours
+  vecchia: [10, 30] # numbers of neighbours
   boxplots: {configurations: [2, 4, 6, 8], neighbours: [1, 2, 3], neighbours_cutoff: 0.05}
   timing: {sizes: [2240, 6080, 9920, 13760, 17600, 21440], blocks: [8, 16], cutoff: 0.1, repeats: 3}

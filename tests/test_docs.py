@@ -1,4 +1,4 @@
-"""The docs' examples run, their links hold, and they name every key and public function."""
+"""The docs' examples run, their links and conversions hold, and they name every key and public function."""
 
 import os
 import re
@@ -7,13 +7,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from conftest import ROOT
+from scipy.special import gamma, kv
 
 import blocklik
 from blocklik.config.loading import merged, read_config, validate
 from blocklik.config.schema import Config
+from blocklik.covariance.families import FAMILIES
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 SCHEMA = Config.model_json_schema()
@@ -33,7 +36,8 @@ def examples(language):
 
 
 @pytest.mark.parametrize("blocks", examples("python"))
-def test_python_examples_run(blocks, capsys):
+def test_python_examples_run(blocks, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # the tutorial writes a file
     exec("\n".join(blocks), {})
     output = capsys.readouterr().out
     assert "Model(" in output and "nan" not in output
@@ -122,3 +126,103 @@ def test_every_public_name_is_in_the_api_page():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     named = {re.match(r"(?:bl\.)?(\w*)", span)[1] for span in spans(text)} | set(re.findall(r"\bbl\.(\w+)\(", text))
     assert sorted(set(blocklik.__all__) - named) == []
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = re.findall(r"^::: blocklik\.(\w+)$", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.M)
+    assert sorted(listed) == sorted(blocklik.__all__)
+
+
+def bessel(x, nu):
+    return 2 ** (1 - nu) / gamma(nu) * x**nu * kv(nu, x)
+
+
+def spherical(x):
+    return np.where(x < 1, 1 - 1.5 * x + 0.5 * x**3, 0)
+
+
+def length(lags, azimuth=0, ratio=1):
+    """Of lags in the plane, where those across the major axis count for more."""
+    turned = (lags @ [1, 1j]) * np.exp(1j * (azimuth - np.pi / 2))
+    return np.hypot(turned.real, turned.imag / ratio)
+
+
+def peers(lags):
+    """The formulas of gstat's src/vario_fn.c, GpGp's help pages, GSTools 1.7.0 and scikit-learn 1.9.1.
+
+    Each call gives its package's semivariogram at these lags, but scikit-learn's give the correlation.
+    """
+    h = length(lags)
+
+    def vgm(psill, model, range, nugget, kappa=0.5, anis=(0, 1)):
+        x = length(lags, np.radians(anis[0]), anis[1]) / range
+        rho = {"Exp": np.exp(-x), "Mat": bessel(x, kappa), "Gau": np.exp(-(x**2)), "Sph": spherical(x)}[model]
+        return nugget + psill * (1 - rho)
+
+    def gstools(rho):
+        def model(dim, var, nugget, len_scale, anis=1, angles=0, **shape):
+            return nugget + var * (1 - rho(length(lags, np.pi / 2 - angles, anis) / len_scale, **shape))
+
+        return model
+
+    def gpgp(parameters, rho):
+        return parameters[0] * (1 + parameters[-1] - rho)
+
+    return {
+        "gstat": {"vgm": vgm},
+        "GpGp": {
+            "exponential_isotropic": lambda p, _: gpgp(p, np.exp(-h / p[1])),
+            "matern_isotropic": lambda p, _: gpgp(p, bessel(h / p[1], p[2])),
+            "matern_anisotropic2D": lambda p, _: gpgp(p, bessel(length(lags @ [[p[1], p[2]], [0, p[3]]]), p[4])),
+        },
+        "GSTools": {
+            "Exponential": gstools(lambda x: np.exp(-x)),
+            "Matern": gstools(lambda x, nu: bessel(np.sqrt(nu) * x, nu)),
+            "Gaussian": gstools(lambda x: np.exp(-np.pi / 4 * x**2)),
+            "Spherical": gstools(spherical),
+            "Rational": gstools(lambda x, alpha: (1 + x**2 / alpha) ** -alpha),
+        },
+        "scikit-learn": {
+            "Matern": lambda scale, nu: bessel(np.sqrt(2 * nu) * h / scale, nu),
+            "RBF": lambda scale: np.exp(-((h / scale) ** 2) / 2),
+            "RationalQuadratic": lambda scale, alpha: (1 + (h / scale) ** 2 / (2 * alpha)) ** -alpha,
+        },
+    }
+
+
+def cells(text):
+    """The first span of code in each cell of a page's tables, by its row's name and its column's heading."""
+    found = {}
+    for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
+        headings, _, *rows = ([cell.strip() for cell in row.split("|")[1:-1]] for row in table.splitlines())
+        for row in rows:
+            found |= {(row[0].strip("`"), k): spans(v)[0] for k, v in zip(headings, row, strict=True) if spans(v)}
+    return found
+
+
+@pytest.mark.parametrize("shape", [{}, {"ratio": 0.4, "angle": 30}], ids=["isotropic", "anisotropic"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_conversions_to_other_packages(family, shape):
+    text = (ROOT / "docs/conversions.md").read_text(encoding="utf-8")
+    code, lags = cells(text), np.random.default_rng(0).normal(0, 500, (50, 2))
+    names = {"sqrt": np.sqrt, "pi": np.pi, "radians": np.radians, "c": lambda *values: values, "locs": None}
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL)), names)
+    nu = {"exponential": 0.5, "matern32": 1.5, "matern": 2.3}.get(family)
+    model = blocklik.Model(family, 0.3, 2, 900, smoothness=nu if family == "matern" else None, **shape)
+    names |= {"model": model, "t": 0.3, "v": 2, "range": 900, "nu": nu, "xy": lags} | shape
+    names["a"] = eval(code[family, "`a`"], names)
+    expected = model.semivariogram(length(lags), np.degrees(np.arctan2(*lags.T)))
+
+    packages = [package for package in peers(lags) if (family, package) in code]
+    assert len(packages) >= 2
+    for package in packages:
+        call, at, rule = code[family, package], lags, code[package, "what to do"]
+        if shape and package == "scikit-learn":
+            at = eval(rule, names)
+        elif shape and package == "GpGp":
+            call, (names["L11"], names["L21"], names["L22"]) = rule, names["gpgp_factor"](model, names["a"])
+        elif shape:
+            call = f"{call[:-1]}, {rule})"
+        theirs = eval(call, names | peers(at)[package])
+        theirs = model.sill - model.variance * theirs if package == "scikit-learn" else theirs
+        np.testing.assert_allclose(theirs, expected, rtol=1e-9, err_msg=call)

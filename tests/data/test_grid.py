@@ -80,6 +80,7 @@ def first_row(value):
     ],
 )
 def test_reference_fields(real_data, name, variable, time, climatology, n, mean):
+    """The counts and means are from the separate implementation of tests/reference/README.md."""
     climatology = real_data / climatology if isinstance(climatology, str) else climatology
     field = read(real_data / name, time, climatology, PAPER, variable)
     assert (len(field.values), field.units) == (n, "°C")

@@ -384,6 +384,7 @@ def test_a_vast_grid_is_refused_but_a_region_of_it_is_read(tmp_path):
     ],
 )
 def test_providers_files(real_data, name, options, n, mean):
+    """The counts and means are those that plain xarray gives, or for the last two GDAL."""
     if not name.endswith(".nc"):
         pytest.importorskip("rioxarray")
     doubt = {"sub.nc": "incomplete", "timeseries.nc": "months apart", "tos_ocean_bipolar_grid.nc": "289 sites"}.get(

@@ -194,6 +194,7 @@ def test_plain_numbers_are_read_as_text_would_be(read, rows, last, marks):
     ],
 )
 def test_providers(real_data, name, options, count, mean):
+    """The counts and means, here and for the stations below, are those that plain NumPy and pandas give."""
     values = read_table(real_data / "providers" / name, geographic=False, **options).values
     assert (len(values), values.mean()) == (count, pytest.approx(mean, rel=1e-6))
 

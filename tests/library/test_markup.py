@@ -45,4 +45,5 @@ def test_a_spreadsheet_runs_no_cell(tmp_path):
     ],
 )
 def test_the_mean_tells_the_climatologies_apart(mean, climatology, verdict):
+    """0.0097 is the paper's mean anomaly, and 0.0874 the gap between PSL's two climatologies in its region."""
     assert verdict in climatology_verdict(mean, climatology)

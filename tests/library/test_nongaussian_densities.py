@@ -59,6 +59,7 @@ def gauss_legendre(low, high, count, dimensions):
     ],
 )
 def test_reference_objectives(method, model, z, expected):
+    """These and the maxima below are from a separate dense implementation: see tests/reference/README.md."""
     fit = fitted(DESIGNS[method], replace(model, fixed=tuple(model.parameters)), z.to_numpy(), has_mean=False)
     assert fit.loglik - DESIGNS[method].size / 2 * np.log(2 * np.pi) == pytest.approx(expected, abs=2e-6)
 

@@ -1,4 +1,4 @@
-"""Values from an independent implementation: simulated sites, and real fields."""
+"""Values from a separate dense implementation, unless a test names another origin: see tests/reference/README.md."""
 
 import numpy as np
 import pandas as pd
@@ -72,6 +72,7 @@ def test_real_fields(real_data, request, source, n, mean, estimates, rmse):
 
 
 def test_vecchia_agrees_with_gpboost_on_the_benchmark_field(real_data):
+    """The values are from a Vecchia fit by GPBoost, whose order of the sites is not ours."""
     xy, z, _ = real_field(real_data, MARCHES, "sst", "2009-03", [1980, 2009])
     model = bl.fit(bl.vecchia(xy, neighbours=30), z, "matern32").model
     np.testing.assert_allclose(parameters(model), (6.1e-5, 0.198, 2678), rtol=0.03)
@@ -99,7 +100,7 @@ def test_vecchia_agrees_with_gpboost_on_the_benchmark_field(real_data):
     ],
 )
 def test_exact_fits_of_wider_models(real_data, data, family, options, estimates, loglik):
-    """Against nlme and GpGp, whose log-likelihoods have the 2π term."""
+    """From R's nlme 3.1, and a dense search over GpGp 0.5.1's matrices. Their log-likelihoods have the 2π term."""
     xy, z, x = teaching_data(real_data, data)
     fit = bl.fit(bl.full(xy), z, family, x, **options)
     assert fit.loglik - (len(z) - x.shape[1] * ("reml" in options)) * np.log(2 * np.pi) / 2 == pytest.approx(

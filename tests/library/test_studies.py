@@ -29,7 +29,7 @@ def test_efficiency_is_the_ratio_of_root_mean_squared_errors_about_the_truth():
     ]
     table = with_published(efficiency_table([(run, each) for each in fits], nugget=0.1, variance=1))
     np.testing.assert_allclose(table["efficiency"], [1, 0.5, 0.25, 0.5])
-    assert list(table["published"]) == [0.7032, 0.8937, 0.6427, 0.7645]
+    assert list(table["published"]) == [0.7032, 0.8937, 0.6427, 0.7645]  # from the paper's tables
 
 
 def test_global_efficiency_is_a_geometric_mean_over_any_number_of_parameters():
@@ -43,6 +43,7 @@ def test_monte_carlo_standard_errors_match_the_spread_of_repeated_studies():
 
 
 def test_advice_agrees_with_the_published_study():
+    """PCL's and bi-CL's figures are the paper's global efficiencies. Vecchia should lose next to nothing."""
     table = compare_designs(XY, bl.Model("matern32", 0.1, 1, 0.15), Ladder([0.1], [], [30]), 0, seed=0)
     efficiency = dict(zip(table["method"], table["global_efficiency"], strict=True))
     assert efficiency == pytest.approx({"pcl": 0.7840, "bicl": 0.8676, "vecchia": 1}, abs=0.05)
