@@ -17,7 +17,7 @@ define install
 	exit 1; }
 endef
 
-.PHONY: demo paper study examples test test-large test-long test-notebook test-report test-slurm test-wheel lint bench accuracy install
+.PHONY: demo paper study examples test test-large test-long test-notebook test-report test-slurm test-wheel lint docs bench accuracy install
 
 demo: install
 	$(BIN)/blocklik run --demo --cores $(CORES)
@@ -66,6 +66,9 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 
@@ -82,6 +85,10 @@ install: .venv/.installed
 
 .venv/.dev: .venv/.installed envs/requirements-dev.txt
 	$(call install,-r envs/requirements-dev.txt,dev)
+	touch $@
+
+.venv/.docs: .venv/.installed envs/requirements-docs.txt
+	$(call install,-r envs/requirements.txt -r envs/requirements-docs.txt,docs)
 	touch $@
 
 .venv/.bench: .venv/.installed
