@@ -16,7 +16,7 @@ theme:
   name: material
   font: false # web fonts would come from another host
   palette: {primary: blue grey, accent: teal}
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer, content.code.copy, toc.integrate]
 extra_css: [style.css]
 
 markdown_extensions:
@@ -34,8 +34,9 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^(declarations|declared|covariance_at|product|diagonal)$"] # these are internal
             heading_level: 3
+            inherited_members: true
             members_order: source
             separate_signature: true
             show_bases: false
