@@ -35,6 +35,7 @@ def run(*command):
 def chromium(page, *options):
     offline = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
     flags = ["--headless", "--disable-gpu", *offline.split(), *["--no-sandbox"] * (os.geteuid() == 0)]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND")  # or Chromium looks up hosts of its own
     return run("chromium", *flags, f"--user-data-dir={page.parent / 'profile'}", *options, page.as_uri())
 
 

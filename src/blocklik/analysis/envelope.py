@@ -13,7 +13,7 @@ from blocklik.randomness import stream
 from blocklik.simulation.fields import simulator_for
 from blocklik.spatial.points import as_points, diameter
 
-_MOST_SITES = 1500  # each field costs a pass over all their pairs
+_MOST_SITES = 1500  # whose pairs are all visited
 _FIELDS = 79  # a further field then lies outside the second lowest and highest with probability 4 / 80
 
 
@@ -34,13 +34,8 @@ def envelope(fitted: Fitted, bins: int, max_distance: float | None, max_lag: flo
     with noting(quietly=True):  # a singular matrix is simulated exactly all the same
         fields = simulator_for(points, fitted.field, None).draw(seed, "envelope", range(_FIELDS))
     covariates = None if fitted.covariates is None or fitted.sites.frame.is_circular else fitted.covariates[rows]
-    own, *simulated = (
-        _shortest(semivariances(fitted.sites, xy[rows], z, **settings))
-        for z in less_mean(np.vstack([fitted.values[rows], fields]).T, covariates).T
-    )
-    ordered = np.sort([each["semivariance"] for each in simulated], axis=0)
-    return own.assign(expected=ordered.mean(axis=0), lower=ordered[1], upper=ordered[-2], sites=len(rows))
-
-
-def _shortest(table: pd.DataFrame) -> pd.DataFrame:
+    stack = less_mean(np.vstack([fitted.values[rows], fields]).T, covariates)
+    table, every = semivariances(fitted.sites, xy[rows], stack, **settings)
+    ordered = np.sort(every[:, 1:], axis=1)
+    table = table.assign(expected=ordered.mean(axis=1), lower=ordered[:, 1], upper=ordered[:, -2], sites=len(rows))
     return table[table["lag_class"] == table["lag_class"].min()] if "lag_class" in table else table

@@ -10,7 +10,7 @@ from blocklik.analysis.forms import sample_above
 from blocklik.analysis.pool import Pool
 from blocklik.analysis.sites import Sites
 from blocklik.covariance.transforms import Transform
-from blocklik.diagnostics.variogram import semivariogram
+from blocklik.diagnostics.variogram import semivariograms
 from blocklik.errors import BlocklikError
 from blocklik.nongaussian.directions import cosine_and_sine
 from blocklik.spatial.points import diameter
@@ -29,7 +29,9 @@ def sample_variogram(
     sample = sample_above(len(z), *scale)
     if sites.time is not None and settings["max_lag"] is None:  # a long record would hide the lags that matter
         settings = settings | {"max_lag": min(sites.frame.pilot["time_range"], np.ptp(sites.time) / 3)}
-    table = semivariances(sites, sites.xy, z, sample=sample, directions=directions, time=sites.time, **settings)
+    table, _ = semivariances(
+        sites, sites.xy, z[:, None], sample=sample, directions=directions, time=sites.time, **settings
+    )
     if table.empty:
         raise BlocklikError(
             "No two sites are within variogram.max_distance, by default a third of their extent. Raise it."
@@ -55,10 +57,13 @@ def pooled_variogram(
     return sums[[name for name in table if name not in ("bin", "form")]].assign(form=", ".join(forms) or "exact")
 
 
-def semivariances(sites: Sites, xy: np.ndarray, z: np.ndarray, **settings: Any) -> pd.DataFrame:
-    """As `semivariogram`. Where `sites` hold directions, it gives the mean of 1 - cos of their differences."""
-    tables = [semivariogram(xy, each, **settings) for each in (cosine_and_sine(z) if sites.frame.is_circular else [z])]
-    return tables[0].assign(semivariance=sum(table["semivariance"] for table in tables))
+def semivariances(sites: Sites, xy: np.ndarray, fields: np.ndarray, **settings: Any) -> tuple[pd.DataFrame, np.ndarray]:
+    """As `semivariograms`. Where `sites` hold directions, they are the mean of 1 - cos of the differences."""
+    if not sites.frame.is_circular:
+        return semivariograms(xy, fields, **settings)
+    table, parts = semivariograms(xy, np.hstack(cosine_and_sine(fields)), **settings)
+    both = np.add(*np.hsplit(parts, 2))
+    return table.assign(semivariance=both[:, 0]), both
 
 
 def less_mean(values: np.ndarray, covariates: np.ndarray | None) -> np.ndarray:

@@ -76,16 +76,31 @@ def semivariogram(
     0       1.0           2.5      2
     1       2.0           8.0      1
     """
+    same_rows(xy=xy, z=z, time=time)
+    values = value_array(z, len(sites := site_array(xy, at_least=2)))
+    return semivariograms(sites, values[:, None], bins, max_distance, sample, seed, directions, time, max_lag)[0]
+
+
+def semivariograms(
+    sites: np.ndarray,
+    values: np.ndarray,
+    bins: int,
+    max_distance: float | None,
+    sample: int | None = None,
+    seed: int = 0,
+    directions: int | None = None,
+    time: ArrayLike | None = None,
+    max_lag: float | None = None,
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The table of the first column of `values`, and the semivariances of them all, from one pass over the pairs."""
     import pandas as pd
 
-    same_rows(xy=xy, z=z, time=time)
-    points = as_points(sites := site_array(xy, at_least=2))
+    points = as_points(sites)
     times = np.zeros(len(points)) if time is None else time_array(time, len(points))
     if time is None and max_lag is not None:
         raise BlocklikError("max_lag needs each site's `time`.")
     lag_step, classes = _lag_classes(times, max_lag)
     angles = np.zeros(1) if directions is None else direction_centres(directions, sites.shape[1])
-    values = value_array(z, len(points))
     if max_distance is None and diameter(points) == 0:
         raise BlocklikError("All sites are at one place, so they have no semivariogram.")
     reach = diameter(points) / 3 if max_distance is None else positive_number("max_distance", max_distance)
@@ -94,7 +109,7 @@ def semivariogram(
         points, values, times = points[chosen], values[chosen], times[chosen]
 
     bins = whole_number("bins", bins, at_most=10**6 // len(angles) // classes)
-    sums = np.zeros((_STRIPES, classes, len(angles), bins + (time is not None), 4))
+    sums = np.zeros((_STRIPES, classes, len(angles), bins + (time is not None), 3 + values.shape[1]))
     order = np.argsort(points[:, 0], kind="stable")
     turned = np.radians(angles) - 1e-6  # so that a pair midway between two directions goes to the later
     arguments = (
@@ -115,12 +130,13 @@ def semivariogram(
             partial(_accumulate, *arguments, first, last), _STRIPES, 2e-9 * (last - first) * len(points) / _STRIPES
         )
     totals = sums.sum(axis=0)
-    pairs, lengths, squares, lags = totals[held := totals[..., 0] > 0].T
+    (pairs, lengths, lags), squares = np.split(totals[held := totals[..., 0] > 0].T, [3])
     table = pd.DataFrame(
-        {"distance": lengths / pairs, "semivariance": squares / (2 * pairs), "pairs": pairs.astype(int)}
+        {"distance": lengths / pairs, "semivariance": squares[0] / (2 * pairs), "pairs": pairs.astype(int)}
     )
     table = table if directions is None else table.assign(direction=angles[held.nonzero()[1]])
-    return table if time is None else table.assign(lag_class=lag_step * held.nonzero()[0], lag=lag_step * lags / pairs)
+    table = table if time is None else table.assign(lag_class=lag_step * held.nonzero()[0], lag=lag_step * lags / pairs)
+    return table, (squares / (2 * pairs)).T
 
 
 def _lag_classes(times: np.ndarray, max_lag: float | None) -> tuple[float, int]:
@@ -189,7 +205,8 @@ def _accumulate(
                     way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid) if len(axes) > 1 else 0
                     sums[stripe, near, way, b, 0] += 1.0
                     sums[stripe, near, way, b, 1] += h[k]
-                    sums[stripe, near, way, b, 2] += (z[i] - z[i + 1 + k]) ** 2
-                    sums[stripe, near, way, b, 3] += lag
+                    sums[stripe, near, way, b, 2] += lag
+                    for field in range(z.shape[1]):
+                        sums[stripe, near, way, b, 3 + field] += (z[i, field] - z[i + 1 + k, field]) ** 2
                 elif columns[0, i + 1 + k] - columns[0, i] >= reach:
                     break

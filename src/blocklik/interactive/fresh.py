@@ -75,6 +75,7 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     Returns
     -------
     Analysis
+        The data with each method's fit and its leave-one-out scores.
 
     Examples
     --------

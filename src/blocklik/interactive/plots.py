@@ -147,7 +147,7 @@ class Plots:
         source = kriged_with(
             self._label(label or getattr(self._config.prediction, "label", None)), predictor.fitted.record, self.summary
         )
-        ax.set_title(literal(f"Prediction: {column}\n{source}"), fontsize="medium")
+        ax.set_title(literal(f"Prediction: {column}.\n{source}"), fontsize="medium")
         wrap_labels(ax)
         return ax
 

@@ -33,6 +33,7 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
     Returns
     -------
     Analysis
+        The run's data and fits, as `analyse` would return them.
 
     Examples
     --------
