@@ -10,6 +10,7 @@ from matplotlib.quiver import Quiver
 from scipy.spatial.distance import cdist
 
 import blocklik as bl
+from blocklik.analysis.targets import read_targets
 from blocklik.config.loading import validate
 from blocklik.covariance.transforms import Transform
 from blocklik.nongaussian.circle import OnCircle
@@ -97,6 +98,16 @@ def test_a_skew_field_with_a_known_mean_is_far_away_at_its_expectation():
     assert analysis.predict(NEW)["mean"][2] == pytest.approx(analysis.model.skew * np.sqrt(2 / np.pi))
 
 
+def test_a_skew_that_chance_explains_or_the_model_cannot_reach_is_doubted():
+    (z,) = bl.simulate(XY, bl.Model("exponential", 0.1, 1, 0.2), seed=1)
+    with pytest.warns(bl.BlocklikWarning, match="The skew (may then be|is) 0"):
+        analysed("skew", ROWS.assign(skewed=z))
+    with pytest.warns(bl.BlocklikWarning) as caught:
+        analysed("skew", ROWS.assign(skewed=np.exp(z)))
+    said = " ".join(str(each.message) for each in caught)
+    assert "A transform may fit better" in said and "flat" not in said
+
+
 @pytest.mark.parametrize("distribution", COLUMNS)
 def test_local_forms_are_near_the_exact_ones(distribution):
     exact, local = (analysed(distribution, scale={"exact_up_to": most}) for most in (500, 0))
@@ -161,7 +172,12 @@ def test_a_gaussian_model_of_directions_suggests_the_wrapped_one():
     assert look_like_directions(XY, (ROWS["direction"].to_numpy() + 90) % 360 - 180)
     for model in (bl.Model("exponential", nugget, 1, 0.2) for nugget in (0, 0.3, 30)):
         for z in bl.simulate(XY, model, 10):
-            for plain in z, np.exp(z / z.std()), np.argsort(np.argsort(z)):
+            for plain in (
+                z,
+                np.exp(z / z.std()),
+                np.argsort(np.argsort(z)),
+                np.where(np.arange(500) % 99, z, 99 * z.std()),
+            ):
                 assert not look_like_directions(XY, 359 * (plain - plain.min()) / np.ptp(plain))
 
 
@@ -179,6 +195,7 @@ def test_a_gaussian_model_of_directions_suggests_the_wrapped_one():
         ({"model": {"fixed": {"variance": 900}}}, "radians²"),
         ({"model": {"distribution": "vonmises"}}, "choose from gaussian, wrapped, skew"),
         ({"grid": {"time": ["2012-01", "2012-02"]}}, "separate times"),
+        ({"table": {"source": "a.csv", "value": "wind", "units": "rad"}}, "must be in degrees"),
         ({"grid": {"climatology": [1980, 2009]}}, "plain mean of directions"),
         ({"prediction": {"grid": {}, "draws": 10}}, "prediction.draws.*joint density"),
     ],
@@ -197,6 +214,10 @@ def test_what_cannot_serve_them_is_refused_with_the_config(changes, message):
 def test_values_that_are_no_directions_in_degrees_are_named(directions):
     with pytest.raises(bl.BlocklikError, match="1 beyond that, such as 990"):
         analysed("wrapped", ROWS.assign(direction=ROWS["direction"].where(ROWS.index != 7, 990)))
+    reading = {"coordinates": ["x", "y"], "value": "direction", "geographic": False}
+    with pytest.raises(bl.BlocklikError, match="new sites' column of values has 3 beyond"):
+        read_targets(NEW.assign(direction=990), directions._sites.frame, directions.summary, reading)
+    assert len(directions.predict(pd.concat([NEW, NEW]))) == 6  # and with no warning of duplicates
     with pytest.raises(bl.BlocklikError, match="all the same"):
         analysed("wrapped", ROWS.assign(direction=360 * (ROWS.index % 2)))
     with pytest.warns(bl.BlocklikWarning, match="as radians are"):

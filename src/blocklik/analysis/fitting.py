@@ -51,7 +51,9 @@ def fit_sites(design: Design, sites: Sites, reml: bool = False, **options: Any) 
     """A transform that is given is applied here, and a power that is estimated is left to the fitter."""
     model = request_for(design, sites, sites.frame.transform, options)
     fitter = fitter_for(design, sites, model, reml)
-    if "power" in model.estimated or not model.is_gaussian:
+    if not model.is_gaussian:
+        fitter.report_doubts(result := fitter.fit(sites.z), sites.z)
+    elif "power" in model.estimated:
         result = fitter.fit(sites.z)
     else:
         transform = Transform(sites.frame.transform, model.power)

@@ -13,6 +13,7 @@ from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.data.stacking import over_time, part
 from blocklik.errors import BlocklikError
+from blocklik.nongaussian.directions import check_degrees
 from blocklik.spatial.projection import chordal
 
 
@@ -42,6 +43,8 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
     calendar = data.get("calendar", "")
     like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees, "calendar": calendar}
     new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+    if frame.is_circular:
+        check_degrees(new.values, "the new sites' column of values")
     if new.time is not None and bool(new.calendar) != bool(calendar):
         kinds = ("dates", "plain numbers")[:: 1 if calendar else -1]
         raise BlocklikError(

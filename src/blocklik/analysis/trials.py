@@ -54,7 +54,8 @@ class _Candidate(NamedTuple):
 def try_wider_models(observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> Record:
     """`options` are those of the analysis's fits. Returns `findings`, and `notes` on any that could not be sought."""
     if not sites.frame.is_circular and look_like_directions(observations.coordinates, observations.values):
-        line = "{model: {distribution: wrapped}, methods: [{method: pcl, neighbours: 10}]}"
+        joined = ", time: joint" * ("typical_time" in observations.details)  # separate times cannot be wrapped
+        line = "{model: {distribution: wrapped" + joined + "}, methods: [{method: pcl, neighbours: 10}]}"
         return {"findings": [{"finding": "directions", "message": LOOK_CIRCULAR, "try": line}], "notes": []}
     if sites.frame.distribution != "gaussian":
         note = "The trials of wider models are for Gaussian fields, so none was made. Look at the diagnostic figures."

@@ -118,7 +118,7 @@ class Settings(Section):
             )
         if not set(model.estimated) - {"power"} and (self.godambe.enabled or self.bootstrap.replicates):
             raise ValueError(
-                "fixes every parameter of the model, which leaves no standard errors to find: "
+                "fixes every parameter of the model, which leaves no standard errors to find for the covariance: "
                 "set bootstrap.replicates to 0, and godambe.enabled to false"
             )
         return self

@@ -14,7 +14,7 @@ from blocklik.config.prediction import Prediction
 from blocklik.config.section import Count, Distinct, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
 from blocklik.config.table import Table
-from blocklik.nongaussian.models import NO_DRAWS, NO_NORMALS
+from blocklik.nongaussian.models import NO_DRAWS, NO_NORMALS, RADIANS
 
 
 class Advice(Section):
@@ -118,6 +118,8 @@ class Config(Settings, _Sources):
             )
         if self.prediction and self.prediction.draws:
             raise ValueError(f"has prediction.draws, which cannot be used with model.distribution {name}: {NO_DRAWS}")
+        if self.model.law.is_circular and (self.units.get("units") or "").lower() in RADIANS:
+            raise ValueError("has table.units in radians, and directions must be in degrees: multiply them by 180 / π")
         if self.model.law.is_circular and self.grid and self.grid.climatology:
             raise ValueError(f"has grid.climatology, {NO_NORMALS}")
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blocklik.errors import BlocklikError, warn
+from blocklik.nongaussian.models import RADIANS
 
 LOOK_CIRCULAR = "The values look like directions in degrees: neighbours often differ by nearly a whole turn."
 SUGGESTION = f"{LOOK_CIRCULAR} If they are, set model.distribution to wrapped, or the results will be wrong."
@@ -20,30 +21,36 @@ def cosine_and_sine(degrees: np.ndarray) -> list[np.ndarray]:
 
 
 def look_like_directions(xy: np.ndarray, values: np.ndarray) -> bool:
-    """A plain number at one end of its range is more often beside a middling one than beside one at the other end.
+    """Near the point where the circle closes, a direction has neighbours on both sides of it, and few far from it.
 
-    A direction is not. Both ends must show that.
+    A plain number at an end of its range is more often beside a middling one, and an outlier is beside none like it.
     """
     low, high = values.min(), values.max()
-    if not (high - low > 300 and ((low >= 0 and high <= 360) or (low >= -180 and high <= 180))):
+    if not (high - low > 300 and any(start <= low and high <= start + 360 for start in (0, -180, -360))):
         return False
     from scipy.spatial import KDTree
 
-    tree, counts = KDTree(xy, balanced_tree=False), []
+    tree, verdicts = KDTree(xy, balanced_tree=False), []
     for end in (np.flatnonzero(values < low + 30), np.flatnonzero(values > high - 30)):
         probes = end[:: 1 + len(end) // _PROBES]
-        jumps = np.abs(values[tree.query(xy[probes], range(1, min(len(xy), 7) + 1))[1]] - values[probes, None])
-        counts.append(((jumps > 270).sum(), (abs(jumps - 180) < 45).sum()))
-    return all(across >= 4 + 2 * middling for across, middling in counts)
+        jumps = np.abs(values[tree.query(xy[probes], range(2, min(len(xy), 7) + 1))[1]] - values[probes, None])
+        across, middling = jumps > 270, abs(jumps - 180) < 45
+        is_common = across.any(axis=1).sum() >= 3 and (jumps < 90).mean() > 0.2
+        verdicts.append(is_common and across.sum() >= 4 + 2 * middling.sum())
+    return all(verdicts)
 
 
-def check_directions(values: np.ndarray, quantity: str, units: str, steps_averaged: int) -> None:
+def check_degrees(values: np.ndarray, quantity: str) -> None:
     if (outside := np.abs(values) > 360).any():
         raise BlocklikError(
             f"Directions are in degrees, from -360 to 360, and {quantity} has {outside.sum():,} beyond that, such as "
-            f"{values[outside][0]:g}. If that stands for a calm or a gap, list it in table.missing."
+            f"{values[outside][0]:.10g}. If that stands for a calm or a gap, mark it as missing."
         )
-    if units.lower() in ("rad", "radian", "radians"):
+
+
+def check_directions(values: np.ndarray, quantity: str, units: str, steps_averaged: int) -> None:
+    check_degrees(values, quantity)
+    if units.lower() in RADIANS:
         raise BlocklikError(f"Directions must be in degrees, and {quantity} is in {units}. Multiply it by 180 / π.")
     if steps_averaged > 1:
         raise BlocklikError(

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from blocklik.covariance.correlation import standardised
+from blocklik.covariance.matrices import cross_covariance
 from blocklik.covariance.model import Model, covariance_part
 from blocklik.designs.design import Design
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 from blocklik.estimation.fit import Fitter
 from blocklik.estimation.mean import split_constant
 from blocklik.estimation.optimiser import Local, maximise
@@ -19,6 +21,7 @@ from blocklik.nongaussian.models import DISTRIBUTIONS, HALF_NORMAL_MEAN, WIDEST_
 from blocklik.nongaussian.objective import Coordinates
 from blocklik.nongaussian.sums import Terms, pilot_terms, terms_of
 from blocklik.progress import progress
+from blocklik.randomness import stream
 
 _ROUGH, _FINE = 0.02, 1e-5  # steps at which a climb ends; the probabilities of four values allow no finer
 _RIVAL_LOSS = 2e-3  # for each value, by which a start may trail after a rough climb and still be followed
@@ -67,6 +70,9 @@ class SmallSetFitter(ABC):
     @abstractmethod
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit: ...
 
+    def report_doubts(self, fit: Fit, z: np.ndarray) -> None:  # noqa: B027
+        """Warn of what the data's own fit shows, and the bootstrap's need not."""
+
     def _box(self, at: Coordinates, values: dict[str, float], coefficients: Any, sills: tuple[float, float]) -> _Box:
         """`sills` are the least and the most of nugget + variance."""
         start, search = at.point(values, coefficients), self.gaussian.search
@@ -107,6 +113,7 @@ class SmallSetFitter(ABC):
             fit,
             model=type(self.model)(self.model.family, **values, fixed=self.model.held),
             at_bound=tuple(dict.fromkeys([*fit.at_bound, *["variance"] * bool(is_sill_out)])),
+            undetermined=() if is_sill_out else fit.undetermined,
             evaluations=len(climber.seen),
             coefficients=None if self.covariates is None else at.to_coefficients @ point[at.of_mean],
         )
@@ -165,6 +172,21 @@ class SkewFitter(SmallSetFitter):
             return fit
         model = type(self.model)(self.model.family, **plain.model.parameters, skew=0.0, fixed=self.model.held)  # type: ignore[call-arg]
         return replace(plain, model=model, at_bound=(*plain.at_bound, "skew"), evaluations=fit.evaluations)
+
+    def report_doubts(self, fit: Fit, z: np.ndarray) -> None:
+        """A Gaussian field's sample skewness has the variance 6 times the mean cube of all its correlations."""
+        model: Any = fit.model
+        residuals, (total, skewness) = split_constant(self.gaussian.basis, z)[1], model.moments()
+        if abs(sample := np.mean(residuals**3) / np.mean(residuals**2) ** 1.5) > 1 and "variance" in fit.at_bound:
+            warn(f"The values' skewness is {sample:.1f}, and this model's cannot reach 1. A transform may fit better.")
+        some = self.design.points[stream(0, "skewness").permutation(len(z))[:1000]]
+        rho = cross_covariance(some, some, standardised(model.latent()[1]))[np.triu_indices(len(some), 1)]
+        chance = math.sqrt(6 * (1 / len(z) + np.mean((model.covariance_at(rho) / total) ** 3)))
+        if "skew" in model.estimated and 0 < abs(skewness) < 2 * chance:
+            warn(
+                f"The fitted skewness, {skewness:.2f}, is within the ±{2 * chance:.2f} that a Gaussian field gives by "
+                "chance. The skew may then be 0, however large its estimate and whatever its standard error says."
+            )
 
 
 FITTERS: dict[str, Any] = {"wrapped": WrappedFitter, "skew": SkewFitter}

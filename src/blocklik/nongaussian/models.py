@@ -16,6 +16,7 @@ from blocklik.errors import BlocklikError
 
 WIDEST_SILL = 40.0  # in radians²; the directions are then uniform to nine digits
 HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
+RADIANS = ("rad", "radian", "radians")
 NO_DRAWS = "a draw given the data needs their joint density at all the sites, which is out of reach"
 NO_ADVICE = (
     "The target advise ranks designs against the full likelihood, which only a Gaussian model has. "
@@ -134,7 +135,7 @@ class SkewModel(Model):
     distribution = "skew"
 
     def declared(self, name: str) -> Parameter:
-        words = "The variance is on its bound, 0: the correlation is all in the skewed part."
+        words = "The variance is on its lower bound: the correlation is all in the skewed part."
         return replace(super().declared(name), at_bound=words) if name == "variance" else super().declared(name)
 
     def semivariogram(
@@ -164,6 +165,11 @@ class SkewModel(Model):
         """Of two values whose X have the correlation ρ."""
         angle = np.arcsin(rho.clip(0, 1))
         return self.variance * rho + self.skew**2 * 2 / math.pi * (rho * angle - 2 * np.sin(angle / 2) ** 2)
+
+    def moments(self) -> tuple[float, float]:
+        """The variance and the skewness of one value."""
+        total = self.sill + (1 - HALF_NORMAL_MEAN**2) * self.skew**2
+        return total, (2 - math.pi / 2) * (HALF_NORMAL_MEAN * self.skew / math.sqrt(total)) ** 3
 
     def latent(self) -> list[Model]:
         return [gaussian := covariance_part(self), replace(gaussian, nugget=0.0, variance=1.0)]

@@ -54,7 +54,7 @@ def predictive_of(model: Model, z: np.ndarray, mean: float, krige: Krige) -> Pre
 
 def _best_linear(model: SkewModel, z: np.ndarray, krige: Krige) -> Predictive:
     """Its error has this mean and standard deviation, but is not Gaussian, so the intervals are approximate."""
-    shift, total = HALF_NORMAL_MEAN * model.skew, model.sill + (1 - HALF_NORMAL_MEAN**2) * model.skew**2
+    shift, total = HALF_NORMAL_MEAN * model.skew, model.moments()[0]
     kriged = krige(z - shift, _moments(model, "", total, model.covariance_at), True)
     return Predictive(Prediction(kriged.mean + shift, kriged.sd), Transform())
 

@@ -13,7 +13,8 @@ from scipy.special import betaincinv, ndtri
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.diagnostics.spread import local_spread
-from blocklik.nongaussian.models import distribution_of
+from blocklik.nongaussian.directions import mean_direction
+from blocklik.nongaussian.models import distribution_of, turn_between
 from blocklik.outputs.estimates import times_shown, with_units
 from blocklik.outputs.fit_figures import label_variogram
 from blocklik.outputs.lettering import add_legend, literal
@@ -56,8 +57,10 @@ def draw_qq(axes: Axes, loo: pd.DataFrame) -> None:
 
 def draw_observed(axes: Axes, loo: pd.DataFrame, data: Record) -> None:
     shown = loo.iloc[:: -(-len(loo) // 50_000)]
-    if distribution_of(data).is_circular:  # each beside its prediction, on whichever side of north that is
-        loo = shown = shown.assign(observed=shown["mean"] + shown["residual"])
+    if distribution_of(data).is_circular:  # cut opposite the mean direction, with each value beside its prediction
+        centre = mean_direction(shown["observed"].to_numpy()) % 360
+        means = centre + turn_between(shown["mean"], centre)
+        loo = shown = shown.assign(mean=means, observed=means + shown["residual"])
     size = float(np.clip(5000 / len(shown), 1, 14))
     axes.scatter(shown["mean"], shown["observed"], size, COLOURS[0], alpha=0.6, linewidths=0, rasterized=True)
     axes.axline((middle := loo["observed"].median(), middle), slope=1, color="black", linewidth=0.8)

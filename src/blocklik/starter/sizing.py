@@ -8,7 +8,7 @@ FULL_UP_TO, BOOTSTRAP_UP_TO, EXACT_UP_TO, GODAMBE_UP_TO = 500, 2000, 4000, 200_0
 def draft_work(draft: Draft, n: int) -> None:
     method: dict[str, object]
     other = "To compare a composite likelihood, add"
-    if "distribution" in draft.entries["model"]:
+    if "distribution" in draft.entries.get("model", {}):
         method, name, other = {"method": "pcl", "neighbours": 10}, "the pairwise likelihood", "Or add"
         why = "this distribution needs small sets of sites"
     elif n <= FULL_UP_TO:

@@ -127,7 +127,7 @@ def read_table(
         details={
             "rows_read": rows_read,
             "rows_dropped": rows_read - len(cells.lines),
-            "duplicate_sites": _report_duplicates(cells, bool(timed)),
+            "duplicate_sites": 0 if keep_missing else _report_duplicates(cells, bool(timed)),  # new sites may repeat
             "sheet": cells.sheet,
         },
     )

@@ -29,11 +29,11 @@ OPENERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open,
 
 def read_cells(path: Path, request: Request) -> Cells:
     source = str(path)
-    with _reading(path):
+    with naming_unreadable(path):
         kind = file_format(path)
-        members = {"": b""} if kind not in (None, GEOJSON) else _unpacked(path)
+        members = {"": b""} if kind not in (None, GEOJSON) else unpacked_members(path)
     if kind == SHAPEFILE:
-        with _reading(path):
+        with naming_unreadable(path):
             members = {each.name: _contents(each.open("rb"), source) for each in [path, *companions(path)]}
     raw = next(iter(members.values()))
     if kind is None:
@@ -68,7 +68,7 @@ def read_cells(path: Path, request: Request) -> Cells:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def naming_unreadable(path: Path) -> Iterator[None]:
     try:
         yield
     except BlocklikError:
@@ -79,7 +79,7 @@ def _reading(path: Path) -> Iterator[None]:
         raise BlocklikError(f"{path} is damaged or incomplete: fetch or save it again.") from None
 
 
-def _unpacked(path: Path) -> dict[str, bytes]:
+def unpacked_members(path: Path) -> dict[str, bytes]:
     """The files in an archive, by name. A workbook stays whole."""
     with path.open("rb") as file:
         opener = next((opener for start, opener in OPENERS.items() if re.match(start, file.peek(10))), None)

@@ -29,7 +29,10 @@ from blocklik.errors import BlocklikError
 
 def read_parquet(contents: Any, request: Request, source: str) -> Cells:
     parquet = optional_library("pyarrow.parquet", source, PARQUET)
-    with _damage(source, PARQUET), io.BytesIO(contents) if isinstance(contents, bytes) else contents.open("rb") as file:
+    with (
+        naming_damage(source, PARQUET),
+        io.BytesIO(contents) if isinstance(contents, bytes) else contents.open("rb") as file,
+    ):
         table = parquet.ParquetFile(file)
         schema, facts = table.schema_arrow, table.metadata
         check_rows(facts.num_rows, 1, len(request.names), source)
@@ -47,7 +50,7 @@ def read_parquet(contents: Any, request: Request, source: str) -> Cells:
 
 def read_geojson(contents: Any, request: Request, source: str) -> Cells:
     geopandas = optional_library("geopandas", source, GEOJSON)
-    with _damage(source, GEOJSON):
+    with naming_damage(source, GEOJSON):
         collection = json.loads(decode(contents, source, request.encoding, request.section))
         stated = collection.get("crs") or {"properties": {"name": "CRS84"}}
         code = re.search(r"(?i)(epsg|esri)\b.*\b(\d+)$|CRS:?84$", str(stated.get("properties", {}).get("name")))
@@ -62,7 +65,7 @@ def read_geojson(contents: Any, request: Request, source: str) -> Cells:
 
 def read_geopackage(contents: Any, request: Request, source: str) -> Cells:
     pyogrio = _gdal(source, GEOPACKAGE)
-    with tempfile.TemporaryDirectory() as folder, _damage(source, GEOPACKAGE):
+    with tempfile.TemporaryDirectory() as folder, naming_damage(source, GEOPACKAGE):
         path = Path(folder, "layers.gpkg")
         if isinstance(contents, bytes):
             path.write_bytes(contents)
@@ -87,7 +90,7 @@ def read_geopackage(contents: Any, request: Request, source: str) -> Cells:
 def read_shapefiles(members: dict[str, bytes], request: Request, source: str) -> Cells:
     pyogrio = _gdal(source, SHAPEFILE)
     named = {name.lower(): raw for name, raw in members.items()}
-    with tempfile.TemporaryDirectory() as folder, _damage(source, SHAPEFILE):
+    with tempfile.TemporaryDirectory() as folder, naming_damage(source, SHAPEFILE):
         layers = {}
         for k, name in enumerate(name for name, raw in members.items() if format_of(raw) == SHAPEFILE):
             if name.lower().endswith(".shx"):
@@ -132,7 +135,7 @@ def _cells(frame: pd.DataFrame, request: Request, source: str) -> Cells:
 
 
 @contextmanager
-def _damage(source: str, kind: Format) -> Iterator[None]:
+def naming_damage(source: str, kind: Format) -> Iterator[None]:
     try:
         yield
     except (BlocklikError, MemoryError, Warning):

@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 
 def find_layout(top: list[str], wanted: Sequence[str], source: str) -> Layout:
     """From the first lines of a table."""
-    if names := _gslib_names(top):
+    if names := gslib_names(top):
         is_numbered = not is_header(names, wanted) and all(name.isdigit() for name in wanted)
         header = [str(k + 1) for k in range(len(names))] if is_numbered else names
         return Layout(BLANKS, header, 2 + len(names))
@@ -59,7 +59,7 @@ def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[list[str], int
         return
 
 
-def _gslib_names(top: list[str]) -> list[str]:
+def gslib_names(top: list[str]) -> list[str]:
     """GSLIB has a title, the number of columns, and a line for each column's name."""
     count = re.match(r"\s*(\d{1,3})(\s|$)", "".join(top[1:2]))
     names = [line.strip() for line in top[2 : 2 + int(count[1])]] if count else []

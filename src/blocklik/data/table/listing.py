@@ -21,10 +21,10 @@ from blocklik.data.signatures import (
     format_of,
     optional_library,
 )
-from blocklik.data.table.formats import OLD_EXCEL, ZIP, _reading, _unpacked
+from blocklik.data.table.formats import OLD_EXCEL, ZIP, naming_unreadable, unpacked_members
 from blocklik.data.table.header import ROWS_SEARCHED, Rows
-from blocklik.data.table.layers import _damage
-from blocklik.data.table.layout import BLANKS, MARKS, _gslib_names, split
+from blocklik.data.table.layers import naming_damage
+from blocklik.data.table.layout import BLANKS, MARKS, gslib_names, split
 from blocklik.data.table.limits import LONGEST_LINE
 from blocklik.data.table.numerals import as_number
 from blocklik.data.text import as_utf8, decode
@@ -41,9 +41,9 @@ class Listing(NamedTuple):
 def list_columns(path: Path, encoding: str | None = None) -> list[Listing]:
     """One for each sheet or layer. GDAL is not used, so that only `layers` decides what it may see."""
     source = str(path)
-    with _reading(path):
+    with naming_unreadable(path):
         kind = file_format(path)
-        members = {"": b""} if kind in (PARQUET, GEOPACKAGE) else _unpacked(path)
+        members = {"": b""} if kind in (PARQUET, GEOPACKAGE) else unpacked_members(path)
         members |= {each.name: each.read_bytes() for each in companions(path)}
     raw = next(iter(members.values()))
     kind = SHAPEFILE if SHAPEFILE in map(format_of, members.values()) else kind or format_of(raw)
@@ -55,13 +55,13 @@ def list_columns(path: Path, encoding: str | None = None) -> list[Listing]:
     if raw.startswith(OLD_EXCEL) or MARKUP.match(raw):
         raise BlocklikError(f"{path} is an xls workbook, a web page or XML: save the table as CSV or plain xlsx.")
     if kind or raw.startswith(ZIP):
-        with _damage(source, kind or Format("xlsx", False)):
+        with naming_damage(source, kind or Format("xlsx", False)):
             return _stored(kind, raw, path, encoding)
     top = as_utf8(raw, source, encoding, "table")[:LONGEST_LINE].splitlines()[: 2 * ROWS_SEARCHED]
     lines = [line.decode(errors="ignore") for line in top]
     # A header may be written as a comment. The right delimiter is the one that sets most numbers apart.
     parted = [split([line.lstrip("#") for line in lines], delimiter) for delimiter in (*MARKS, BLANKS)]
-    return [Listing(_gslib_names(lines) or _header(max(parted, key=lambda rows: sum(map(_numbers, rows)))), False, {})]
+    return [Listing(gslib_names(lines) or _header(max(parted, key=lambda rows: sum(map(_numbers, rows)))), False, {})]
 
 
 def _stored(kind: Format | None, raw: bytes, path: Path, encoding: str | None) -> list[Listing]:
@@ -76,10 +76,12 @@ def _stored(kind: Format | None, raw: bytes, path: Path, encoding: str | None) -
         return [Listing(list(names), True, {})]
     if kind == GEOPACKAGE:
         return _geopackage(raw, path)
-    from blocklik.data.table.workbook import _rows, openpyxl  # slow to import
+    from blocklik.data.table.workbook import openpyxl, sheet_rows  # slow to import
 
     sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-    tops = ([["" if c is None else str(c) for c in row] for row in islice(_rows(s), ROWS_SEARCHED)] for s in sheets)
+    tops = (
+        [["" if c is None else str(c) for c in row] for row in islice(sheet_rows(s), ROWS_SEARCHED)] for s in sheets
+    )
     return [Listing(_header(top), False, {"sheet": sheet.title}) for sheet, top in zip(sheets, tops, strict=True)]
 
 

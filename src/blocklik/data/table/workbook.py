@@ -34,7 +34,7 @@ def read_workbook(raw: bytes, request: Request, source: str) -> Cells:
         raise BlocklikError(f"{source} is not a readable xlsx workbook: save it as xlsx or CSV.") from None
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def sheet_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # some programs state too small a size, which would cut the table short
     return sheet.iter_rows(values_only=True)
 
@@ -42,7 +42,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 def _read_book(book: Any, request: Request, source: str) -> Cells:
     headers: dict[str, list[tuple[list[str], int]]] = {}  # each sheet's candidates, with the rows that they take
     for sheet in book.worksheets:
-        top = [["" if cell is None else str(cell) for cell in row] for row in islice(_rows(sheet), ROWS_SEARCHED)]
+        top = [["" if cell is None else str(cell) for cell in row] for row in islice(sheet_rows(sheet), ROWS_SEARCHED)]
         numbered = by_number(top, request.names, source)
         headers[sheet.title] = [numbered] if numbered else [(row, number) for number, row in enumerate(top, 1)]
     parts = {title: [row for row, _ in rows] for title, rows in headers.items()}
@@ -51,7 +51,7 @@ def _read_book(book: Any, request: Request, source: str) -> Cells:
     source = f"{source} (sheet {title!r})"
     positions = locate(header, request.names, source)
     entries, lines, labels = [], [], []
-    for line, row in enumerate(islice(_rows(book[title]), above, None), above + 1):
+    for line, row in enumerate(islice(sheet_rows(book[title]), above, None), above + 1):
         if line > SHEET_ROWS:
             raise BlocklikError(f"{source} has more rows than a sheet can, {SHEET_ROWS:,}: save it as CSV.")
         if filled := [cell for cell in row if cell not in (None, "")]:
