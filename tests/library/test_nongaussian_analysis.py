@@ -195,7 +195,7 @@ def test_a_gaussian_model_of_directions_suggests_the_wrapped_one():
         ({"model": {"fixed": {"variance": 900}}}, "radians²"),
         ({"model": {"distribution": "vonmises"}}, "choose from gaussian, wrapped, skew"),
         ({"grid": {"time": ["2012-01", "2012-02"]}}, "separate times"),
-        ({"table": {"source": "a.csv", "value": "wind", "units": "rad"}}, "must be in degrees"),
+        ({"table": {"source": "a.csv", "x": "x", "y": "y", "value": "wind", "units": "rad"}}, "must be in degrees"),
         ({"grid": {"climatology": [1980, 2009]}}, "plain mean of directions"),
         ({"prediction": {"grid": {}, "draws": 10}}, "prediction.draws.*joint density"),
     ],

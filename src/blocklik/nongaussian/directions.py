@@ -35,7 +35,7 @@ def look_like_directions(xy: np.ndarray, values: np.ndarray) -> bool:
         probes = end[:: 1 + len(end) // _PROBES]
         jumps = np.abs(values[tree.query(xy[probes], range(2, min(len(xy), 7) + 1))[1]] - values[probes, None])
         across, middling = jumps > 270, abs(jumps - 180) < 45
-        is_common = across.any(axis=1).sum() >= 3 and (jumps < 90).mean() > 0.2
+        is_common = across.any(axis=1).sum() >= 3 and (jumps < 90).mean() > 0.1
         verdicts.append(is_common and across.sum() >= 4 + 2 * middling.sum())
     return all(verdicts)
 
