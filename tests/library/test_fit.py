@@ -122,3 +122,16 @@ def test_a_start_from_a_thinned_design_leads_to_the_same_fit(monkeypatch):
     assert design.parts[1].thinned().terms < 300
     thinned = bl.fit(design, z, "matern32", np.ones(3000))
     assert thinned.model.parameters == pytest.approx(plain.model.parameters, rel=1e-6)
+
+
+@pytest.mark.parametrize("terms", [1, 2])
+@pytest.mark.parametrize("build", [bl.pairwise, bl.biconditional, bl.vecchia])
+def test_a_short_mean_gives_in_one_pass_what_a_long_one_does_in_two(build, terms, monkeypatch):
+    xy = np.random.default_rng(0).random((150, 2))
+    design, z = build(xy, neighbours=6), 5 + xy[:, 0] + bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.4))[0]
+    options = {"covariates": np.column_stack([np.ones(150), xy])[:, :terms], "reml": design.is_joint_density}
+    short = bl.fit(design, z, "matern32", **options)
+    monkeypatch.setattr("blocklik.estimation.objective._PAIRS", {})
+    long = bl.fit(design, z, "matern32", **options)
+    assert short.model.parameters == pytest.approx(long.model.parameters, rel=1e-7)
+    assert (short.loglik, *short.coefficients) == pytest.approx((long.loglik, *long.coefficients), rel=1e-7)

@@ -3,16 +3,19 @@
 from dataclasses import replace
 from itertools import product
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
 from scipy.special import log_ndtr, logsumexp, ndtr
 from scipy.stats import multivariate_normal, norm
+from scipy.stats import skew as skewness
 
 import blocklik as bl
 from blocklik.nongaussian.fitting import FITTERS
 from blocklik.nongaussian.objective import Coordinates
+from blocklik.nongaussian.orthants import both_below
 from blocklik.nongaussian.sums import DENSITIES, terms_of
 
 # An independent dense implementation gave the expected values for these simulated fields, with the 2π term.
@@ -24,6 +27,7 @@ DESIGNS = {
         XY, 0.1, pairings=[g[["a", "b"]].to_numpy() for _, g in PAIRINGS.groupby("configuration")]
     ),
 }
+BOTH_BELOW = numba.njit(lambda h, k, r: both_below(h, k, r))
 CORNERS = np.array([[0, 0], [0.02, 0.01], [0.05, -0.04], [0.08, 0.01]])
 
 
@@ -199,3 +203,15 @@ def test_simulated_fields_have_the_models_semivariogram(model):
     each = 1 - np.cos(np.radians(gaps)) if model.distribution == "wrapped" else gaps**2 / 2
     expected = model.semivariogram(np.linalg.norm(CORNERS[1:], axis=1))
     assert (np.abs(each.mean(axis=0) - expected) < 4 * each.std(axis=0) / 200).all()
+    if model.distribution == "skew":  # which takes an X that is independent of W
+        assert (fields.var(), skewness(fields[:, 0])) == pytest.approx(model.moments(), abs=0.05)
+
+
+@pytest.mark.parametrize(("h", "k", "r"), [(-3, -2, -0.9), (-6, 5, -0.999), (-9, -9, 0.5), (0.3, -0.2, 0.9999)])
+def test_probabilities_keep_their_digits_in_the_tails(h, k, r):
+    def log_integrand(x):
+        return norm.logpdf(x) + log_ndtr((k - r * x) / np.sqrt(1 - r**2))
+
+    x, weights = gauss_legendre(0, 0.01, 10, 1)
+    expected = logsumexp(log_integrand(h - x - np.arange(0, 9, 0.01)), b=weights[:, None])
+    assert np.log(BOTH_BELOW(float(h), float(k), r)) == pytest.approx(expected, abs=1e-9)
