@@ -56,6 +56,7 @@ MODEL = CONFIG.model.options()
 GRID = CONFIG.prediction and CONFIG.prediction.grid
 NEW_SITES = CONFIG.prediction and CONFIG.prediction.sites
 REPLICATES = CONFIG.bootstrap.replicates
+BEFORE_BOOTSTRAP = 1  # the priority of what leads to the slowest figure, which would otherwise be drawn last and alone
 
 
 def grouped(name):

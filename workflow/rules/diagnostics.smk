@@ -63,6 +63,7 @@ rule plot_diagnostics:
         PATHS.figure("diagnostics", "Validation"),
     log:
         f"{LOGS}/plot_diagnostics.log",
+    priority: BEFORE_BOOTSTRAP
     group:
         grouped("outputs")
     resources:

@@ -11,6 +11,7 @@ rule fit_design:
         f"{WORK}/{{design}}/fit.json",
     log:
         f"{LOGS}/{{design}}/fit.log",
+    priority: BEFORE_BOOTSTRAP
     threads: threads_for(COSTS.fit)
     resources:
         mem_mb=memory_for(COSTS.fit),
@@ -82,6 +83,7 @@ rule leave_one_out:
         record=f"{WORK}/{{design}}/loo.json",
     log:
         f"{LOGS}/{{design}}/loo.log",
+    priority: BEFORE_BOOTSTRAP
     threads: threads_for(COSTS.loo)
     resources:
         mem_mb=memory_for(COSTS.loo),
