@@ -10,8 +10,6 @@ import numpy as np
 import blocklik as bl
 from benchmarks.field import DESIGNS, sites_and_values
 from benchmarks.harness import timed
-from blocklik.designs.builders import build_design
-from blocklik.studies.jittered import jittered_grid
 
 _FITTED = bl.Model("matern32", 1e-4, 0.2, 2700)
 FIRST_CALLS = {
@@ -25,8 +23,14 @@ SCATTERED_DESIGNS = {
 }
 
 
+def build_design(xy: np.ndarray, settings: dict[str, Any]) -> Any:
+    """By public names, which every release has."""
+    builders = {"pcl": bl.pairwise, "bicl": bl.biconditional, "bcl": bl.blockwise, "vecchia": bl.vecchia}
+    return builders[settings["method"]](xy, **{key: value for key, value in settings.items() if key != "method"})
+
+
 def _design_and_fit(xy: np.ndarray, z: np.ndarray, settings: dict[str, Any], repeats: int) -> dict[str, Any]:
-    def work(count: int | None = None) -> bl.Fit:
+    def work(count: int | None = None) -> Any:
         return bl.fit(build_design(xy[:count], settings), z[:count], "matern32")
 
     work(15_000)  # loads the compiled code
@@ -90,6 +94,8 @@ def first_call(case: str) -> dict[str, Any]:
 
 
 def many_fits() -> dict[str, Any]:
+    from blocklik.studies.jittered import jittered_grid
+
     xy = jittered_grid(500, 0.03, 0.01, seed=0)
     design, fields = bl.full(xy), bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.15), 1000)
     bl.fit_many(design, fields[:100], "matern32")
