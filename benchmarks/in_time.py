@@ -52,13 +52,13 @@ def series(scratch: Path) -> list[Table]:
         return _skipped(ATLANTIC)
     workflow(scratch / "warm", months("1970-02"))
     rows = []
-    for turn in range(5):
+    for turn in range(3):
         start, whole = (workflow(scratch / f"{last} {turn}", months(last)) for last in ("1970-02", "1999-12"))
         bare = alone(bare_fits)["seconds"]
         figures = (bare, start.seconds, whole.seconds, (whole.seconds - start.seconds) / bare, whole.peak_gb)
         rows.append([number(each, 3) for each in figures])
     header = ["1,080 bare fits (s)", "Two months (s)", "360 months (s)", "Their difference, in bare fits", "GB"]
-    return [Table("The whole workflow on the North Atlantic's months by three methods, five times", header, rows)]
+    return [Table("The whole workflow on the North Atlantic's months by three methods, three times", header, rows)]
 
 
 def marches(scratch: Path) -> list[Table]:
