@@ -43,9 +43,23 @@ def test_a_killed_job_is_retried_and_then_named_even_with_no_home(tmp_path):
     assert output.count("Trying to restart") == 1
 
 
-def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path):
-    project = project_whose_jobs(tmp_path, "os.mkdir('started'); time.sleep(100); os.mkdir('outlived')")
-    with project.start("prepare", start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
+def when_forked(statement):
+    return f"import runpy; runpy.run_path = lambda *_, **__: exec({statement!r}) if '-Pm' in sys.orig_argv else None"
+
+
+@pytest.mark.long
+def test_a_killed_fork_is_named_and_a_lost_server_costs_nothing(tmp_path):
+    project = project_whose_jobs(tmp_path, when_forked("os.kill(os.getpid(), 9)"))
+    assert "project_sites was killed by SIGKILL" in the_error(project.run("fit", fails=True))
+    project = project_whose_jobs(tmp_path, "'-Pm' in sys.orig_argv and os._exit(1)")
+    assert "bi-CL" in project.run("fit")
+
+
+@pytest.mark.parametrize("is_forked", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path, is_forked):
+    statement = "os.mkdir('started'); time.sleep(100); os.mkdir('outlived')"
+    project = project_whose_jobs(tmp_path, when_forked(statement) if is_forked else statement)
+    with project.start("fit", start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
         while not (tmp_path / "started").exists():
             assert run.poll() is None, run.stdout.read()
             time.sleep(0.01)
