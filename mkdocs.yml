@@ -34,7 +34,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_", "!^(declarations|declared|covariance_at|product|diagonal)$"] # these are internal
+            filters: ["!^_", "!^(declarations|declared|covariance_at|moments|product|diagonal)$"] # these are internal
             heading_level: 3
             inherited_members: true
             members_order: source

@@ -17,7 +17,7 @@ RECEIVED = {"Analysis", "Design", "Fit", "Godambe", "Prediction", "Validation"} 
 INTERNAL = {
     bl.Design: {"has_time", "size", "sums", "information", "product", "diagonal"},
     bl.Fit: {"needs_warning"},
-    bl.Model: {"held", "is_gaussian", "declarations", "declared", "latent", "composed", "covariance_at"},
+    bl.Model: {"held", "is_gaussian", "declarations", "declared", "latent", "composed", "covariance_at", "moments"},
 }
 
 

@@ -32,7 +32,7 @@ CORNERS = np.array([[0, 0], [0.02, 0.01], [0.05, -0.04], [0.08, 0.01]])
 
 
 def fitted(design, model, z, has_mean=True):
-    return FITTERS[model.distribution](design, model, np.ones((design.n, 1)) if has_mean else None).fit(z, False)
+    return FITTERS[model.distribution](design, model, np.ones((design.n, 1)) if has_mean else None).fit(z.copy(), False)
 
 
 def correlations(k, range_=0.3):

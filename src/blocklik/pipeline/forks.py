@@ -35,17 +35,8 @@ def fork_scripts(jobs: int) -> None:
 
     channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
     # Like any script, it leaves Ctrl-C to this process, which finds it by the last argument. BLAS starts no threads.
-    command = [
-        "sh",
-        "-c",
-        'trap "" INT; exec "$@"',
-        "sh",
-        sys.executable,
-        "-Pm",
-        __name__,
-        str(theirs.fileno()),
-        SCRIPTS,
-    ]
+    command = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", sys.executable, "-Pm", __name__]
+    command += [str(theirs.fileno()), SCRIPTS]
     serial = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with theirs:
         server = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=os.environ | serial)
