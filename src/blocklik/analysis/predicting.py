@@ -1,6 +1,7 @@
 """The stages that predict and draw at new places, on the data's own scale."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy.special import stdtrit
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import describe_form, neighbours_above
 from blocklik.analysis.frame import stacked
+from blocklik.analysis.kriged import kriging_at
 from blocklik.analysis.means import MEAN_TERMS
 from blocklik.analysis.sites import Sites
 from blocklik.analysis.targets import Targets
@@ -20,7 +22,6 @@ from blocklik.errors import BlocklikError, warn
 from blocklik.nongaussian.models import NO_DRAWS, distribution_of
 from blocklik.nongaussian.prediction import predictive_of
 from blocklik.prediction.conditional import draw_given
-from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
 from blocklik.prediction.scores import Prediction
 from blocklik.spatial.points import as_points
@@ -43,7 +44,8 @@ class Predictor:
                 warn("Every new time is so far from the data's that the predictions are the mean. Check its units.")
         self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._points)), stacked(of_mean)
         self._covariates = None if covariates is None else covariates / self._sd[:, None]
-        self._factorise, self._neighbours = factorise, neighbours_above(len(fitted.sd), *scale)
+        self._kriging = partial(kriging_at, fitted, factorise)
+        self._neighbours = neighbours_above(len(fitted.sd), *scale)
         self.form = describe_form("local", self._neighbours)
 
     @property
@@ -110,10 +112,6 @@ class Predictor:
                 row |= self._interval(means) | {"places": int(own.sum() + is_known.sum())}
                 rows.append(row | {"weights": "equal" if targets.areas is None else "area", "draws": len(draws)})
         return pd.DataFrame(rows).set_index("area")
-
-    def _kriging(self, z: np.ndarray, model: Model, has_mean: bool = True) -> Kriging:
-        sites = self.fitted.sites
-        return Kriging(sites.xy, z, model, self.fitted.covariates if has_mean else None, self._factorise, sites.time)
 
     def _interval(self, means: np.ndarray) -> dict[str, float]:
         """Student's for one more draw, on the transformed scale, where these means are nearly Gaussian."""

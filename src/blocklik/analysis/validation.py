@@ -1,18 +1,18 @@
 """The stage that kriges each site from the others."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.kriged import kriging_at
 from blocklik.analysis.pool import Pool
 from blocklik.analysis.results import Record
 from blocklik.covariance.matrices import Factorise, cholesky_factor
-from blocklik.covariance.model import Model
 from blocklik.errors import NotPositiveDefiniteError, noting, warn
 from blocklik.nongaussian.prediction import predictive_of
-from blocklik.prediction.kriging import Kriging
 from blocklik.prediction.predictive import Predictive
 from blocklik.prediction.scores import Prediction
 
@@ -56,10 +56,7 @@ def _validated(
 
 def _left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> Iterable[Predictive]:
     first, values = group[0], np.column_stack([each.values for each in group])
-
-    def kriging(z: np.ndarray, model: Model, has_mean: bool = True) -> Kriging:
-        return Kriging(first.sites.xy, z, model, first.covariates if has_mean else None, factorise, first.sites.time)
-
+    kriging = partial(kriging_at, first, factorise)
     try:
         if not first.model.is_gaussian:
             return [
