@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from blocklik._public import *  # noqa: F403
     from blocklik.interactive import Analysis, analyse, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [  # noqa: F405
     "Analysis",
