@@ -11,6 +11,7 @@ from typing import Any, TextIO
 
 from blocklik.errors import BlocklikWarning
 from blocklik.pipeline.causes import NO_ROOM_STATUS, QUIET, Cause, behind_netcdf, cause_of, lack_of_room
+from blocklik.pipeline.ownership import end_with_the_run
 from blocklik.pipeline.row_counts import check_rows, record_rows
 
 
@@ -41,6 +42,7 @@ def job(snakemake: Any) -> Iterator[list[str]]:
     warnings.simplefilter("always", BlocklikWarning)
     path = Path(snakemake.log[0])
     out = Path(*path.parts[:2])  # results/<name>
+    end_with_the_run(out)
     try:
         with (
             path.open("w", buffering=1, encoding="utf-8") as log,

@@ -41,7 +41,9 @@ with job(snakemake):
         results,
         {Path(name).stem: path for name, path in made.items() if name.endswith(".png")},
         read_frame(made["variogram.csv"])["form"].iloc[0],
-        list_findings(read_json(files.trials), results, data["n"]) if files.trials else None,
+        list_findings(read_json(files.trials), results, data["n"], **snakemake.params.prediction)
+        if files.trials
+        else None,
         read_frame(made["series.csv"]) if "series.csv" in made else None,
         predictions,
     )

@@ -12,9 +12,9 @@ from blocklik.storage.inputs import load_sites
 with job(snakemake):
     files, params = snakemake.input, snakemake.params
     if files.times:
-        from blocklik.storage.pools import load_pool
+        from blocklik.storage.pools import load_time_sample
 
-        sample = partial(pooled_variogram, load_pool(Path(files.times[-1]).parent.parent))
+        sample = partial(pooled_variogram, load_time_sample(Path(files.times[-1]).parent.parent))
     else:
         sites = load_sites(files.sites, files.frame)
         sample = partial(sample_variogram, sites, Fitted(sites, read_json(files.fit)) if files.fit else None)

@@ -15,6 +15,7 @@ from blocklik.pipeline.guest import join_parent
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
+from blocklik.pipeline.ownership import ABANDONED, RUN_NUMBER, is_abandoned, number_this_run
 from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning
@@ -22,6 +23,7 @@ from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, th
 from blocklik.pipeline.settings import checked_settings, config_text, load_settings
 from blocklik.pipeline.stopping import stop, stopping_on_error
 from blocklik.pipeline.study_plan import StudyPlan, described
+from blocklik.versions import installed_versions
 
 IS_MAIN = workflow.modifier.is_main_snakefile()  # and not a module of another workflow
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent.parent
@@ -31,6 +33,12 @@ if IS_MAIN:
     watch_for_failures()
     find_room_for_caches()
 sys.executable = plainly_named(sys.executable)
+number_this_run(workflow.is_main_process)
+
+
+envvars:
+    RUN_NUMBER,
+
 
 with stopping_on_error():
     CONFIG = load_settings(workflow.config_settings, ROOT) if IS_MAIN else checked_settings(config)
@@ -41,6 +49,10 @@ with stopping_on_error():
         guide_planning(workflow, PATHS, HOOKS)
     else:
         join_parent(workflow, HOOKS)
+
+# A job that was still queued when its run was killed must stop before Snakemake clears that job's outputs.
+if IS_MAIN and not workflow.is_main_process and is_abandoned(Path(PATHS.out)):
+    stop(ABANDONED)
 
 COSTS = Costs(PATHS)
 code_of = CodeDigests(ROOT / "scripts", Path(".snakemake/imports.json")).of

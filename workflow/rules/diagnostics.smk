@@ -45,6 +45,7 @@ rule list_findings:
         runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
+        prediction=CONFIG.beside_findings(),
         code=code_of("list_findings"),
     script:
         "../../scripts/list_findings.py"

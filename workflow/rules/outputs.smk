@@ -26,16 +26,23 @@ rule summarise_data:
     params:
         units=CONFIG.units,
         truth=CONFIG.demo.model_dump(exclude={"resolution"}, exclude_none=True) if CONFIG.is_demo else None,
+        versions=installed_versions(),
         code=code_of("summarise_data"),
     script:
         "../../scripts/summarise_data.py"
 
 
 rule tabulate_estimates:
-    """Write the estimate table."""
+    """Write the estimate table, with the config and a record of the other files that `load` reads beside it."""
     input:
         **RESULTS,
+        **OBSERVATIONS,
+        prepared=[SITES, FRAME],
+        residuals=PATHS.for_each_method("loo.nc"),
+        times=fitted_times(next(iter(COSTS.designs))),
+        series=SERIES["tables"],
     output:
+        record=f"{WORK}/tables.json",
         csv=f"{OUT}/estimates.csv",
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
         html=report(
@@ -50,6 +57,7 @@ rule tabulate_estimates:
         runtime=runtime_for(COSTS.light),
     params:
         labels=literally(LABELS),
+        config=untracked(config_text(CONFIG)),
         code=code_of("tabulate_estimates"),
     script:
         "../../scripts/tabulate_estimates.py"

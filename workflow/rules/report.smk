@@ -110,6 +110,7 @@ rule build_report:
     params:
         labels=literally(LABELS),
         config=literally(config_text(CONFIG)),
+        prediction=CONFIG.beside_findings(),
         grid_log=f"{LOGS}/predict_grid.log",
         code=code_of("build_report"),
     script:

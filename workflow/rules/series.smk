@@ -58,11 +58,11 @@ if PATHS.is_series:
         script:
             "../../scripts/choose_typical_time.py"
 
+    # No input may be `ancient`: when such a file is remade, Snakemake does not look at the params of the jobs after it.
     rule fit_times:
         """Fit each time of a chunk by itself, with its standard errors."""
         input:
             RECORDS,
-            ancient(FRAME),  # by which the job is sized. It changes with the period, and no fit depends on it
             chunk=lambda wildcards: PATHS.chunk(wildcards.chunk),
         output:
             f"{WORK}/{{design}}/times/{{chunk}}.json",

@@ -4,29 +4,45 @@ import math
 from itertools import combinations
 from statistics import NormalDist
 
+from blocklik.analysis.remedies import suited_to_prediction
 from blocklik.analysis.results import MethodResults, Record
 
 _COVERAGE = (0.88, 0.99)  # outside these, 95% intervals are too narrow or too wide by over a fifth
 _LEVEL = 0.002  # of each finding, over all its comparisons
-_VECCHIA, _SMOOTHNESS = "methods: [{method: vecchia}]", "model: {family: matern, smoothness: null}"
 
 
-def list_findings(trials: Record, results: list[MethodResults], n: int) -> Record:
-    """`trials` is from `try_wider_models`, and so is the form of the result."""
+def list_findings(
+    trials: Record, results: list[MethodResults], n: int, has_label: bool = False, has_draws: bool = False
+) -> Record:
+    """Add the findings from the results to those of `try_wider_models`, in the same form.
+
+    The last two arguments say whether the config's `prediction` names a method, and whether it asks for draws.
+    """
     findings, notes = list(trials["findings"]), list(trials["notes"])
-    model = results[0].model
-    is_composite = any(each.fit["design"]["method"] not in ("ml", "vecchia") for each in results)
-    line = _VECCHIA if is_composite and model.is_gaussian else None
-    if "nugget" in model.held:
-        line = "model: {fixed: {nugget: null}}"
-    elif "smoothness" not in model.estimated:
-        line = _SMOOTHNESS
-    line = line or (findings[0]["try"] if findings else "model: {family: cauchy, smoothness: null}")
+    line = _line_for_a_wrong_shape(results, findings)
     for name, message in (("coverage", _poor_coverage(results, n)), ("disagreement", _disagreement(results))):
-        findings += [{"finding": name, "message": message, "try": line}] if message else []
+        if message:
+            findings.append({"finding": name, "message": message, "try": line})
     if len(results) > 1 and results[0].errors[0] is None:
         notes.append("The methods were not compared, which takes standard errors from the bootstrap or Godambe.")
-    return {"findings": findings, "notes": notes}
+    suited = [each | {"try": suited_to_prediction(each["try"], has_label, has_draws)} for each in findings]
+    return {"findings": suited, "notes": notes}
+
+
+def _line_for_a_wrong_shape(results: list[MethodResults], of_trials: list[Record]) -> str:
+    """Choose the first change to try when the covariance seems to have the wrong shape."""
+    model = results[0].model
+    if "nugget" in model.held:
+        return "model: {fixed: {nugget: null}}"
+    if "smoothness" in model.held:  # it may be given by its own key or in `fixed`
+        return "model: {family: matern, smoothness: null, fixed: {smoothness: null}}"
+    if "smoothness" not in model.estimated:
+        return "model: {family: matern, smoothness: null}"
+    is_composite = any(each.fit["design"]["method"] not in ("ml", "vecchia") for each in results)
+    if is_composite and model.is_gaussian:
+        return "methods: [{method: vecchia}]"
+    lines = [each["try"] for each in of_trials if each["try"]]
+    return lines[0] if lines else "model: {family: cauchy, smoothness: null}"
 
 
 def _poor_coverage(results: list[MethodResults], n: int) -> str | None:

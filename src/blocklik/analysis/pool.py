@@ -1,6 +1,7 @@
 """The separate times of a record, each with its own fit, for the stages that take them all together."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any
 
@@ -11,6 +12,8 @@ from blocklik.analysis.results import Record
 from blocklik.analysis.sites import Sites, prepare_sites
 from blocklik.data.observations import Moment, Observations
 from blocklik.errors import BlocklikError, noting
+
+_TIMES_IN_A_SAMPLE = 30
 
 
 def mask_of(observations: Observations) -> bytes:
@@ -42,3 +45,24 @@ class Pool:
             columns = each.sd if each.covariates is None else each.covariates
             groups.setdefault((id(each.sites.shared), hash(columns.tobytes())), []).append(each)
         return list(groups.values())
+
+
+@dataclass(frozen=True)
+class TimeSample:
+    """Some fitted times, spread over a record. They stand for all of it in the variogram.
+
+    It is small however long the record is, and holds only data, so an analysis can keep it and be sent elsewhere.
+    """
+
+    fitted: list[Fitted]
+    out_of: int
+    typical: Sites
+
+    @classmethod
+    def of(cls, moments: Iterable[Moment], rows: Mapping[str, Record], sites: Sites, prepared: Record) -> "TimeSample":
+        """Take the arguments of `Pool`, with `rows` in order of time. Only the chosen moments are kept."""
+        fitted = [label for label, row in rows.items() if "fit" in row]
+        positions = np.linspace(0, len(fitted) - 1, _TIMES_IN_A_SAMPLE).round().astype(int)
+        chosen = {fitted[k] for k in positions}
+        pool = Pool((each for each in moments if each.label in chosen), rows, sites, prepared)
+        return cls(list(pool.times.values()), len(fitted), sites)

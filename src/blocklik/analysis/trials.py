@@ -15,6 +15,7 @@ from scipy.special import chdtrc
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_sites
 from blocklik.analysis.frame import Frame, has_seam, span_along, stacked
+from blocklik.analysis.remedies import NO_LINE, Changes, direction_changes, line_of, refusal_of, transform_changes
 from blocklik.analysis.results import Record
 from blocklik.analysis.sites import Sites
 from blocklik.analysis.terms import polynomials
@@ -34,6 +35,7 @@ _LEVEL = 0.002  # of each likelihood ratio test
 _SKEWNESS, _GAIN_BY_SITE, _SD_FACTOR, _RANGE_FACTOR = 0.5, 0.01, 1.5, 1.25  # the least that matter
 _SLOW = [name for name, each in PARAMETERS.items() if each.acts_on in ("formula", "values")]
 _DISTORTION = 1.03  # of distances by a projection, the most that does not matter
+_PLANAR: Changes = {"projection": {"method": "sinusoidal"}}
 
 
 class _Candidate(NamedTuple):
@@ -53,16 +55,15 @@ class _Candidate(NamedTuple):
 
 def try_wider_models(observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> Record:
     """`options` are those of the analysis's fits. Returns `findings`, and `notes` on any that could not be sought."""
+    typical = observations.details.get("typical_time")
     if not sites.frame.is_circular and look_like_directions(observations.coordinates, observations.values):
-        joined = ", time: joint" * ("typical_time" in observations.details)  # separate times cannot be wrapped
-        line = "{model: {distribution: wrapped" + joined + "}, methods: [{method: pcl, neighbours: 10}]}"
-        return {"findings": [{"finding": "directions", "message": LOOK_CIRCULAR, "try": line}], "notes": []}
+        changes = direction_changes(observations, sites.frame, options, is_series=bool(typical))
+        return {"findings": [_finding("directions", LOOK_CIRCULAR, changes, observations, sites.frame)], "notes": []}
     if sites.frame.distribution != "gaussian":
         note = "The trials of wider models are for Gaussian fields, so none was made. Look at the diagnostic figures."
         return {"findings": [], "notes": [note]}
     if len(sites.z) < _FEWEST_SITES:
         return {"findings": [], "notes": [f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."]}
-    typical = observations.details.get("typical_time")
     findings, notes = [], [f"Wider models were tried on one typical time, {typical}."] * bool(typical)
     with noting(quietly=True):  # of fits that the user did not ask for
         try:
@@ -70,22 +71,36 @@ def try_wider_models(observations: Observations, sites: Sites, options: dict[str
         except BlocklikError as error:
             return {"findings": [], "notes": [f"No wider model could be tried. {error}"]}
         # A variance that changes can skew the values too. A transform is tried first only if they can take one.
-        kinds = ["skew", "trend", "variance"] if observations.values.min() >= 0 else ["trend", "variance", "skew"]
+        kinds = ["skew", "trend", "variance"] if trials.least >= 0 else ["trend", "variance", "skew"]
         for name in [*kinds, "anisotropy"]:
             try:
                 if found := getattr(trials, name)():
-                    findings.append({"finding": name, "message": found[0], "try": found[1]})
+                    message, changes = found
+                    findings.append(_finding(name, message, changes, observations, sites.frame))
             except BlocklikError as error:
                 notes.append(f"The check for {name} could not be made. {error}")
     return {"findings": findings, "notes": notes}
 
 
+def _finding(name: str, message: str, changes: Changes, observations: Observations, frame: Frame) -> Record:
+    """Make a finding's record. It has no line where there is no change to make, or the data would refuse it."""
+    if not changes:
+        return {"finding": name, "message": message, "try": NO_LINE}
+    if refusal := refusal_of(changes, observations, frame):
+        message += f" As the data and the model stand, {line_of(changes)} would be refused. {refusal}"
+        return {"finding": name, "message": message, "try": NO_LINE}
+    return {"finding": name, "message": message, "try": line_of(changes)}
+
+
 class _Trials:
-    """Each trial returns what it found and the config line to try, or None."""
+    """Each trial returns what it found and the changes to the config that would mend it, or None."""
 
     def __init__(self, observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> None:
         rows = np.sort(stream(seed, "trials").permutation(len(sites.z))[:_MOST_SITES])
         self.observations, self.coordinates = observations, observations.coordinates[rows]
+        self.own_frame, self.own_options = sites.frame, options
+        # A transform must suit every time of a series, and not just the typical one.
+        self.least = float(observations.details.get("least_value", observations.values.min()))
         # On the sphere a model has no angle, so a region that a plane can hold is tried on that plane.
         frame = sites.frame if "ratio" in options["fixed"] else _flattened(sites.frame, self.coordinates)
         self.is_flattened, xy = frame is not sites.frame, frame.sites(self.coordinates)
@@ -101,13 +116,13 @@ class _Trials:
         self.has_power = "power" in self.base.fit.model.estimated
         self.base = self.base._replace(options=self.base.options | {"smoothness": None, "fixed": fixed | slow})
 
-    def skew(self) -> tuple[str, str] | None:
+    def skew(self) -> tuple[str, Changes] | None:
         sites, options, fitted = self.base.sites, self.base.options, self.base.fitted
         residuals = less_mean(fitted.values, fitted.covariates)
         skewness = float(np.mean(residuals**3) / np.mean(residuals**2) ** 1.5)
         if self.has_power or abs(skewness) < _SKEWNESS:
             return None
-        least, base, shift = float(self.observations.values.min()), self.base, 0.0
+        least, base, shift = self.least, self.base, 0.0
         if least <= 0:  # a Jacobian needs values above 0
             shift = float(f"{0.1 * sites.z.std() - 1.05 * least:.2g}")
             base = self._fit(sites := replace(sites, z=sites.z + shift), options)
@@ -121,18 +136,18 @@ class _Trials:
         self.base = wider._replace(options=options | {"fixed": fixed | {"power": power}})
         name = "log" if power < 0.1 else "sqrt" if abs(power - 0.5) < 0.1 else "boxcox"
         remedy = f"A Box-Cox power of {power:.2f} {_raises(gain)}."
+        after = "" if fitted.transform.name is None else " even after their transform"
+        found = f"The values are skewed{after}: about their mean, their skewness is {skewness:.1f}."
         if least == 0 and skewness > 0 and fitted.transform.name is None:
             name, remedy = "sqrt", "Some are 0, which of the transforms only the square root takes."
         elif shift:
-            remedy = f"A transform needs them above 0, so add {shift:g} to them first. {remedy}"
-        after = "" if fitted.transform.name is None else " even after their transform"
-        unfixed = ", fixed: {power: null}" if "power" in options["fixed"] else ""
-        return (
-            f"The values are skewed{after}: about their mean, their skewness is {skewness:.1f}. {remedy}",
-            f"model: {{transform: {name}{unfixed}}}",
-        )
+            steps = f"add {shift:g} to them first, and then take the transform {name}"
+            return f"{found} A transform needs them above 0, so {steps}. {remedy}", {}
+        is_series = "typical_time" in self.observations.details
+        changes, reasons = transform_changes(name, power, self.own_frame, self.own_options, is_series)
+        return f"{found} {remedy}{reasons}", changes
 
-    def trend(self) -> tuple[str, str] | None:
+    def trend(self) -> tuple[str, Changes] | None:
         if (sites := self.base.sites).frame.mean_model == "linear":
             return None
         axes = np.column_stack([sites.xy, self.design.points[:, 3:]])
@@ -140,17 +155,20 @@ class _Trials:
         if not (gain := self._adopt(replace(sites, covariates=covariates), self.base.options, lambda _: True)):
             return None
         and_time = " and the time" * self.design.has_time
-        return (
-            f"A trend is left in the values. A mean that is linear in the coordinates{and_time} {_raises(gain)}.",
-            "model: {mean: linear}",
-        )
+        found = f"A trend is left in the values. A mean that is linear in the coordinates{and_time} {_raises(gain)}."
+        changes = {"model": {"mean": "linear"}}
+        if self.is_flattened and refusal_of(changes, self.observations, self.own_frame):
+            return f"{found} In so small a region, that needs a planar projection.", _PLANAR | changes
+        return found, changes
 
-    def variance(self) -> tuple[str, str] | None:
+    def variance(self) -> tuple[str, Changes] | None:
         sites, before = self.base.sites, self.base.fitted.sd
         own, least = sites.frame.sd_trend, 2 if len(before) < 1000 else 4
-        axes = [axis for axis, along in zip(self.observations.axes, self.coordinates.T, strict=True) if np.ptp(along)]
-        axes = [axis for axis in axes if axis in own or not has_seam(self.observations, axis)]
-        degrees = {axis: max(least, int(own.get(axis, [0])[0])) for axis in axes}
+        degrees = {}
+        for axis, along in zip(self.observations.axes, self.coordinates.T, strict=True):
+            most = len(np.unique(along)) - 1  # three rows of sites determine no more than a quadratic
+            if most and (axis in own or not has_seam(self.observations, axis)):
+                degrees[axis] = max(min(least, most), int(own.get(axis, [0])[0]))
         terms = [
             polynomials(self.coordinates, k, degree, *span_along(self.observations, k)) for k, degree in degrees.items()
         ]
@@ -167,10 +185,10 @@ class _Trials:
         return (
             f"The variance changes over the map{beyond}: the standard deviation differs by a factor of "
             f"{factor(self.base):.1f} across it. Allowing that {_raises(gain)}.",
-            f"model: {{sd_trend: {{{', '.join(f'{axis}: {degree}' for axis, degree in degrees.items())}}}}}",
+            {"model": {"sd_trend": degrees}},
         )
 
-    def anisotropy(self) -> tuple[str, str] | None:
+    def anisotropy(self) -> tuple[str, Changes] | None:
         """A model on the sphere may have north-south against east-west, and then only an oblique part counts."""
         sites, options, angle = self.base.sites, self.base.options, self.base.fit.model.angle
         has_axes = self.is_flattened and angle is not None
@@ -185,16 +203,17 @@ class _Trials:
 
         if not (gain := self._adopt(sites, options | {"anisotropy": True}, matters)):
             return None
-        model, line, more = self.base.fit.model, "model: {anisotropy: true}", ""
+        model, more = self.base.fit.model, ""
+        changes: Changes = {"model": {"anisotropy": True}}
         if model.angle is None:
             shape = f"the range along the Earth's axis is {model.ratio:.2f} times that across it"
         else:
             shape = f"the range is longest at an azimuth of {model.angle:.0f}°, and {model.ratio:.2f} of that across it"
         if self.is_flattened:
-            line, more = f"{{projection: {{method: sinusoidal}}, {line}}}", " An angle needs a planar projection."
+            changes, more = _PLANAR | changes, " An angle needs a planar projection."
         elif sites.frame.distortion(self.coordinates) > _DISTORTION:
             more = " Part of it may be the projection's shear, which the chordal projection lacks."
-        return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{more}", line
+        return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{more}", changes
 
     def _fit(self, sites: Sites, options: dict[str, Any]) -> _Candidate:
         return _Candidate(sites, options, fit_sites(self.design, sites, **options))

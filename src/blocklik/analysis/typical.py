@@ -17,9 +17,10 @@ def entry_of(moment: Moment) -> Record:
     """What lists a time in its record."""
     observations = moment.observations
     entry = {"label": moment.label, "time": moment.time, "n": 0, "notes": moment.notes}
-    return entry | (
-        {"n": len(observations.values), "period": observations.details.get("period")} if observations else {}
-    )
+    if observations is None:
+        return entry
+    values = observations.values
+    return entry | {"n": len(values), "period": observations.details.get("period"), "least": float(values.min())}
 
 
 def typical_time(
@@ -43,7 +44,8 @@ def typical_time(
         times = {"mode": "separate", "count": len(entries), "first": first["label"], "last": last["label"]}
         notes = notes_by_time({each["label"]: each["notes"] for each in usable})
         record |= {"times": times, "settings": settings, "notes": record["notes"] + notes}
-        return replace(observations, details=observations.details | {"typical_time": entry["label"]}), sites, record
+        of_the_record = {"typical_time": entry["label"], "least_value": min(each["least"] for each in usable)}
+        return replace(observations, details=observations.details | of_the_record), sites, record
     raise BlocklikError(
         f"No time can be used. {[*errors, *notes_by_time({e['label']: e['notes'] for e in entries})][0]}"
     )

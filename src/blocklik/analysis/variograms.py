@@ -7,15 +7,13 @@ import pandas as pd
 
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import sample_above
-from blocklik.analysis.pool import Pool
+from blocklik.analysis.pool import TimeSample
 from blocklik.analysis.sites import Sites
 from blocklik.covariance.transforms import Transform
 from blocklik.diagnostics.variogram import semivariograms
 from blocklik.errors import BlocklikError
 from blocklik.nongaussian.directions import cosine_and_sine
 from blocklik.spatial.points import diameter
-
-_MOST_TIMES = 30
 
 
 def sample_variogram(
@@ -40,19 +38,17 @@ def sample_variogram(
 
 
 def pooled_variogram(
-    pool: Pool, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
+    times: TimeSample, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
 ) -> pd.DataFrame:
-    """Of the pairs within each time, for some times spread over the record."""
-    every = list(pool.times.values())
-    chosen = [every[k] for k in np.unique(np.linspace(0, len(every) - 1, _MOST_TIMES).round().astype(int))]
-    settings = settings | {"max_distance": settings["max_distance"] or diameter(pool.typical.xy) / 3}
-    table = pd.concat(sample_variogram(each.sites, each, scale, settings, directions) for each in chosen)
+    """Compute one semivariogram from the pairs within each of these times."""
+    settings = settings | {"max_distance": settings["max_distance"] or diameter(times.typical.xy) / 3}
+    table = pd.concat(sample_variogram(each.sites, each, scale, settings, directions) for each in times.fitted)
     keys = [*(["direction"] if directions else []), "bin"]
     table["bin"] = (table["distance"] / settings["max_distance"] * settings["bins"] + 1e-7).astype(int)
     table[["distance", "semivariance"]] = table[["distance", "semivariance"]].mul(table["pairs"], axis=0)
     sums = table.drop(columns="form").groupby(keys, as_index=False).sum()
     sums[["distance", "semivariance"]] = sums[["distance", "semivariance"]].div(sums["pairs"], axis=0)
-    forms = [f"{len(chosen)} of {len(every):,} times"] * (len(chosen) < len(every))
+    forms = [f"{len(times.fitted)} of {times.out_of:,} times"] * (len(times.fitted) < times.out_of)
     forms += sorted(set(table["form"]) - {"exact"})[:1]
     return sums[[name for name in table if name not in ("bin", "form")]].assign(form=", ".join(forms) or "exact")
 

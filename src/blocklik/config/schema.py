@@ -71,6 +71,11 @@ class Config(Settings, _Sources):
         """Those that the config gives a table."""
         return self.table.model_dump(include={"units", "distance_units", "time_units"}) if self.table else {}
 
+    def beside_findings(self) -> dict[str, bool]:
+        """Return the arguments by which `list_findings` suits its lines to the section `prediction`."""
+        prediction = self.prediction
+        return {"has_label": bool(prediction and prediction.label), "has_draws": bool(prediction and prediction.draws)}
+
     @property
     def is_geographic(self) -> bool | None:
         """None if only the source can tell."""

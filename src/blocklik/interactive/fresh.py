@@ -16,7 +16,7 @@ from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.fitting import fit_method
 from blocklik.analysis.information import godambe_errors
 from blocklik.analysis.pacing import with_pilot
-from blocklik.analysis.pool import Pool
+from blocklik.analysis.pool import Pool, TimeSample
 from blocklik.analysis.pooling import fit_pool
 from blocklik.analysis.refitting import bootstrap
 from blocklik.analysis.results import MethodResults, Record
@@ -139,8 +139,8 @@ def analyse(data: Any, value: str | None = None, **keys: Any) -> Analysis:
     if not pools:
         return Analysis(*parts)
     rows = [(method.label, method.method, pool.rows) for method, pool in zip(config.methods, pools, strict=True)]
-    first = pools[0]
-    return Analysis(*parts, series_frame(entries, rows, summary), lambda: first)
+    in_order = {entry["label"]: pools[0].rows[entry["label"]] for entry in entries if entry["n"]}
+    return Analysis(*parts, series_frame(entries, rows, summary), TimeSample.of(moments, in_order, sites, prepared))
 
 
 def _source_section(data: Any, value: str | None, keys: dict[str, Any]) -> dict[str, Any]:

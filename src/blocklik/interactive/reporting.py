@@ -1,7 +1,6 @@
 """The figures and predictions of an analysis's report, which the workflow takes from its files instead."""
 
 import io
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,9 +66,10 @@ def _predictions(a: "Analysis", new: Any, grid: dict[str, Any]) -> tuple[Record,
 
     is_given = new is not None or bool(grid)
     if not is_given and asked and (table := asked.sites):
-        if os.path.isfile(table.source):
+        source = a._working_folder / table.source
+        if source.is_file():
             with noting() as notes:
-                sites = read_targets(table.source, a._sites.frame, data, table.reading() | config.model.columns())
+                sites = read_targets(source, a._sites.frame, data, table.reading() | config.model.columns())
                 predictor = Predictor(a._fitted(label), table_targets(sites), config.scale.of("prediction_neighbours"))
                 record = add(sites.coordinates[:, 0], sites.coordinates[:, 1], predictor, notes)
             if scored := int(np.isfinite(sites.values).sum()):

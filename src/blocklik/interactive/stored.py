@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +10,17 @@ import numpy as np
 from blocklik.analysis.uncertainty import describe_errors
 from blocklik.config.loading import read_config, validate
 from blocklik.config.methods import design_name
+from blocklik.covariance.model import Model
 from blocklik.errors import BlocklikError
 from blocklik.estimation.intervals import intervals
 from blocklik.interactive.whole import Analysis
 from blocklik.storage.files import read_arrays, read_frame, read_json
+from blocklik.storage.fingerprints import changed_files
 from blocklik.storage.inputs import load_observations, load_sites
-from blocklik.storage.pools import load_pool
+from blocklik.storage.pools import load_time_sample
 from blocklik.storage.records import load_results
 
-_FINISH = "Run the workflow's target `tables` with that config, and load it again."
+_FINISH = "Run the workflow's target `tables`, and load it again."
 
 
 def load(folder: str | os.PathLike[str]) -> Analysis:
@@ -48,8 +49,15 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
         hint = f"Did you mean {' or '.join(runs[:5])}?" if runs else "Give a folder such as results/my_run."
         raise BlocklikError(f"{out} holds no finished run, which has config.yaml and work/. {hint}")
     try:
+        if changed := changed_files(out):
+            raise BlocklikError(
+                f"The tables in {out} are older than other stages' results there, such as {changed[0]}. {_FINISH}"
+            )
         analysis = _opened(out)
-        _check_agreement(analysis, out)
+        if not _is_of_one_config(analysis, out):
+            raise BlocklikError(
+                f"The tables in {out} are older than other stages' results there, or than its config. {_FINISH}"
+            )
     except FileNotFoundError as error:
         raise BlocklikError(f"The run in {out} is not finished: it has no {error.filename}. {_FINISH}") from None
     return analysis
@@ -82,17 +90,24 @@ def _opened(out: Path) -> Analysis:
         dict(zip(labels, map(read_arrays, each("loo.nc")), strict=True)),
         refits,
         read_frame(out / "series.csv") if is_series else None,
-        partial(load_pool, each("fit.json")[0].parent) if is_series else None,
+        load_time_sample(each("fit.json")[0].parent) if is_series else None,
+        _working_folder(out),
     )
 
 
-def _check_agreement(analysis: Analysis, out: Path) -> None:
-    """A later run of one stage, or one that failed, leaves files of two configs side by side."""
+def _working_folder(out: Path) -> Path:
+    """Find the folder in which the run was made. For results that were copied elsewhere, it is the current one."""
+    results = Path(os.path.abspath(out)).parent
+    return results.parent if results.name == "results" else Path.cwd()
+
+
+def _is_of_one_config(analysis: Analysis, out: Path) -> bool:
+    """Compare what the files say of each other, which is all the check there is for a run that has no fingerprints."""
     table, rebuilt, summary = read_frame(out / "estimates.csv"), analysis.estimates, analysis.summary
     numbers = [name for name in ("variance", "range", "loglik", "range_se", "loo_rmse") if name in table]
     described, prepared = read_json(out / "work/observations.json"), read_json(out / "work/sites.json")
     frame, terms = analysis._sites.frame, analysis._config.model
-    agrees = (
+    return (
         len(table) == len(rebuilt)
         and np.allclose(table[numbers], rebuilt[numbers], rtol=1e-12, atol=0, equal_nan=True)
         and all(described[key] == summary[key] for key in ("n", "details"))
@@ -101,8 +116,19 @@ def _check_agreement(analysis: Analysis, out: Path) -> None:
         and all(
             getattr(frame, key) == summary.get(key) for key in ("mean", "projection", "central_meridian", "transform")
         )
-        and (frame.transform, analysis.model.family) == (terms.transform, terms.family)
-        and frame.distribution == analysis.model.distribution == terms.distribution
+        and (frame.transform, frame.distribution) == (terms.transform, terms.distribution)
+        and analysis.model.distribution == terms.distribution
+        and _is_as_requested(analysis.model, analysis._config.requested)
+        and all(each.fit.get("reml", False) == terms.reml for each in analysis._results.values())
     )
-    if not agrees:
-        raise BlocklikError(f"The tables in {out} are older than other stages' results there. {_FINISH}")
+
+
+def _is_as_requested(fitted: Model, requested: Model) -> bool:
+    """Tell whether a fit has the family and the parameters that a config asks for, with the values that it fixes."""
+    if (fitted.family, fitted.held, fitted.estimated) != (requested.family, requested.held, requested.estimated):
+        return False
+    for name in fitted.held:
+        given = requested.parameters[name]
+        if abs(fitted.declared(name).difference(fitted.parameters[name], given)) > 1e-9 * abs(given):
+            return False
+    return True

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import textwrap
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from blocklik.analysis.envelope import envelope
 from blocklik.analysis.findings import list_findings
 from blocklik.analysis.fitted import Fitted
 from blocklik.analysis.forms import DIRECTIONS
-from blocklik.analysis.pool import Pool
+from blocklik.analysis.pool import TimeSample
 from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.residuals import completed
 from blocklik.analysis.results import MethodResults, Record
@@ -72,9 +71,11 @@ class Analysis(Plots):
         left_out: dict[str, dict[str, np.ndarray]],
         refits: pd.DataFrame | None,
         series: pd.DataFrame | None = None,
-        pool: Callable[[], Pool] | None = None,
+        time_sample: TimeSample | None = None,
+        working_folder: Path = Path(),
     ) -> None:
-        self.series, self._pool = series, pool
+        self.series, self._time_sample = series, time_sample
+        self._working_folder = working_folder  # the config's relative paths start here
         self._config, self._observations, self._sites, self._left_out = config, observations, sites, left_out
         self._results, self.summary, self.refits = {each.label: each for each in results}, summary, refits
 
@@ -151,8 +152,8 @@ class Analysis(Plots):
         """
         fitted = self._fitted(None) if self._config.model.scales_by_fit else None
         scale = self._config.scale.of("variogram_sample")
-        if self._pool:
-            return pooled_variogram(self._pool(), scale, self._config.sampling(), directions)
+        if self._time_sample:
+            return pooled_variogram(self._time_sample, scale, self._config.sampling(), directions)
         return sample_variogram(self._sites, fitted, scale, self._config.sampling(), directions)
 
     def envelope(self, label: str | None = None) -> pd.DataFrame:
@@ -317,7 +318,7 @@ class Analysis(Plots):
     @cached_property
     def _findings(self) -> Record:
         trials = try_wider_models(self._observations, self._sites, self._config.model.options(), self._config.seed)
-        return list_findings(trials, list(self._results.values()), self.summary["n"])
+        return list_findings(trials, list(self._results.values()), self.summary["n"], **self._config.beside_findings())
 
     @cached_property
     def _shown_variogram(self) -> pd.DataFrame:
@@ -334,7 +335,7 @@ class Analysis(Plots):
         return Fitted(self._sites, self._results[self._label(label)].fit)
 
     def _predictor(self, new: Any, label: str | None, grid: dict[str, Any]) -> tuple[Destination, Predictor]:
-        if self._pool:
+        if self._time_sample:
             raise BlocklikError(
                 "Separate times say nothing of each other, so they give no predictions. Analyse them with the model's "
                 "time 'joint', or analyse one time with the pooled estimates in the model's `fixed`."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 import yaml
 
@@ -128,10 +128,13 @@ class Report:
     def _findings(self) -> str:
         if not self.findings:
             return _p("The checks of the model were switched off.")
-        found = self.findings["findings"]
-        items = [f"<li>{escape(each['message'])} Try <code>{escape(each['try'])}</code></li>" for each in found]
-        others = findings_table(self.findings).notes[2 * len(found) :]
-        return f"<ul>{''.join(items)}</ul>" * bool(found) + "".join(map(_p, others))
+        if not self.findings["findings"]:
+            return "".join(map(_p, findings_table(self.findings).notes))
+        items = []
+        for each in self.findings["findings"]:
+            advice = f" Try <code>{escape(each['try'])}</code>" if each["try"] else ""
+            items.append(f"<li>{escape(each['message'])}{advice}</li>")
+        return f"<ul>{''.join(items)}</ul>" + "".join(map(_p, self.findings["notes"]))
 
     def _prediction_caption(self, where: str) -> str:
         label = self.predictions[where].get("label")
@@ -173,17 +176,11 @@ class Report:
         yield _table(Table("The middle half of the times' own estimates", header, rows))
 
     def _config(self) -> str:
+        """Show the config with its nulls, without which it would inherit the paper's keys when used as an overlay."""
         unused = {"advice", "simulation", *["demo"] * (not self.data["simulated"])}
-        used = _filled({key: value for key, value in self.config.items() if key not in unused})
+        used = {key: value for key, value in self.config.items() if key not in unused}
         text = yaml.safe_dump(used, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
         return f"<h3>The config, with its defaults filled in</h3><pre>{escape(text)}</pre>"
-
-
-def _filled(value: Any) -> Any:
-    """Without the keys that hold nothing."""
-    if isinstance(value, dict):
-        return {key: _filled(item) for key, item in value.items() if item not in (None, "", [], {})}
-    return list(map(_filled, value)) if isinstance(value, list) else value
 
 
 def _p(text: str) -> str:

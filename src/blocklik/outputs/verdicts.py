@@ -15,7 +15,11 @@ def findings_frame(record: Record) -> pd.DataFrame:
 
 def findings_table(record: Record) -> Table:
     """Each finding is a note, since a sentence is too long for a cell in a terminal."""
-    lines = [line for each in record["findings"] for line in (each["message"], f"Try this: {each['try']}")]
+    lines = []
+    for each in record["findings"]:
+        lines.append(each["message"])
+        if each["try"]:
+            lines.append(f"Try this: {each['try']}")
     return Table("Findings", [], [], (lines or ["The checks found nothing against this model."]) + record["notes"])
 
 

@@ -1,4 +1,4 @@
-"""Digests of the code behind each rule. Snakemake does not watch imported modules."""
+"""Digests of the code behind each rule. Snakemake watches neither imported modules nor the versions of libraries."""
 
 import ast
 import hashlib
@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import blocklik
+from blocklik.versions import LIBRARIES, installed_versions
 
 
 class CodeDigests:
@@ -24,11 +25,19 @@ class CodeDigests:
         self._parser = Path(__file__).read_bytes()  # a change to it must void the cache
 
     def of(self, script: str) -> str:
-        """Of a script and of every module that it can reach. As a param, it reruns the stages whose code changed."""
-        digests = {}
+        """Digest a script, every module that it can reach, and the versions of Python and the libraries they import.
+
+        As a param, the digest reruns the stages whose code changed. The versions that a run reports are therefore
+        those that made its results.
+        """
+        versions = installed_versions()
+        digests = {"python": versions["python"]}
         pending = [script]
         while pending:
-            if (name := pending.pop()) not in digests and (module := self._module(name)):
+            name = pending.pop()
+            if name in LIBRARIES:
+                digests[name] = versions[name]
+            elif name not in digests and (module := self._module(name)):
                 digests[name] = module[0]
                 pending += module[1]
         self._save()

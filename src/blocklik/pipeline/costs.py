@@ -7,7 +7,6 @@ stands in.
 import json
 import math
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,11 +44,20 @@ def evaluation_cost(
     return Cost(sets * size**3 / FLOPS, 8 * size**2 * min(sets, MAX_THREADS) + 40 * sets * size)
 
 
-class Costs:
-    """Each public method is an `Estimate`."""
+def _read_if_sound(path: str) -> dict[str, Any]:
+    """Read a JSON file, or nothing if it is absent or damaged. The job that reads a damaged file will name it."""
+    try:
+        return dict(json.loads(Path(path).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
-    def __init__(self, paths: Paths) -> None:
+
+class Costs:
+    """Each public method is an `Estimate`. `size` describes the sites, where they are not those of sites.json."""
+
+    def __init__(self, paths: Paths, size: dict[str, Any] | None = None) -> None:
         self.paths, self.config = paths, paths.config
+        self._size = size
         self._krigings = 1 + self.config.model.law.is_circular
         self.designs = {design_name(method): method.settings(self.config.seed) for method in self.config.methods}
 
@@ -70,14 +78,16 @@ class Costs:
         return Cost(cost.seconds, cost.size + min(1.5e9, cost.size * (self._times() - 1)))
 
     def chunk(self, wildcards: Any) -> Cost:
-        wanted, times = self.config.errors(), 1
-        with suppress(OSError, ValueError, LookupError):
-            times = len(json.loads(Path(self.paths.chunk(wildcards.chunk)[1]).read_bytes())["times"])
+        """A chunk of separate times is sized by its own largest time, since its job does not wait for sites.json."""
+        described = _read_if_sound(self.paths.chunk(wildcards.chunk)[1])
+        times = len(described.get("times", ())) or 1
+        one_time = Costs(self.paths, described.get("largest"))
         fits = 1 + self.config.bootstrap.replicates
-        parts = [self._design(wildcards.design, EVALUATIONS * fits, 500 + 100 * times + 40 * min(fits, CHUNK))]
-        parts += [
-            cost(wildcards) for key, cost in (("bootstrap", self.fields), ("godambe", self.godambe)) if wanted[key]
-        ]
+        parts = [one_time._design(wildcards.design, EVALUATIONS * fits, 500 + 100 * times + 40 * min(fits, CHUNK))]
+        if self.config.bootstrap.replicates:
+            parts.append(one_time.fields(wildcards))
+        if self.config.godambe.enabled:
+            parts.append(one_time.godambe(wildcards))
         return Cost(times * sum(each.seconds for each in parts), sum(each.size for each in parts))
 
     def refit(self, wildcards: Any) -> Cost:
@@ -150,20 +160,23 @@ class Costs:
         return self._problem().get("times", {}).get("count", 1) if self.paths.is_series else 1
 
     def _problem(self) -> dict[str, Any]:
-        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0), "cells": 1000, "sd_terms": []}
-        try:
-            return small | json.loads(Path(self.paths.frame).read_bytes())
-        except (OSError, ValueError, TypeError):  # the job that reads a damaged file will name it
-            return small
+        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0), "cells": 1000}
+        return small | (self._size or _read_if_sound(self.paths.frame))
 
     def _design(self, name: str, evaluations: float, bytes_per_site: int) -> Cost:
         sites = self._problem()
         one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"], self.config.model.law.seconds)
         model = self.config.requested
         # Each further parameter adds to the evaluations and to their cost, and a corner adds starts.
-        estimated = len(model.estimated) + len(sites["sd_terms"])
+        estimated = len(model.estimated) + self._sd_terms()
         evaluations *= max(1, estimated / 3) ** 2 * (5 if FAMILIES[model.family].has_corner else 1)
         return Cost(evaluations * one.seconds + 2e-5 * sites["n"], one.size + bytes_per_site * sites["n"])
+
+    def _sd_terms(self) -> int:
+        """Count the terms of the standard deviation. Until the sites are prepared, a covariate of classes is one."""
+        if prepared := self._problem().get("sd_terms"):
+            return len(prepared)
+        return len(self.config.model.sd_covariates) + sum(self.config.model.sd_trend.values())
 
     def _algebra(self, factorisations: int, neighbours: int, targets: float = 0) -> Cost:
         """Of a stage that is exact up to `scale.exact_up_to` sites and local above."""

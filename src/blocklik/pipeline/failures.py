@@ -24,7 +24,7 @@ from blocklik.pipeline.causes import (
     lack_of_room,
     logged_cause,
 )
-from blocklik.pipeline.forks import SCRIPTS
+from blocklik.pipeline.ownership import SCRIPTS
 
 INTERRUPTED = "The run was interrupted. Run again to resume: finished work is kept."
 logger = logging.getLogger("snakemake.logging")

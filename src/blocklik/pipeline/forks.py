@@ -18,7 +18,8 @@ from importlib import import_module
 from itertools import count
 from typing import Any
 
-SCRIPTS = ".snakemake/scripts/"
+from blocklik.pipeline.ownership import SCRIPTS
+
 _FIRST_PLAIN = 2  # scripts, which run while the libraries load. They read and project the data, and need few
 _LOADED = (
     "snakemake.logging snakemake.iocontainers netCDF4 scipy.spatial matplotlib.backends.backend_agg "

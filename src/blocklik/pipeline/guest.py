@@ -22,11 +22,10 @@ def join_parent(workflow: Any, hooks: Hooks) -> None:
         build()
         workflow.persistence._params.cache_clear()  # for the reason in planning.py
         if workflow.executor_plugin and not workflow.dryrun:
-            if any(Path(log).is_relative_to(paths.out) for job in workflow.dag.needrun_jobs() for log in job.log):
+            to_run = set(workflow.dag.needrun_jobs())
+            if any(Path(log).is_relative_to(paths.out) for job in to_run for log in job.log):
                 hooks.start(workflow.local_exec)
-                hooks.write_config()  # now, so that the parent's rules can `load` the run
-            else:
-                hooks.restore_config()
+            hooks.store_config(set(workflow.dag.jobs) - to_run)
 
     joined = vars(workflow).setdefault("_blocklik_runs", set())  # each `use rule` reads the Snakefile again
     if workflow.is_main_process and paths.out not in joined:

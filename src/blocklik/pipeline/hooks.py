@@ -1,30 +1,41 @@
 """What happens as a run starts and ends."""
 
 import atexit
-import fcntl
 import os
 import shutil
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from blocklik.config.loading import read_config, validate
 from blocklik.config.paper import paper_climatology
 from blocklik.data.download.locations import record_placed
+from blocklik.errors import BlocklikError
 from blocklik.pipeline.closing import ENDING, first_table, fits_text, scores_text, warnings_in
+from blocklik.pipeline.ownership import take_folder
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.settings import config_text, logger
-from blocklik.pipeline.stopping import stop, stopping_on_error
+from blocklik.pipeline.settings import config_text
+from blocklik.pipeline.stopping import stopping_on_error
+
+_NOT_IN_THE_TABLES = {"name", "variogram", "plot", "diagnostics", "prediction", "advice", "simulation"}
+
+
+def _outputs_of(jobs: Collection[Any]) -> set[Path]:
+    return {Path(file) for job in jobs for file in job.output}
 
 
 class Hooks:
     def __init__(self, paths: Paths) -> None:
         self.paths, self.config, self.out = paths, paths.config, Path(paths.out)
+        self._config_file = self.out / "config.yaml"
 
     def start(self, is_local: bool) -> None:
         self.out.mkdir(parents=True, exist_ok=True)
-        self._hold_lock()
+        with stopping_on_error():
+            self._lock = take_folder(self.out, is_local)
         self._open_factor_folder(is_local)
         (self.out / ".lock").touch()
+        self._earlier_config = self._stored_config()
         self.started = (self.out / ".lock").stat().st_mtime  # by the file system's clock
         for key, url in self.paths.urls.items():
             record_placed(url, Path(self.paths.files[key]))
@@ -34,8 +45,8 @@ class Hooks:
 
     def succeed(self, jobs: Collection[Any]) -> None:
         """`jobs` are all those behind the targets, whether they ran or not."""
-        left = self._left_from_earlier_runs({Path(file) for job in jobs for file in job.output})
-        self.write_config()
+        left = self._left_from_earlier_runs(_outputs_of(jobs))
+        self.store_config(jobs)
         with stopping_on_error():
             if not self._written("estimates.txt"):
                 self._show_fits(jobs)
@@ -51,33 +62,41 @@ class Hooks:
 
     def idle(self, jobs: Collection[Any]) -> None:
         """In place of the other two, for a run with nothing to do."""
-        self.restore_config()
+        self.store_config(jobs)
         with stopping_on_error():
             self._show_fits(jobs)
         if self.out.is_dir():
             ENDING.add(f"The outputs are in {self.out.resolve()}")
 
-    def write_config(self) -> None:
-        (self.out / "config.yaml").write_text(config_text(self.config), encoding="utf-8")
+    def store_config(self, finished: Collection[Any]) -> None:
+        """Write config.yaml, unless the folder holds tables of another config. `finished` are jobs that are up to date.
 
-    def restore_config(self) -> None:
-        if self.out.is_dir() and not (self.out / "config.yaml").exists():
-            self.write_config()
+        `load` takes this file for the config of the tables, so the job that makes them writes it too.
+        """
+        tables = self.out / "estimates.csv"
+        if not self.out.is_dir():
+            return
+        if tables.exists() and tables not in _outputs_of(finished) and not self._gives_the_stored_tables():
+            return
+        text = config_text(self.config)
+        if self._stored_config() != text.encode():
+            self._config_file.write_text(text, encoding="utf-8")
+
+    def _stored_config(self) -> bytes | None:
+        return self._config_file.read_bytes() if self._config_file.exists() else None
+
+    def _gives_the_stored_tables(self) -> bool:
+        """Tell whether this config differs from the stored one only in sections that the tables do not depend on."""
+        try:
+            stored = validate(read_config(self._config_file))
+        except BlocklikError:
+            return False
+        return config_text(stored, without=_NOT_IN_THE_TABLES) == config_text(self.config, without=_NOT_IN_THE_TABLES)
 
     def _show_fits(self, jobs: Collection[Any]) -> None:
         fits = self.paths.for_each_method("fit.json")
         if any(job.rule.name == "fit" for job in jobs) and all(map(os.path.exists, fits)):  # --until may stop short
             ENDING.add(fits_text(self.paths))
-
-    def _hold_lock(self) -> None:
-        """One run at a time for each name. The system frees the lock when the process ends, however it ends."""
-        self._lock = (self.out / ".lock").open("w")
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            stop(f"Another run is writing to {self.out}. Wait for it, or give this one another `name`.")
-        except OSError:
-            logger.warning(f"This file system has no locks, so take care to start one run at a time on {self.out}.")
 
     def _open_factor_folder(self, is_local: bool) -> None:
         """On one machine, jobs hand each other their Cholesky factors. On a cluster they run side by side instead."""
@@ -92,9 +111,8 @@ class Hooks:
         return [path for path in sorted(self.out.glob(pattern)) if path.stat().st_mtime >= self.started]
 
     def _left_from_earlier_runs(self, current: set[Path]) -> list[str]:
-        earlier = self.out / "config.yaml"
-        same_config = earlier.exists() and earlier.read_bytes() == config_text(self.config).encode()
+        same_config = self._earlier_config == config_text(self.config).encode()
         if same_config and not self._written("work/sites.nc") + self._written("work/*/fit.json"):
             return []
         shown = sorted([*self.out.glob("[!.]*.*"), *self.out.glob("prediction/*")])
-        return [str(path.relative_to(self.out)) for path in shown if path not in {*current, earlier}]
+        return [str(path.relative_to(self.out)) for path in shown if path not in {*current, self._config_file}]

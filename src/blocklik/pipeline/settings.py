@@ -47,8 +47,8 @@ def named_sources(config: Config) -> dict[str, list[str]]:
     return {key: items for key, items in given.items() if isinstance(items[0], str)}
 
 
-def config_text(config: Config) -> str:
-    """The config with its defaults filled in, and without the passwords that URLs may hold."""
+def config_text(config: Config, without: set[str] | None = None) -> str:
+    """Write the config with its defaults filled in, but not the passwords of URLs or the sections in `without`."""
     urls = [source for sources in named_sources(config).values() for source in sources if is_url(source)]
 
     def shown(value: Any) -> Any:
@@ -58,4 +58,5 @@ def config_text(config: Config) -> str:
             return list(map(shown, value))
         return public_url(value) if value in urls else value
 
-    return yaml.safe_dump(shown(config.model_dump()), sort_keys=False, allow_unicode=True, default_flow_style=None)
+    entries = shown(config.model_dump(exclude=without))
+    return yaml.safe_dump(entries, sort_keys=False, allow_unicode=True, default_flow_style=None)

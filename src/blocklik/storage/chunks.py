@@ -17,8 +17,9 @@ from blocklik.analysis.typical import entry_of
 from blocklik.data.observations import Moment, Observations
 from blocklik.data.stacking import split, stack
 from blocklik.errors import BlocklikError
+from blocklik.spatial.projection import chordal
 from blocklik.storage.files import File, read_json
-from blocklik.storage.inputs import describe, load_observations, save_observations
+from blocklik.storage.inputs import _neighbours_within, describe, load_observations, save_observations
 
 
 def save_times(moments: Iterable[Moment], folder: Path, times_per_job: Callable[[int], int]) -> list[Record]:
@@ -36,7 +37,8 @@ def save_times(moments: Iterable[Moment], folder: Path, times_per_job: Callable[
             if (field := each.observations)
         }
         whole = replace(stack(list(pending.values())), lines=None)  # which change as a table gains rows
-        save_observations(whole, folder / f"{name}.nc", folder / f"{name}.json", times=own)
+        largest = _size_of_largest(pending.values())
+        save_observations(whole, folder / f"{name}.nc", folder / f"{name}.json", times=own, largest=largest)
         known.update(dict.fromkeys(pending, name))
         pending.clear()
 
@@ -91,6 +93,13 @@ class StoredTimes:
             chunk: read_json(Path(design, self.folder.name, f"{chunk}.json")) for chunk in set(self._chunks.values())
         }
         return {label: fits[chunk]["rows"][label] for label, chunk in self._chunks.items()}
+
+
+def _size_of_largest(moments: Iterable[Moment]) -> Record:
+    """Describe the time with the most sites as sites.json would, so that a scheduler can size the chunk's job."""
+    field = max((each.observations for each in moments if each.observations), key=lambda each: len(each.values))
+    points = chordal(*field.coordinates.T) if field.geographic else field.coordinates
+    return {"n": len(points), "neighbours_within": _neighbours_within(points)}
 
 
 def _stored(folder: Path) -> dict[str, str]:

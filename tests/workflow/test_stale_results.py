@@ -1,0 +1,238 @@
+"""Whatever was run in a folder before, a run gives the outputs of its own config, and `load` shows no mixture."""
+
+import html
+import os
+import pickle
+import random
+import re
+import shutil
+import signal
+import time
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+import yaml
+from conftest import ROOT
+from project import NO_CHECKS, Project
+
+import blocklik as bl
+from blocklik.config.loading import merged, read_config, validate
+from blocklik.pipeline.ownership import RUN_NUMBER, is_abandoned, take_folder
+
+AXES = {"time": pd.date_range("2000-01", periods=5, freq="MS"), "lat": np.arange(40.0, 47), "lon": np.arange(8.0)}
+COMMON = {
+    "model": {"mean": "constant"},
+    "methods": [{"method": "vecchia", "neighbours": 6}],
+    "bootstrap": {"replicates": 0},
+    "plot": {"dpi": 30},
+    "advice": {"cutoffs": [], "blocks": [], "neighbours": [3], "replicates": 10},
+    **NO_CHECKS,
+}
+PERIOD = {"source": "sst.nc", "time": {"from": "2000-01", "to": "2000-03"}}
+MODES = {
+    "one time": {"grid": {"source": "sst.nc", "time": "2000-01"}, "prediction": {"grid": {"step": 2}, "draws": 3}},
+    "separate": {"grid": PERIOD, "scale": {"times_per_job": 2}},
+    "joint": {"grid": PERIOD, "model": {"time": "joint"}, "prediction": {"grid": {"step": 2}}},
+}
+CHANGES = [
+    {"model": {"mean": "linear"}},
+    {"model": {"transform": "log"}},
+    {"model": {"family": "exponential"}},
+    {"model": {"sd_trend": {"lat": 1}}},
+    {"model": {"fixed": {"nugget": 0.05}}},
+    {"projection": {"method": "chordal"}},
+    {"grid": {"region": {"west": 0, "east": 6, "south": 40, "north": 46}}},
+    {"methods": [{"method": "vecchia", "neighbours": 4}]},
+    {"bootstrap": {"replicates": 3}},
+    {"godambe": {"enabled": True}},
+    {"scale": {"exact_up_to": 10, "loo_neighbours": 8, "simulation_neighbours": 8, "prediction_neighbours": 8}},
+    {"seed": 1},
+]
+
+
+def started(folder, mode):
+    project = Project(folder, COMMON, **MODES[mode])
+    xy = bl.chordal(*np.meshgrid(AXES["lon"], AXES["lat"]))
+    values = 9 + bl.simulate(xy, bl.Model("matern32", 0.1, 1, 400), 5).reshape(5, 7, 8)
+    xr.DataArray(values, AXES, name="sst", attrs={"long_name": "monthly"}).to_netcdf(folder / "sst.nc")
+    return project
+
+
+def change(project, changes):
+    project.configure(merged(read_config(project.folder / "config.yaml"), changes))
+
+
+def assert_as_a_clean_run(project, folder):
+    shutil.copytree(project.folder, folder, ignore=shutil.ignore_patterns("results", ".snakemake"))
+    Project(folder, config=None).run()
+    clean = folder / project.results.relative_to(project.folder)
+    outputs = [path for path in [*clean.glob("*"), *clean.glob("prediction/*")] if path.is_file()]
+    assert len(outputs) > 10
+    for path in outputs:
+        own = project.results / path.relative_to(clean)
+        if path.suffix == ".nc":
+            xr.testing.assert_identical(xr.load_dataset(own), xr.load_dataset(path))
+        elif path.suffix != ".pdf" and path.name != ".lock":
+            assert own.read_bytes() == path.read_bytes(), path.name
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(int(os.environ.get("BLOCKLIK_TEST_SEQUENCES", 1))))
+@pytest.mark.parametrize("mode", MODES)
+def test_after_any_changes_and_targets_the_outputs_are_those_of_a_clean_run(tmp_path, mode, seed):
+    project, chance = started(tmp_path / "used", mode), random.Random(f"{mode} {seed}")
+    project.run()
+    later = {"grid": {"time": "2000-02" if mode == "one time" else {"to": "2000-05"}}}
+    first = read_config(project.folder / "config.yaml")
+    for number in range(2):
+        for _ in range(2):
+            one, other = chance.sample([*CHANGES, later, later], 2)
+            project.configure(merged(merged(first, one), other))
+            project.run(chance.choice(["all", "fit", "prepare", "figures", "tables", "advise"]))
+        project.run()
+        assert_as_a_clean_run(project, tmp_path / f"clean{number}")
+        assert project.planned() == {}
+
+
+@pytest.fixture(scope="module")
+def finished_series(tmp_path_factory):
+    project = started(tmp_path_factory.mktemp("series"), "separate")
+    project.run("tables")
+    return project
+
+
+@pytest.fixture
+def series(finished_series, tmp_path):
+    shutil.copytree(finished_series.folder, tmp_path / "copy")
+    project = Project(tmp_path / "copy", config=None)
+    change(project, {})
+    return project
+
+
+def test_a_series_fits_every_time_again_under_another_model(series):
+    change(series, {"model": {"mean": "linear", "family": "exponential"}, "grid": {"time": {"to": "2000-04"}}})
+    series.run("tables")
+    settings = {"model": {"mean": "linear", "family": "exponential"}, "methods": COMMON["methods"]}
+    fresh = bl.analyse(series.folder / "sst.nc", time={"to": "2000-04"}, projection={}, **settings)
+    np.testing.assert_allclose(series.table("series.csv")["loglik"], fresh.series["loglik"], rtol=1e-9)
+
+
+def test_a_loaded_series_needs_its_folder_no_longer_and_can_be_sent_elsewhere(series, monkeypatch):
+    monkeypatch.chdir(series.folder)
+    fresh = bl.analyse("sst.nc", time=PERIOD["time"], projection={}, methods=COMMON["methods"])
+    loaded = bl.load("results/analysis")
+    monkeypatch.chdir(series.folder.parent)
+    shutil.rmtree(series.folder)
+    for a in (fresh, loaded):
+        sent = pickle.loads(pickle.dumps(a))
+        pd.testing.assert_frame_equal(sent.variogram(), fresh.variogram())
+        pd.testing.assert_frame_equal(sent.estimates, a.estimates)
+
+
+def test_other_libraries_rerun_the_stages_that_use_them(series, tmp_path):
+    def pretend_another(library):
+        (metadata := tmp_path / library / f"{library}-99.dist-info").mkdir(parents=True)
+        (metadata / "METADATA").write_text(f"Name: {library}\nVersion: 99\n")
+        series.environment["PYTHONPATH"] = os.pathsep.join([str(metadata.parent), str(ROOT / "src")])
+
+    pretend_another("scipy")
+    assert {"choose_typical_time", "summarise_data"} <= set(series.planned("tables"))
+    pretend_another("matplotlib")
+    assert set(series.planned("tables")) == {"summarise_data", "tabulate_series", "tabulate_estimates"}
+    series.run("tables")
+    assert series.json()["provenance"]["versions"]["matplotlib"] == "99"
+
+
+@pytest.mark.long
+def test_advice_on_another_model_leaves_the_tables_with_their_own_config(tmp_path):
+    project = started(tmp_path, "one time")
+    project.run("tables")
+    stored, estimates = project.text("config.yaml"), bl.load(project.results).estimates
+    project.run("advise", "--config", "model.anisotropy=true")
+    assert project.text("config.yaml") == stored
+    pd.testing.assert_frame_equal(bl.load(project.results).estimates, estimates)
+
+    project.run("figures", "--config", "plot.title=Other")
+    assert "title: Other" in project.text("config.yaml")
+
+    project.run("advise", "--config", "grid.time=2000-02")
+    with pytest.raises(bl.BlocklikError, match="older than other stages"):
+        bl.load(project.results)
+
+    # The tables are finished before the prediction fails, and they have their config.
+    (tmp_path / "new.csv").write_text("lon,lat\n1,41\n")
+    sites = "prediction.sites={source: new.csv, lon: lon, lat: latitude}"
+    project.run("--keep-going", "--config", "model.family=cauchy", sites, fails=True)
+    assert bl.load(project.results).model.family == "cauchy"
+
+
+@pytest.mark.parametrize("model", [{"anisotropy": True}, {"fixed": {"nugget": 0.1}}, {"reml": True}], ids=str)
+def test_an_earlier_releases_folder_whose_config_was_rewritten_is_refused(series, model):
+    (series.results / "work/tables.json").unlink()
+    assert bl.load(series.results).model.ratio is None
+    rewritten = merged(read_config(series.results / "config.yaml"), {"model": model})
+    (series.results / "config.yaml").write_text(yaml.safe_dump(rewritten))
+    with pytest.raises(bl.BlocklikError, match="or than its config"):
+        bl.load(series.results)
+
+
+def test_the_reports_config_inherits_nothing_as_an_overlay(tmp_path):
+    started(tmp_path, "one time")
+    one_month = xr.load_dataarray(tmp_path / "sst.nc")[0]
+    one_month.to_netcdf(source := tmp_path / "month.nc")
+    page = bl.analyse(source, plot={"dpi": 30}, **NO_CHECKS).report(tmp_path / "report.html").read_text("utf-8")
+    shown = yaml.safe_load(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]))
+    overlaid = validate(merged(read_config(ROOT / "config.yaml"), shown))
+    assert overlaid.grid.region is overlaid.grid.time is overlaid.grid.climatology is None
+    assert overlaid.model_dump() == validate(shown).model_dump()
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("is_suspended", [False, True], ids=["running", "suspended"])
+def test_no_job_outlives_a_killed_run_to_overwrite_the_next(tmp_path, is_suspended):
+    project = started(tmp_path, "one time")
+    slow = ("--config", "prediction={grid: {step: 0.01}, draws: 50}")
+    with project.start("predict", *slow) as run:
+        while not (project.results / "logs/predict_grid.log").exists():
+            assert run.poll() is None, run.stdout.read()
+            time.sleep(0.01)
+        left = psutil.Process(run.pid).children(recursive=True)
+        for process in left if is_suspended else []:
+            process.send_signal(signal.SIGSTOP)
+        run.kill()
+    try:
+        if is_suspended:
+            project.run("predict")
+        deadline = time.monotonic() + 10
+        while not all(map(has_ended, left)):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    finally:
+        for process in left:
+            if not has_ended(process):
+                process.kill()
+    assert is_suspended or not (project.results / "prediction/grid.nc").exists()
+    project.run("predict")
+    assert float(xr.load_dataset(project.results / "prediction/grid.nc")["lon"].diff("lon")[0]) == 2
+
+
+@pytest.mark.parametrize("is_local", [True, False], ids=["local", "cluster"])
+def test_a_job_is_abandoned_when_its_run_ends_or_is_replaced(tmp_path, monkeypatch, is_local):
+    with take_folder(tmp_path, is_local):
+        owner = yaml.safe_load((tmp_path / ".lock").read_text())["run"]
+        with pytest.raises(bl.BlocklikError, match="Another run is writing"):
+            take_folder(tmp_path, is_local)
+        for run, expected in ((owner - 1, True), (owner + 1, False), ("", False), (owner, False)):
+            monkeypatch.setenv(RUN_NUMBER, str(run))
+            assert is_abandoned(tmp_path) == expected
+    assert is_abandoned(tmp_path) == is_local  # a cluster's jobs may be meant to go on, as with --immediate-submit
