@@ -148,7 +148,7 @@ def length(lags, azimuth=0, ratio=1):
 
 
 def peers(lags):
-    """The formulas of gstat's src/vario_fn.c, GpGp's help pages, GSTools 1.7.0 and scikit-learn 1.9.1.
+    """The formulas of gstat's src/vario_fn.c, GpGp's isotropic functions, GSTools 1.7.0 and scikit-learn 1.9.1.
 
     Each call gives its package's semivariogram at these lags, but scikit-learn's give the correlation.
     """
@@ -173,7 +173,6 @@ def peers(lags):
         "GpGp": {
             "exponential_isotropic": lambda p, _: gpgp(p, np.exp(-h / p[1])),
             "matern_isotropic": lambda p, _: gpgp(p, bessel(h / p[1], p[2])),
-            "matern_anisotropic2D": lambda p, _: gpgp(p, bessel(length(lags @ [[p[1], p[2]], [0, p[3]]]), p[4])),
         },
         "GSTools": {
             "Exponential": gstools(lambda x: np.exp(-x)),
@@ -217,10 +216,8 @@ def test_conversions_to_other_packages(family, shape):
     assert len(packages) >= 2
     for package in packages:
         call, at, rule = code[family, package], lags, code[package, "what to do"]
-        if shape and package == "scikit-learn":
+        if shape and package in ("scikit-learn", "GpGp"):
             at = eval(rule, names)
-        elif shape and package == "GpGp":
-            call, (names["L11"], names["L21"], names["L22"]) = rule, names["gpgp_factor"](model, names["a"])
         elif shape:
             call = f"{call[:-1]}, {rule})"
         theirs = eval(call, names | peers(at)[package])

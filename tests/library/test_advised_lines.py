@@ -95,12 +95,6 @@ def test_a_trend_that_a_covariate_stands_in_the_way_of_gets_the_reason_in_place_
     assert trend["try"] == "" and "'north' is a combination of its other terms" in trend["message"]
 
 
-def test_a_trend_in_a_tiny_region_of_the_globe_is_advised_with_a_plane():
-    rows = pd.DataFrame({"lon": 5 + XY[:, 0] / 1e4, "lat": 50 + XY[:, 1] / 1e4, "z": RISING})
-    line, _ = followed("trend", rows, {"lon": "lon", "lat": "lat", "methods": KEYS["methods"]})
-    assert line == {"projection": {"method": "sinusoidal"}, "model": {"mean": "linear"}}
-
-
 @pytest.mark.parametrize(
     "model",
     [

@@ -35,7 +35,6 @@ _LEVEL = 0.002  # of each likelihood ratio test
 _SKEWNESS, _GAIN_BY_SITE, _SD_FACTOR, _RANGE_FACTOR = 0.5, 0.01, 1.5, 1.25  # the least that matter
 _SLOW = [name for name, each in PARAMETERS.items() if each.acts_on in ("formula", "values")]
 _DISTORTION = 1.03  # of distances by a projection, the most that does not matter
-_PLANAR: Changes = {"projection": {"method": "sinusoidal"}}
 
 
 class _Candidate(NamedTuple):
@@ -156,10 +155,7 @@ class _Trials:
             return None
         and_time = " and the time" * self.design.has_time
         found = f"A trend is left in the values. A mean that is linear in the coordinates{and_time} {_raises(gain)}."
-        changes = {"model": {"mean": "linear"}}
-        if self.is_flattened and refusal_of(changes, self.observations, self.own_frame):
-            return f"{found} In so small a region, that needs a planar projection.", _PLANAR | changes
-        return found, changes
+        return found, {"model": {"mean": "linear"}}
 
     def variance(self) -> tuple[str, Changes] | None:
         sites, before = self.base.sites, self.base.fitted.sd
@@ -210,7 +206,8 @@ class _Trials:
         else:
             shape = f"the range is longest at an azimuth of {model.angle:.0f}°, and {model.ratio:.2f} of that across it"
         if self.is_flattened:
-            changes, more = _PLANAR | changes, " An angle needs a planar projection."
+            changes = {"projection": {"method": "sinusoidal"}} | changes
+            more = " An angle needs a planar projection."
         elif sites.frame.distortion(self.coordinates) > _DISTORTION:
             more = " Part of it may be the projection's shear, which the chordal projection lacks."
         return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{more}", changes
