@@ -3,7 +3,7 @@ from _prediction import write_draws
 
 from blocklik.analysis.nodes import lay_out
 from blocklik.analysis.predicting import Predictor
-from blocklik.analysis.targets import at_times, grid_targets
+from blocklik.analysis.targets import node_targets
 from blocklik.outputs.cf import dataset_of, layout_of, with_times, write_geotiff
 from blocklik.storage.factors import FactorFolder
 from blocklik.storage.files import read_json, write_dataset
@@ -14,10 +14,7 @@ with job(snakemake):
     files, params = snakemake.input, snakemake.params
     observations, data = load_observations(files.observations, files.description), read_json(files.summary)
     nodes = lay_out(observations, **params.layout)
-    choice = params.choice
-    targets = at_times(
-        observations, params.times, choice["cells"], lambda field, _: grid_targets(field, nodes.centres(), **choice)
-    )
+    targets = node_targets(observations, nodes, params.times, **params.choice)
     predictor = Predictor(load_fitted(files), targets, params.scale, FactorFolder(params.factors))
     columns, layout = predictor.columns(), with_times(layout_of(nodes.x, nodes.y, data), targets.steps, data)
     write_dataset(snakemake.output.grid, dataset := dataset_of(layout, columns, data, predictor.attributes))

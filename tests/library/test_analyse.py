@@ -99,7 +99,7 @@ def test_a_grid_leaves_out_what_is_far_from_every_site(table):
 
 
 def test_the_area_mean_weighs_cells_by_area_and_keeps_what_was_observed(ocean):
-    draws, means = ocean.draw(FIELD, 400, cells="gaps"), ocean.area_mean(FIELD, 400, cells="gaps")
+    draws, means = ocean.draw(FIELD, 400, 0, cells="gaps"), ocean.area_mean(FIELD, 400, cells="gaps")
     assert ((draws == FIELD) | FIELD.isnull()).all() and draws.dims == ("realization", *FIELD.dims)
     weights, predicted = np.cos(np.radians(FIELD.latitude)), ocean.predict(FIELD, cells="gaps")
     for area, (column, own) in {

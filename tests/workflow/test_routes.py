@@ -77,11 +77,12 @@ def test_a_fields_gaps_are_filled_drawn_and_written_as_geotiff(tmp_path):
     rioxarray = pytest.importorskip("rioxarray")
     axes = {"lat": np.arange(40.0, 50), "lon": np.arange(12.0)}
     z = bl.simulate(bl.chordal(*np.meshgrid(axes["lon"], axes["lat"])), bl.Model("matern32", 0.05, 1, 500))
-    whole = xr.DataArray(z.reshape(10, 12), axes, name="t")
+    whole = xr.DataArray(np.exp(z).reshape(10, 12), axes, name="t")
     (gappy := whole.where(whole.lat + whole.lon < 56)).to_netcdf(tmp_path / "field.nc")
     config = {
         "grid": {"source": "field.nc"},
         "methods": [{"method": "pcl", "neighbours": 5}],
+        "model": {"mean": "constant", "transform": "log"},
         "prediction": {"grid": {"cells": "gaps", "geotiff": True}, "draws": 30},
         "plot": {"dpi": 30},
     }
@@ -93,3 +94,35 @@ def test_a_fields_gaps_are_filled_drawn_and_written_as_geotiff(tmp_path):
     with rioxarray.open_rasterio(project.results / "prediction/grid.tif") as image:
         assert image.rio.crs == "EPSG:4326" and image.rio.bounds() == (-0.5, 39.5, 11.5, 49.5)
         np.testing.assert_array_equal(image[0, ::-1], grid["mean"])
+
+
+@pytest.mark.long
+def test_a_stepped_grid_has_its_regions_mean_and_new_times_need_the_datas_zone(tmp_path):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame(random.uniform(0, 1000, (80, 2)), columns=["x", "y"])
+    rows["z"] = 0.02 * rows["x"] + 0.01 * rows["y"] + random.normal(0, 0.3, 80)
+    rows["t"] = [f"2024-05-01 {k % 8:02d}:00+09:00" for k in range(80)]
+    rows.to_csv(tmp_path / "sites.csv", index=False)
+    centre = pd.DataFrame({"x": [500], "y": 500, "t": "2024-05-01 03:00"})
+    centre.to_csv(tmp_path / "new.csv", index=False)
+    columns = {"x": "x", "y": "y", "time": "t"}
+    grid = {"step": 150, "region": {"west": 0, "east": 1000, "south": 0, "north": 1000}, "time": "2024-05-01 03:00"}
+    config = {
+        "table": columns | {"source": "sites.csv", "value": "z"},
+        "model": {"mean": "linear", "family": "exponential", "fixed": {"range": 1e-3, "nugget": 0.01, "time_range": 1}},
+        "methods": [{"method": "ml"}],
+        "prediction": {"sites": columns | {"source": "new.csv"}, "grid": grid, "draws": 5},
+        "plot": {"dpi": 30},
+    }
+    project = Project(tmp_path, config)
+    assert "times have a time zone" in project.run("predict", fails=True)
+    assert not list(project.results.glob("work/*/fit.json"))
+
+    grid["time"] += "+09:00"
+    project.configure(config)
+    assert "those of the new sites have none" in " ".join(project.run("predict", fails=True).split())
+
+    centre.assign(t="2024-04-30 18:00Z").to_csv(tmp_path / "new.csv", index=False)
+    project.run("predict")
+    means = [project.table(f"prediction/{name}.csv")["mean"].item() for name in ("grid_mean", "sites")]
+    assert means[0] == pytest.approx(means[1])

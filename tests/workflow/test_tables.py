@@ -104,7 +104,7 @@ def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):
     assert "local, 20 neighbours" in project.text("estimates.md") and "sparse, 25" in project.text("estimates.md")
     assert set(project.table("variogram.csv")["form"]) == {"150 random sites"}
     with xr.open_dataset(project.results / "prediction/grid.nc") as grid:
-        assert grid["mean"].shape == (10, 10) and grid["lon"].attrs["units"] == "degrees_east"
+        assert grid["mean"].shape == (11, 11) and grid["lon"].attrs["units"] == "degrees_east"
         assert grid["mean"].attrs["units"] == "mg/kg" and grid.attrs["history"]
         assert float(grid["mean"].mean()) == pytest.approx(rows["zinc"].mean(), abs=0.2)
 

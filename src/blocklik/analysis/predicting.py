@@ -24,6 +24,7 @@ from blocklik.nongaussian.prediction import predictive_of
 from blocklik.prediction.conditional import draw_given
 from blocklik.prediction.predictive import Predictive
 from blocklik.prediction.scores import Prediction
+from blocklik.randomness import seed_from
 from blocklik.spatial.points import as_points
 
 
@@ -50,15 +51,15 @@ class Predictor:
 
     @property
     def attributes(self) -> dict[str, str]:
-        """For a netCDF file."""
-        transform = {"transform": name} if (name := self.fitted.transform.name) else {}
-        predictor = {"predictor": name} if (name := distribution_of(self.fitted.record["model"]).predictor) else {}
-        return {
+        """Describe the prediction, for a netCDF file."""
+        model = self.fitted.record["model"]
+        attributes = {
             "kriging": self.form,
-            **predictor,
-            "covariance_model": json.dumps(self.fitted.record["model"]),
-            **transform,
+            "predictor": distribution_of(model).predictor,
+            "covariance_model": json.dumps(model),
+            "value_transform": self.fitted.transform.name,  # rioxarray would take `transform` for the grid's placement
         }
+        return {name: text for name, text in attributes.items() if text}
 
     def predict(self) -> Predictive:
         def krige(z: np.ndarray, model: Model, has_mean: bool = True) -> Prediction:
@@ -77,8 +78,11 @@ class Predictor:
             columns["filled"] = self.targets.spread(columns["mean"][self.targets.chosen], with_known=True)
         return columns
 
-    def draw(self, replicates: int, seed: int, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
-        """An array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places."""
+    def draw(self, replicates: int, seed: int | None, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
+        """Return an array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places.
+
+        With no seed, the places and their times give one.
+        """
         if not (model := self.fitted.model).is_gaussian:
             raise BlocklikError(
                 f"The distribution {model.distribution} gives no conditional draws: {NO_DRAWS}. "
@@ -86,30 +90,46 @@ class Predictor:
             )
         neighbours = neighbours_above(len(self.fitted.sd) + len(self._points), *scale)
         kriging = self._kriging(self.fitted.values, self.fitted.covariance)
-        draws = draw_given(kriging, self._points, self._covariates, replicates, seed, neighbours, self._neighbours)
+        targets = self.targets
+        if seed is None:
+            seed = seed_from(as_points(targets.coordinates, targets.time))
+        # The nodes beyond a grid's region go last, so that the others' random numbers do not depend on them.
+        order = np.arange(len(self._points)) if targets.is_beyond is None else targets.is_beyond.argsort(kind="stable")
+        covariates = None if self._covariates is None else self._covariates[order]
+        draws = draw_given(kriging, self._points[order], covariates, replicates, seed, neighbours, self._neighbours)
+        draws = draws[:, order.argsort()]
         return self.fitted.transform.inverse(self._restored(draws)), describe_form("sparse", neighbours)
 
     def area_means(self, draws: np.ndarray, mean: np.ndarray, calendar: str) -> pd.DataFrame:
-        """Over the chosen places, and over the whole field if they fill its gaps. `mean` is that of `predict`.
+        """Average over the counted places, and over the whole field if they fill its gaps.
 
-        A grid at several times has these rows for each.
+        `mean` is that of `predict`. A grid at several times has these rows for each.
         """
         targets = self.targets
         areas = np.ones(targets.chosen.shape) if targets.areas is None else targets.areas
-        parts = {"predicted": np.full(areas.shape, np.nan)} | (
-            {} if targets.known is None else {"filled": targets.known}
-        )
-        rows, own_areas = [], areas[targets.chosen]
+        is_counted = targets.counted()[targets.chosen]
+        chosen_areas = areas[targets.chosen]
+        observed = {"predicted": np.full(areas.shape, np.nan)}
+        if targets.known is not None:
+            observed["filled"] = targets.known
+
+        rows = []
         for k, step in [(..., None)] if targets.steps is None else enumerate(targets.steps):
-            own = np.ones(len(mean), bool) if step is None else targets.time == step
-            for name, known in parts.items():
-                if not (own.any() | (is_known := np.isfinite(known[k])).any()):  # a time with no gaps
+            is_predicted = is_counted if step is None else is_counted & (targets.time == step)
+            weights = chosen_areas * is_predicted
+            for name, known in observed.items():
+                is_known = np.isfinite(known[k])
+                places = int(is_predicted.sum() + is_known.sum())
+                if not places:  # a time with no gaps
                     continue
-                given, total = areas[k][is_known] @ known[k][is_known], own_areas @ own + areas[k][is_known].sum()
-                means = (draws @ (own_areas * own) + given) / total
-                row = {"area": name} | ({} if step is None else {"time": time_label(step, calendar)})
-                row |= {"mean": (mean @ (own_areas * own) + given) / total, "sd": means.std(ddof=1)}
-                row |= self._interval(means) | {"places": int(own.sum() + is_known.sum())}
+                known_sum = areas[k][is_known] @ known[k][is_known]
+                total_area = weights.sum() + areas[k][is_known].sum()
+                means = (draws @ weights + known_sum) / total_area
+                row: dict[str, str | float] = {"area": name}
+                if step is not None:
+                    row["time"] = time_label(step, calendar)
+                row |= {"mean": (mean @ weights + known_sum) / total_area, "sd": means.std(ddof=1)}
+                row |= self._interval(means) | {"places": places}
                 rows.append(row | {"weights": "equal" if targets.areas is None else "area", "draws": len(draws)})
         return pd.DataFrame(rows).set_index("area")
 

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from blocklik.analysis.frame import Frame
-from blocklik.analysis.nodes import check_new_sites, steps_of
+from blocklik.analysis.nodes import NodeGrid, check_new_sites, steps_of
 from blocklik.analysis.results import Record
 from blocklik.data.observations import Observations
 from blocklik.data.stacking import over_time, part
+from blocklik.data.times import check_zones
 from blocklik.errors import BlocklikError
 from blocklik.nongaussian.directions import check_degrees
 from blocklik.spatial.projection import chordal
@@ -26,6 +27,33 @@ class Targets:
     known: np.ndarray | None = None  # where a field's gaps are filled: its values, and NaN in the other cells
     time: np.ndarray | None = None  # of the chosen ones
     steps: np.ndarray | None = None  # the times along the first axis, where a grid is taken at several
+    is_beyond: np.ndarray | None = None  # whether each chosen node lies beyond the region of a stepped grid
+    # Where a mean is over only some cells, this finds them. It may have to read an array, which a prediction need not.
+    find_counted: Callable[[], np.ndarray] | None = None
+
+    def counted(self) -> np.ndarray:
+        """Return which of the places, in the shape of `chosen`, a mean is over."""
+        return self.chosen if self.find_counted is None else self.chosen & self.find_counted()
+
+    def only_counted(self) -> "Targets":
+        """Leave out the places that have no part in a mean."""
+        if self.find_counted is None:
+            return self
+        counted = self.counted()
+        if not counted.any():
+            raise BlocklikError(
+                "There is nothing to average: no cell that has a value in the array has every covariate and lies "
+                "within max_distance. To count its other cells too, pass cells='all'."
+            )
+        keep = counted[self.chosen]
+        return replace(
+            self,
+            chosen=counted,
+            coordinates=self.coordinates[keep],
+            covariates={name: column[keep] for name, column in self.covariates.items()},
+            time=None if self.time is None else self.time[keep],
+            find_counted=None,
+        )
 
     def spread(self, values: np.ndarray, with_known: bool = False) -> np.ndarray:
         """From the chosen places, along the last axis, to all. The others get NaN, or what is `known` of them."""
@@ -50,6 +78,7 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
         raise BlocklikError(
             f"The data's times are {kinds[0]}, and those of the new sites are {kinds[1]}. Give both alike."
         )
+    check_zones(data.get("has_time_zone"), new.has_time_zone, "those of the new sites")
     if new.geographic == data["geographic"]:
         return new
     from pyproj import Transformer
@@ -88,16 +117,35 @@ def at_times(
 
 
 def _joined(layers: list[Targets], steps: np.ndarray) -> Targets:
+    first = layers[0]
     known = [np.full(each.chosen.shape, np.nan) if each.known is None else each.known for each in layers]
     return Targets(
-        np.array([each.chosen for each in layers]),
-        np.concatenate([each.coordinates for each in layers]),
-        {name: np.concatenate([each.covariates[name] for each in layers]) for name in layers[0].covariates},
-        None if layers[0].areas is None else np.array([each.areas for each in layers]),
-        None if all(each.known is None for each in layers) else np.array(known),
-        np.repeat(steps, [len(each.coordinates) for each in layers]),
-        steps,
+        chosen=np.array([each.chosen for each in layers]),
+        coordinates=np.concatenate([each.coordinates for each in layers]),
+        covariates={name: np.concatenate([each.covariates[name] for each in layers]) for name in first.covariates},
+        areas=None if first.areas is None else np.array([each.areas for each in layers]),
+        known=None if all(each.known is None for each in layers) else np.array(known),
+        time=np.repeat(steps, [len(each.coordinates) for each in layers]),
+        steps=steps,
     )
+
+
+def node_targets(
+    observations: Observations, nodes: NodeGrid, times: list[Any] | None, cells: str, max_distance: float | None
+) -> Targets:
+    """Choose among the nodes of `lay_out`, at each time, and weigh them so that a mean is that of their region."""
+    centres, in_region = nodes.centres(), nodes.nearest_in_region()
+
+    def at_one_time(field: Observations, _: int) -> Targets:
+        return grid_targets(field, centres, cells, max_distance, in_region=in_region)
+
+    targets = at_times(observations, times, cells, at_one_time)
+    areas = nodes.areas(observations.geographic)
+    if areas is None:
+        return targets
+    shape = targets.chosen.shape
+    is_beyond = np.broadcast_to((centres != in_region).any(axis=-1), shape)
+    return replace(targets, areas=np.broadcast_to(areas, shape), is_beyond=is_beyond[targets.chosen])
 
 
 def grid_targets(
@@ -107,41 +155,95 @@ def grid_targets(
     max_distance: float | None,
     has_value: np.ndarray | None = None,
     covariates: dict[str, np.ndarray] | None = None,
+    in_region: np.ndarray | None = None,
 ) -> Targets:
     """`cells` is "all", "mask" or "gaps", by `has_value` or else by the observed field's cell around each centre.
 
-    `covariates` have the grid's shape, and a cell that lacks one is not chosen.
+    `covariates` have the grid's shape, and a cell that lacks one is not chosen. `in_region` is the nearest point of
+    the region to each centre. A node beyond the region stands for the strip inside its edge, so it is not left out for
+    being outside the field or far from the sites unless that point is too.
     """
-    points, covariates = _in_space(centres, observations.geographic), covariates or {}
+    covariates = covariates or {}
+    points = _in_space(centres, observations.geographic)
+    stand_ins = points if in_region is None else _in_space(in_region, observations.geographic)
+    sides = _sides(points)
+
     chosen = np.ones(centres.shape[:-1], bool)
+    around = None
     if cells != "all":
-        chosen, has_value = (chosen, has_value) if has_value is not None else _field_around(observations, points)
+        if has_value is None:
+            chosen, around = _field_around(observations, points, stand_ins)
+            has_value = np.isfinite(around)
         chosen &= has_value == (cells == "mask")
     for column in covariates.values():
         chosen &= np.isfinite(column) if column.dtype.kind == "f" else column != ""
-    sites, sides, known = _in_space(observations.coordinates, observations.geographic), _sides(points), None
-    if max_distance is not None or cells == "gaps":
-        distances, nearest = cKDTree(sites).query(points)
-        chosen &= distances <= (max_distance or np.inf) * (1 + 1e-9)
-        is_site = (distances <= 1e-3 * np.linalg.norm(sides, axis=-1).max(axis=0)) & ~chosen
-        if cells == "gaps" and is_site.sum() == len(sites):
-            known = np.where(is_site, observations.values[nearest], np.nan)
-    areas = np.linalg.norm(np.cross(*sides) if all(map(np.any, sides)) else sides.sum(axis=0), axis=-1)
+    if max_distance is not None:
+        sites = cKDTree(_in_space(observations.coordinates, observations.geographic))
+        distances = sites.query(points)[0]
+        is_moved = (points != stand_ins).any(axis=-1)
+        distances[is_moved] = np.minimum(distances[is_moved], sites.query(stand_ins[is_moved])[0])
+        chosen &= distances <= max_distance * (1 + 1e-9)
+
+    known = _observed_values(observations, points, sides, chosen) if cells == "gaps" else None
+    if known is not None and around is not None:  # on a finer grid, an observed cell holds more nodes than its site
+        known = np.where(np.isnan(known), around, known)
     own = {name: column[chosen] for name, column in covariates.items()}
-    return Targets(chosen, centres[chosen], own, areas if areas.any() else None, known)
+    return Targets(chosen, centres[chosen], own, _cell_areas(points, sides), known)
 
 
-def _field_around(observations: Observations, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each point is in a cell of the observed field, and whether that cell has a value."""
-    if observations.raster is None:
+def _field_around(
+    observations: Observations, points: np.ndarray, stand_ins: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether each point, or else its stand-in, is in a cell of the observed field, and that cell's value."""
+    raster = observations.raster
+    if raster is None:
         raise BlocklikError(
             "Only a gridded field has a mask and gaps. For these sites, leave out prediction.grid.cells, "
             "and limit the grid with prediction.grid.max_distance."
         )
-    own = _in_space(observations.raster.centres(), observations.geographic)
-    distances, cell = cKDTree(own.reshape(-1, 3)).query(points)
+    own = _in_space(raster.centres(), observations.geographic)
+    tree = cKDTree(own.reshape(-1, 3))
     half_diagonals = np.sqrt((_sides(own) ** 2).sum(axis=(0, -1))).ravel() / 2
-    return distances <= 1.01 * half_diagonals[cell], observations.raster.present.ravel()[cell]
+    reach = 1.01 * half_diagonals
+
+    distances, cell = tree.query(points)
+    again = (distances > reach[cell]) & (points != stand_ins).any(axis=-1)
+    distances[again], cell[again] = tree.query(stand_ins[again])
+    is_inside = distances <= reach[cell]
+
+    values = np.full(raster.present.shape, np.nan)
+    if raster.present.any():  # a time may have no values at all
+        values[raster.present] = observations.values
+    return is_inside, np.where(is_inside, values.ravel()[cell], np.nan)
+
+
+def _observed_values(
+    observations: Observations, points: np.ndarray, sides: np.ndarray, chosen: np.ndarray
+) -> np.ndarray | None:
+    """Return the data in the grid's shape, with NaN elsewhere, if every site is at a node that is not chosen."""
+    sites = _in_space(observations.coordinates, observations.geographic)
+    distances, nearest = cKDTree(sites).query(points)
+    tolerance = 1e-3 * np.linalg.norm(sides, axis=-1).max(axis=0)
+    is_site = (distances <= tolerance) & ~chosen
+    if is_site.sum() < len(sites):
+        return None
+    # Counting is not enough, since a grid may hold a meridian twice.
+    if cKDTree(points[is_site]).query(sites)[0].max() > tolerance.max():
+        return None
+    return np.where(is_site, observations.values[nearest], np.nan)
+
+
+def _cell_areas(points: np.ndarray, sides: np.ndarray) -> np.ndarray | None:
+    """Return the area of each cell, or its length if the grid is one row. Stations and a single cell have neither."""
+    has_two_sides = sides[0].any() and sides[1].any()
+    areas = np.linalg.norm(np.cross(*sides) if has_two_sides else sides.sum(axis=0), axis=-1)
+    if not areas.any():
+        return None
+    for axis in (0, 1):  # a global grid may repeat its first meridian at its end, and the two then share one area
+        gap = np.linalg.norm(points.take(0, axis) - points.take(-1, axis), axis=-1).max()
+        if gap < 1e-3 * np.linalg.norm(sides[axis], axis=-1).max():
+            np.moveaxis(areas, axis, 0)[[0, -1]] /= 2
+    return areas
 
 
 def _in_space(coordinates: np.ndarray, geographic: bool) -> np.ndarray:

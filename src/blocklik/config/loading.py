@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
+from blocklik.config.arguments import as_plain
 from blocklik.config.extent import MOST_BYTES, check_extent
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
@@ -91,7 +92,8 @@ def validate(entries: Mapping[str, Any]) -> Config:
 
 def from_arguments(kind: type[S], entries: Mapping[str, Any]) -> S:
     """Sections that were given to a function."""
-    return _validated(kind, entries, "The argument ", "The call")
+    plain = {name: as_plain(value, name) for name, value in entries.items()}
+    return _validated(kind, plain, "The argument ", "The call")
 
 
 def _validated(kind: type[S], entries: Mapping[str, Any], before_place: str, whole: str) -> S:

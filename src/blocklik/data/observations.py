@@ -45,6 +45,7 @@ class Observations:
     time: np.ndarray | None = None  # of each observation. Dates count in days from 1970-01-01
     calendar: str = ""  # CF's name for that of the dates; empty if the times are plain numbers
     time_units: str = ""
+    has_time_zone: bool | None = None  # whether the dates stated one; None where new times may be of either kind
 
     @property
     def axes(self) -> tuple[str, str]:

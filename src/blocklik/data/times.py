@@ -32,6 +32,30 @@ def time_number(value: Any, calendar: str) -> float:
     return (day * DAY + (since - (clock.utcoffset() or datetime.timedelta())) // since.resolution) / DAY
 
 
+def states_zone(value: Any) -> bool:
+    """Return whether a date, as `time_number` takes it, has a time zone."""
+    clock = parse_time(value).clock
+    return clock is not None and clock.utcoffset() is not None
+
+
+def check_zones(of_data: bool | None, of_new: bool | None, new: str) -> None:
+    """Refuse to compare times that have a zone with times that have none. None stands for times that suit both.
+
+    `new` names the new times, as the subject of a sentence.
+    """
+    if of_data is None or of_new is None or of_data == of_new:
+        return
+    if of_data:
+        raise BlocklikError(
+            f"The data's times have a time zone, and {new} have none, so they may be hours off. Give them theirs, as "
+            "in 2012-03-01 12:00+01:00 or 2012-03-01 11:00Z, or with pandas' `tz_localize`."
+        )
+    raise BlocklikError(
+        f"The data's times have no time zone, and {new} have one, so they may be hours off. Give them by the data's "
+        "own clock and with no zone, as pandas' `tz_convert(zone).tz_localize(None)` does, or give the data their zone."
+    )
+
+
 def time_label(number: float, calendar: str) -> str:
     if not calendar:
         return repr(float(number)).removesuffix(".0")

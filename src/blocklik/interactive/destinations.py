@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,15 @@ import xarray as xr
 from blocklik.analysis.frame import Frame
 from blocklik.analysis.nodes import lay_out, steps_of
 from blocklik.analysis.results import Record
-from blocklik.analysis.targets import Targets, at_times, grid_targets, read_targets, table_targets
+from blocklik.analysis.targets import Targets, at_times, grid_targets, node_targets, read_targets, table_targets
+from blocklik.config.arguments import bounding_box, is_shapes
 from blocklik.config.loading import from_arguments
 from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
-from blocklik.data.table.classes import class_label
 from blocklik.errors import BlocklikError, warn
+from blocklik.interactive.templates import Template, times_of
 from blocklik.outputs.cf import Layout, layout_of, with_times
 
 
@@ -35,8 +35,13 @@ class Destination:
 def destination(
     new: Any, grid: dict[str, Any], observations: Observations, frame: Frame, config: Config, data: Record
 ) -> Destination:
-    if not isinstance(time := grid.get("time"), dict | None):
+    time = grid.get("time")
+    if isinstance(time, xr.DataArray):
+        time = times_of(time, observations.has_time_zone)
+    if not isinstance(time, dict | None):
         grid = grid | {"time": list(map(str, np.atleast_1d(time)))}
+    if is_shapes(grid.get("region")):
+        grid = grid | {"region": bounding_box(grid["region"], observations.geographic, observations.crs)}
     nodes, names = from_arguments(Nodes, grid), list(observations.covariates)
     if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
         raise BlocklikError(f"There is no file {os.fspath(new)!r} from {os.getcwd()}.")
@@ -53,12 +58,10 @@ def destination(
             raise BlocklikError(f"The model needs {', '.join(names)} at each place: pass a DataFrame or a Dataset.")
         if nodes.step is None and config.grid is None:
             raise BlocklikError("Say where to predict: pass a DataFrame or a DataArray, or a `step` for a grid.")
-        raster = lay_out(observations, **nodes.layout())
-        of_field = partial(grid_targets, centres=raster.centres(), cells=nodes.cells, max_distance=nodes.max_distance)
-        targets = at_times(observations, nodes.time, nodes.cells, lambda field, _: of_field(field))
-        return Destination(
-            targets, raster.x, raster.y, with_times(layout_of(raster.x, raster.y, data), targets.steps, data)
-        )
+        laid_out = lay_out(observations, **nodes.layout())
+        targets = node_targets(observations, laid_out, nodes.time, nodes.cells, nodes.max_distance)
+        layout = with_times(layout_of(laid_out.x, laid_out.y, data), targets.steps, data)
+        return Destination(targets, laid_out.x, laid_out.y, layout)
     if not isinstance(new, xr.DataArray | xr.Dataset):
         raise BlocklikError(f"The new places must be a DataFrame, a DataArray or a Dataset, not {type(new).__name__}.")
     if nodes.step is not None:
@@ -104,17 +107,22 @@ def _cells(
     times, own_times = nodes.time, None
     if observations.time is not None and times is None:
         own_times = next((new[name] for name in (time_name, "time", "valid_time") if name in new.coords), None)
-        times = None if own_times is None else list(np.atleast_1d(own_times.values))
+        times = None if own_times is None else times_of(own_times, observations.has_time_zone)
     along = () if own_times is None else own_times.dims
     if len(along) > 1 or set(along) & set(dims):
         raise BlocklikError("The array's cells have times of their own. Pass them as a table, with `.to_dataframe()`.")
-    is_choosing = isinstance(new, xr.DataArray) and (nodes.cells != "all" or new.dtype == bool)
-    cells = "mask" if is_choosing and "cells" not in nodes.model_fields_set else nodes.cells
+
+    template = Template(new, dims, along, tuple(observations.covariates))
+    is_asked = "cells" in nodes.model_fields_set
+    cells = "mask" if template.is_boolean and not is_asked else nodes.cells
+    says_which = cells != "all" and _gives_the_mask(template, observations)
 
     def of_step(field: Observations, k: int) -> Targets:
-        return _chosen(new.isel(dict.fromkeys(along, k)), dims, field, centres, cells, nodes.max_distance, is_choosing)
+        return _chosen(template.at(k), field, centres, cells, nodes.max_distance, says_which)
 
     targets = at_times(observations, times, cells, of_step)
+    if cells == "all" and not is_asked:
+        targets = replace(targets, find_counted=template.counted)
     coords = {name: each.variable for name, each in new.coords.items() if set(each.dims) <= set(dims)}
     layout = Layout(tuple(dims), coords)
     if own_times is not None and along:
@@ -124,44 +132,37 @@ def _cells(
     return Destination(targets, centres[..., 0], centres[..., 1], layout)
 
 
+def _gives_the_mask(template: Template, observations: Observations) -> bool:
+    """Return whether the array says which cells have a value. A Dataset may leave that to the analysed field."""
+    if isinstance(template.array, xr.DataArray):
+        return True
+    return template.is_partial() and (observations.raster is None or template.has_one_mask())
+
+
 def _chosen(
-    new: xr.DataArray | xr.Dataset,
-    dims: tuple[Any, ...],
+    template: Template,
     observations: Observations,
     centres: np.ndarray,
     cells: str,
     max_distance: float | None,
-    is_choosing: bool,
+    says_which: bool,
 ) -> Targets:
-    """At one time. With `is_choosing`, the array's own values say which cells have one."""
+    """Choose the cells at one time. With `says_which`, the template's own values say which cells have one."""
+    covariates = {
+        name: template.numbers(name) if fitted.dtype.kind == "f" else template.classes(name)
+        for name, fitted in observations.covariates.items()
+    }
+    if not says_which:
+        return grid_targets(observations, centres, cells, max_distance, None, covariates)
+    if isinstance(template.array, xr.Dataset):
+        return grid_targets(observations, centres, cells, max_distance, template.has_value(), covariates)
 
-    def on_grid(array: Any) -> np.ndarray:
-        if others := [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]:
-            raise BlocklikError(f"{array.name or 'The array'} varies along {others[0]!r} too. Select one step of that.")
-        return (
-            array.squeeze([dim for dim in array.dims if dim not in dims])
-            .variable.set_dims({dim: new.sizes[dim] for dim in dims})
-            .values
-        )
-
-    covariates = {}
-    for name, fitted in observations.covariates.items():
-        if name not in (new.variables if isinstance(new, xr.Dataset) else new.coords):
-            raise BlocklikError(f"The model needs {name!r} in each cell: pass a Dataset with that variable.")
-        column = on_grid(new[name])
-        covariates[name] = column.astype(float) if fitted.dtype.kind == "f" else _as_labels(column)
-    own = on_grid(new) if is_choosing else None
-    is_switch = own is not None and np.isin(own, (0, 1)).all()
-    has_value = None if own is None else own == 1 if is_switch else pd.notna(own)
+    own = template.values(template.array)
+    is_switch = np.isin(own, (0, 1)).all()
+    has_value = own == 1 if is_switch else pd.notna(own)
     targets = grid_targets(observations, centres, cells, max_distance, has_value, covariates)
-    if targets.known is not None and own is not None and not is_switch:
+    if targets.known is not None and not is_switch:
         observed = np.isfinite(targets.known)
         if not np.allclose(own[observed], targets.known[observed]):
             warn("The array only says where the gaps are. Around them stand the analysed values, not its own.")
     return targets
-
-
-def _as_labels(column: np.ndarray) -> np.ndarray:
-    """As the table reader gives classes. A gap is empty."""
-    codes, found = pd.factorize(column.ravel())
-    return np.array([*map(class_label, found), ""])[codes].reshape(column.shape)

@@ -22,9 +22,11 @@ from blocklik.analysis.predicting import Predictor
 from blocklik.analysis.residuals import completed
 from blocklik.analysis.results import MethodResults, Record
 from blocklik.analysis.sites import Sites
+from blocklik.analysis.targets import Targets
 from blocklik.analysis.trials import try_wider_models
 from blocklik.analysis.variograms import pooled_variogram, sample_variogram
 from blocklik.checks import whole_number
+from blocklik.config.arguments import is_shapes
 from blocklik.config.schema import Config
 from blocklik.covariance.model import Model
 from blocklik.data.observations import Observations
@@ -188,7 +190,8 @@ class Analysis(Plots):
         label : str, optional
             The method whose fit is used. The default is the first, or a loaded run's `prediction.label`.
         **grid
-            The keys of the config's `prediction.grid`. `step` and `region` describe a new grid. On any grid,
+            The keys of the config's `prediction.grid`. `step` and `region` describe a new grid. The region may also be
+            bounds (west, south, east, north), or a GeoDataFrame for its bounding box. On any grid,
             `cells="mask"` keeps to the cells that have a value, `cells="gaps"` to those that lack one, and
             `max_distance` to those near a site. An array of booleans, or of 0 and 1, has a value where it is true.
             A field in space and time is predicted at a table's own times, at an array's, or at `time`, which for a
@@ -214,7 +217,7 @@ class Analysis(Plots):
         return pd.DataFrame(predictor.columns(), index=where.labels)
 
     def draw(
-        self, new: Any = None, replicates: int = 100, seed: int = 0, *, label: str | None = None, **grid: Any
+        self, new: Any = None, replicates: int = 100, seed: int | None = None, *, label: str | None = None, **grid: Any
     ) -> np.ndarray | xr.DataArray:
         """Simulate new observations at all the places together, given the data. Wrapped and skew fields have none.
 
@@ -224,8 +227,10 @@ class Analysis(Plots):
             The places and the method, as in `predict`.
         replicates : int, default 100
             The number of draws.
-        seed : int, default 0
-            A draw depends on the seed, its number and the set of places.
+        seed : int, optional
+            A draw depends on the seed, its number, and the places in their order. By default the seed derives from the
+            places and their times, so that a call can be repeated, and calls at other places are independent. Calls
+            with one seed share their random numbers. Only the places of one call are drawn jointly.
 
         Returns
         -------
@@ -254,11 +259,13 @@ class Analysis(Plots):
         Parameters
         ----------
         new, label, **grid
-            The places and the method, as in `predict`.
+            The places and the method, as in `predict`. With a `step`, the mean is that of the region, which is a
+            rectangle. With an array, it is over the cells that have a value, or all if none has, unless `cells` is
+            given.
         replicates : int, default 100
             The number of draws, at least 2.
         seed : int, default 0
-            As in `draw`.
+            The seed of the draws.
 
         Returns
         -------
@@ -273,7 +280,14 @@ class Analysis(Plots):
         >>> bl.analyse(frame, "z", x="x", y="y").area_mean(step=0.2).index.tolist()
         ['predicted']
         """
-        _, predictor = self._predictor(new, label, grid)
+        if is_shapes(grid.get("region")):
+            raise BlocklikError(
+                "A `region` of shapes stands for their bounding box, whose mean is not theirs. For the mean over the "
+                "shapes, pass a raster that is clipped to them, as by `raster.rio.clip(shapes.geometry)`. For the mean "
+                "over the box, pass `region=shapes.total_bounds`, with the shapes in the data's CRS."
+            )
+        targets = self._destination(new, grid).targets.only_counted()
+        predictor = self._predictor_at(targets, label)
         draws, _ = self._drawn(predictor, whole_number("replicates", replicates, 2), seed)
         return predictor.area_means(draws, predictor.predict().mean, self.summary.get("calendar", ""))
 
@@ -334,14 +348,20 @@ class Analysis(Plots):
         return Fitted(self._sites, self._results[self._label(label)].fit)
 
     def _predictor(self, new: Any, label: str | None, grid: dict[str, Any]) -> tuple[Destination, Predictor]:
+        where = self._destination(new, grid)
+        return where, self._predictor_at(where.targets, label)
+
+    def _destination(self, new: Any, grid: dict[str, Any]) -> Destination:
         if self._pool:
             raise BlocklikError(
                 "Separate times say nothing of each other, so they give no predictions. Analyse them with the model's "
                 "time 'joint', or analyse one time with the pooled estimates in the model's `fixed`."
             )
-        where = destination(new, grid, self._observations, self._sites.frame, self._config, self.summary)
-        label = label or (self._config.prediction.label if self._config.prediction else None)
-        return where, Predictor(self._fitted(label), where.targets, self._config.scale.of("prediction_neighbours"))
+        return destination(new, grid, self._observations, self._sites.frame, self._config, self.summary)
 
-    def _drawn(self, predictor: Predictor, replicates: int, seed: int) -> tuple[np.ndarray, str]:
+    def _predictor_at(self, targets: Targets, label: str | None) -> Predictor:
+        label = label or (self._config.prediction.label if self._config.prediction else None)
+        return Predictor(self._fitted(label), targets, self._config.scale.of("prediction_neighbours"))
+
+    def _drawn(self, predictor: Predictor, replicates: int, seed: int | None) -> tuple[np.ndarray, str]:
         return predictor.draw(replicates, seed, self._config.scale.of("simulation_neighbours"))

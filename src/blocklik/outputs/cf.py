@@ -1,9 +1,11 @@
 """Predictions and draws as datasets that follow the CF conventions."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 
 from blocklik.analysis.results import Record
 from blocklik.data.cf_units import cf_units, is_length
@@ -18,6 +20,7 @@ _MEANINGS = {
     "draws": "conditional draws of new observations",
 }
 _DEGREES = (("longitude", "degrees_east"), ("latitude", "degrees_north"))
+_METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "US_survey_foot": 1200 / 3937}  # as UDUNITS spells them
 
 
 class Layout(NamedTuple):
@@ -29,17 +32,16 @@ def layout_of(x: np.ndarray, y: np.ndarray, data: Record, is_grid: bool = True) 
     """Of a grid's axes, of its cells' centres, or of sites. `data` describes the observations, as in summary.json."""
     names, has_axes = ("lon", "lat") if data["geographic"] else ("x", "y"), is_grid and x.ndim == 1
     dims, coords = names[::-1] if has_axes else ("row", "column") if is_grid else ("site",), {}
+    crs = CRS(data["crs"]) if data.get("crs") else None
     for name, axis, nodes, (standard_name, units) in list(zip(names, "XY", (x, y), _DEGREES, strict=True))[::-1]:
         described = {"standard_name": standard_name, "units": units, "axis": axis}
         if not data["geographic"]:
-            described = _planar_axis(name, data["distance_units"])
+            described = _planar_axis(name, data["distance_units"], crs)
         if not has_axes:
             described.pop("axis", None)
         coords[name] = xr.Variable(name if has_axes else dims, nodes, described, {"_FillValue": None})
-    if data.get("crs"):
-        from pyproj import CRS
-
-        coords["crs"] = xr.Variable((), np.int32(0), CRS(data["crs"]).to_cf())
+    if crs is not None:
+        coords["crs"] = xr.Variable((), np.int32(0), _grid_mapping(crs))
     return Layout(dims, coords)
 
 
@@ -84,12 +86,40 @@ def write_geotiff(dataset: xr.Dataset, path: str, data: Record) -> None:
     bands.rio.to_raster(path, driver="GTiff", compress="deflate")
 
 
-def _planar_axis(name: str, units: str) -> dict[str, str]:
+def _planar_axis(name: str, units: str, crs: CRS | None) -> dict[str, str]:
     """CF's projected coordinates need a unit of length, and readers take any other X or Y axis for degrees."""
-    if not is_length(units):
+    joined = "_".join(units.split())  # a CRS writes "US survey foot"
+    if crs is not None and crs.is_projected:
+        length = _length_unit(crs.axis_info[0].unit_conversion_factor)
+    elif is_length(joined):
+        length = cf_units(joined) or joined
+    else:
         return _described(name, units, None)
-    projected = {"standard_name": f"projection_{name}_coordinate", "axis": name.upper()}
-    return _described(name, units, cf_units(units)) | projected
+    return {"long_name": name, "units": length, "standard_name": f"projection_{name}_coordinate", "axis": name.upper()}
+
+
+def _length_unit(metres: float) -> str:
+    for name, length in _METRES_IN.items():
+        if math.isclose(metres, length, rel_tol=1e-9):
+            return name
+    return f"{metres:.12g} m"
+
+
+def _grid_mapping(crs: CRS) -> dict[str, Any]:
+    """CF wants the false easting and northing in the axes' unit, and pyproj leaves them in whichever the CRS states."""
+    mapping = crs.to_cf()
+    if "false_easting" not in mapping:
+        return mapping
+    horizontal = crs.to_2d()
+    projected = horizontal.source_crs if horizontal.is_bound else horizontal
+    assert projected is not None and projected.coordinate_operation is not None
+    metres_in_axis_unit = crs.axis_info[0].unit_conversion_factor
+    for parameter in projected.coordinate_operation.params:
+        for direction in ("easting", "northing"):
+            if direction in parameter.name.lower():
+                scale = parameter.unit_conversion_factor / metres_in_axis_unit
+                mapping[f"false_{direction}"] = float(parameter.value) * scale
+    return mapping
 
 
 def _described(long_name: str, units: str, known: str | None) -> dict[str, str]:

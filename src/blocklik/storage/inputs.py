@@ -36,7 +36,7 @@ def save_observations(observations: Observations, arrays: File, description: Fil
 
 
 def describe(observations: Observations) -> dict[str, Any]:
-    described = {key: getattr(observations, key) for key in (*_DESCRIPTION, *_IF_STATED)}
+    described = {key: getattr(observations, key) for key in (*_DESCRIPTION, *_IF_STATED, "has_time_zone")}
     return {"n": len(observations.values), **described, "covariates": list(observations.covariates)}
 
 
@@ -50,6 +50,7 @@ def load_observations(arrays: File, description: File) -> Observations:
         covariates=covariates | classes,
         lines=stored.get("line"),
         time=stored.get("time"),
+        has_time_zone=described.get("has_time_zone"),
         raster=Raster(stored["lon"], stored["lat"], stored["present"].astype(bool), stored.get("cell"))
         if "present" in stored
         else None,

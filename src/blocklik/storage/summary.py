@@ -25,6 +25,7 @@ def summarise(
         "distance_units": "km" if description["geographic"] else planar_units,
         "time_units": "days" if calendar else units.get("time_units") or description.get("time_units", ""),
         "calendar": calendar,
+        "has_time_zone": description.get("has_time_zone"),
         "times": sites.get("times"),
         "geographic": description["geographic"],
         "crs": description.get("crs", ""),

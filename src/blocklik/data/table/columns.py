@@ -84,7 +84,7 @@ def read_table(
         raise BlocklikError(f"{request.key('time')} is {time!r}, as is a coordinate or the value: name another column.")
     first_covariate = 2 if value is None else 3
     try:
-        cells, units, problems, calendar = _parsed(path, request, first_covariate)
+        cells, units, problems, calendar, has_time_zone = _parsed(path, request, first_covariate)
     except AbsentColumnsError as error:
         raise BlocklikError(" ".join([str(error), *_other_problems(path, request, error.present)])) from None
     geographic, rows_read = bool(cells.geographic), len(cells.lines)
@@ -124,6 +124,7 @@ def read_table(
         time=cells.columns[-1] if timed else None,
         calendar=calendar,
         time_units=units[-1] if timed else "",
+        has_time_zone=has_time_zone,
         details={
             "rows_read": rows_read,
             "rows_dropped": rows_read - len(cells.lines),
@@ -135,8 +136,11 @@ def read_table(
 
 def _parsed(
     path: str | Path | pd.DataFrame, request: Request, first_covariate: int
-) -> tuple[Cells, list[str], list[str], str]:
-    """The sites' rows with each column converted, or left as objects if it cannot be; units; problems; a calendar."""
+) -> tuple[Cells, list[str], list[str], str, bool | None]:
+    """Return the sites' rows, their units, the problems, and the dates' calendar and whether they have a zone.
+
+    Each column is converted, or left as objects if it cannot be.
+    """
     cells = read_frame(path, request) if isinstance(path, pd.DataFrame) else read_cells(Path(path), request)
     if cells.geographic is None:
         cells = dataclasses.replace(cells, geographic=request.geographic)
@@ -150,12 +154,12 @@ def _parsed(
         if first_covariate <= index != last
         and (name in request.classes or index in cells.classes or holds_only_words(cells.columns[index], request))
     }
-    calendar, of_time = "", []
+    calendar, has_time_zone, of_time = "", None, []
     if last is not None:
         units[last] = units_in(cells.headings[last]) or units[last]
         try:
-            if (counted_days := read_days(cells, request, units[last])) is not None:
-                (labels[last], calendar), units[last] = counted_days, "days"
+            if (counted_days := read_days(cells, request, units[last], path)) is not None:
+                (labels[last], calendar, has_time_zone), units[last] = counted_days, "days"
         except BlocklikError as error:
             labels[last], of_time = cells.columns[last].astype(object), [str(error)]
     numbers, problems = parse_columns(cells, request, labels, first_covariate)
@@ -173,7 +177,7 @@ def _parsed(
             column[np.isin(column, [*codes, *np.array(codes, dtype=np.float32)])] = np.nan
     converted = numbers | labels
     columns = [converted[k] if k in converted else column.astype(object) for k, column in enumerate(cells.columns)]
-    return dataclasses.replace(cells, columns=columns), units, problems, calendar
+    return dataclasses.replace(cells, columns=columns), units, problems, calendar, has_time_zone
 
 
 def _other_problems(path: str | Path | pd.DataFrame, request: Request, present: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,26 @@ LOOKALIKES = (
     ("%y%m%d", "06.0f", 3), ("%Y.%m", "07.2f", 3), ("%m.%Y", "07.4f", 3),
 )  # fmt: skip
 UNITS_OF_TIME = r"(?i)([mnuµ]?s|\w*sec(ond)?|min(ute)?|h|hr|hour|d|day|week|month|a|yr?|year|step)s?( since .*)?"
+NAMES_UTC = r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)"
+ZONE_IN_PATTERN = r"%:?[zZ]|Z$|UTC$|GMT$|\+00:?00$"
 
 
-def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, str] | None:
-    """The last column in days, NaN for no time; and its calendar, "" for durations. None for numbers of `units`."""
+class Days(NamedTuple):
+    """A column of dates or durations."""
+
+    days: np.ndarray  # NaN for no time
+    calendar: str  # "" for durations
+    has_zone: bool | None  # as `Observations.has_time_zone`
+
+
+def read_days(cells: Cells, request: Request, units: str, source: object) -> Days | None:
+    """Read the last column in days, or return None if it holds numbers of `units`. `source` is the whole table."""
     column, key = cells.columns[-1], request.key("date_format")
     if column.dtype == object:  # a note below the rows may stand in this column
         x, y = (each == "" if each.dtype == object else np.isnan(each) for each in cells.columns[:2])
         column = np.where(x & y, "", column)
     if pd.api.types.infer_dtype(column[column != ""] if column.dtype == object else column).startswith("timedelta"):
-        return (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(), ""
+        return Days((pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(), "", None)
     if column.dtype.kind == "f" and not request.date_format and not _lookalike(column, units):
         return None
     which, distinct = pd.factorize(column)
@@ -61,8 +71,7 @@ def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, s
                     if is_cut and float(text := format(numbers[k], form)) == numbers[k]:
                         texts[k] = text
             stored = parts_of_text(texts[is_stored], refusal, key).set_axis(np.flatnonzero(is_stored))
-            parts = _by_pattern(texts, is_stored, pattern, refusal, key).fillna(stored.drop(columns="ahead"))
-            parts["clock"] -= stored["ahead"].reindex(parts.index).fillna(0)
+            parts = _by_pattern(texts, is_stored, pattern, refusal, key).fillna(stored)
         else:
             if is_number.all():
                 if not (pattern := _lookalike(numbers, units)):
@@ -79,7 +88,23 @@ def read_days(cells: Cells, request: Request, units: str) -> tuple[np.ndarray, s
             _settle_order(parts, is_stored, cell, key)
     days = np.full(len(distinct) + 1, np.nan)  # `which` is -1 at a gap
     days[kept] = _count(parts, request.calendar, refusal)
-    return days[which], request.calendar
+    heading = cells.headings[-1]
+    has_zone = _stored_with_zone(source, heading) if column.dtype.kind == "M" else bool(parts["ahead"].notna().any())
+    if not has_zone and re.search(NAMES_UTC, f"{heading} {units}"):  # then the times are right with a zone or without
+        has_zone = None
+    return Days(days[which], request.calendar, has_zone)
+
+
+def _stored_with_zone(source: object, heading: str) -> bool | None:
+    """Return whether a column of NumPy dates had a zone before it was put in UTC. Only a data frame still shows it."""
+    if not isinstance(source, pd.DataFrame):
+        return None
+    levels = source.index.to_frame(index=False, allow_duplicates=True)
+    kinds = {str(name): kind for table in (levels, source) for name, kind in table.dtypes.items()}
+    kind = kinds[heading]
+    if isinstance(kind, pd.ArrowDtype):
+        kind = kind.pyarrow_dtype
+    return getattr(kind, "tz", None) is not None
 
 
 def report_serials(cells: Cells, numbers: np.ndarray, units: str) -> None:
@@ -134,7 +159,10 @@ def _by_pattern(texts: np.ndarray, is_stored: np.ndarray, pattern: str, refusal:
         raise BlocklikError(f"{key} is {pattern!r}, and no pattern such as '%d/%m/%Y' ({error}).") from None
     if (unread := stamps.isna() & ~is_stored).any():
         raise refusal(int(unread.argmax()), f"is not a date of the form {pattern!r}: correct it, or {key}")
-    return parts_of_stamps(stamps)
+    parts = parts_of_stamps(stamps)
+    if re.search(ZONE_IN_PATTERN, pattern):
+        parts.loc[~is_stored, "ahead"] = 0.0  # pandas has put them in UTC
+    return parts
 
 
 def _settle_order(parts: pd.DataFrame, is_stored: np.ndarray, cell: Callable[[Any], str], key: str) -> None:
