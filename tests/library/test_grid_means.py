@@ -249,6 +249,7 @@ def test_analyse_takes_a_region_and_other_keys_as_arrays():
         (lambda a: a.predict(step=np.array([10, 20])), "step must be a valid number"),
         (lambda a: a.predict(step=100, max_distance=ROWS["x"]), "max_distance must be a valid number"),
         (lambda a: a.predict(step=100, cells=np.ones((3, 3), bool)), "cells is a whole ndarray"),
+        (lambda a: a.predict(step=100, label=a.estimates["label"]), "label of one method"),
         (lambda a: bl.analyse(ROWS, "z", x=ROWS["x"], y="y"), "table.x must be a valid string"),
         (lambda a: bl.analyse(ROWS, "z", x="x", y="y", model={"covariates": ROWS}), "covariates is a whole DataFrame"),
     ],

@@ -360,6 +360,8 @@ class Analysis(Plots):
         return destination(new, grid, self._observations, self._sites.frame, self._config, self.summary)
 
     def _predictor_at(self, targets: Targets, label: str | None) -> Predictor:
+        if not isinstance(label, str | None):
+            raise BlocklikError(f"label must be the label of one method. Choose from {', '.join(self._results)}.")
         label = label or (self._config.prediction.label if self._config.prediction else None)
         return Predictor(self._fitted(label), targets, self._config.scale.of("prediction_neighbours"))
 

@@ -99,8 +99,9 @@ def _stored_with_zone(source: object, heading: str) -> bool | None:
     """Return whether a column of NumPy dates had a zone before it was put in UTC. Only a data frame still shows it."""
     if not isinstance(source, pd.DataFrame):
         return None
-    levels = source.index.to_frame(index=False, allow_duplicates=True)
-    kinds = {str(name): kind for table in (levels, source) for name, kind in table.dtypes.items()}
+    levels = [source.index.get_level_values(k) for k in range(source.index.nlevels)]
+    kinds = {str(level.name): level.dtype for level in levels}
+    kinds |= {str(name): kind for name, kind in source.dtypes.items()}
     kind = kinds[heading]
     if isinstance(kind, pd.ArrowDtype):
         kind = kind.pyarrow_dtype
