@@ -26,18 +26,22 @@ from blocklik.storage.files import read_arrays, read_frame, read_json
 # These keys of a release's numbers.json were wrong, each for the reason beside it.
 CORRECTED_KEYS = {
     "v0_1_0": {"loo local with a mean": "Each value entered its own prediction, through the mean."},
-    "v0_2_0": {},
+    "v0_2_0": {
+        "area_mean on a stepped grid": "The mean was of the nodes, and not of the region.",
+        "predict with a step that does not divide the region": "The grid stopped short of the north and east edges.",
+        "draw without a seed": "All calls without a seed shared their random numbers.",
+    },
 }
 # These files held wrong numbers. Each is named by its path in results/pinned, and is corrected in every project of the
 # release that has it. It must still open, and a run must still write it.
 CORRECTED_FILES = {
     "v0_1_0": {},
-    "v0_2_0": {},
+    "v0_2_0": {"prediction/grid_mean.csv": "The mean was of the nodes, and not of the region."},
 }
 # These global attributes of a release's netCDF files are no longer written as they were.
 CORRECTED_ATTRIBUTES = {
     "v0_1_0": {},
-    "v0_2_0": {},
+    "v0_2_0": {"transform": "rioxarray took it for the grid's placement, so it is now value_transform."},
 }
 
 HERE = Path(__file__).parent

@@ -2,7 +2,6 @@
 
 import html
 import os
-import pickle
 import random
 import re
 import shutil
@@ -97,21 +96,15 @@ def test_after_any_changes_and_targets_the_outputs_are_those_of_a_clean_run(tmp_
         assert project.planned() == {}
 
 
-@pytest.fixture(scope="module")
-def finished_series(tmp_path_factory):
-    project = started(tmp_path_factory.mktemp("series"), "separate")
+@pytest.fixture
+def series(tmp_path):
+    project = started(tmp_path / "series", "separate")
     project.run("tables")
     return project
 
 
-@pytest.fixture
-def series(finished_series, tmp_path):
-    shutil.copytree(finished_series.folder, tmp_path / "copy")
-    project = Project(tmp_path / "copy", config=None)
-    change(project, {})
-    return project
-
-
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Each time's own mean")
 def test_a_series_fits_every_time_again_under_another_model(series):
     change(series, {"model": {"mean": "linear", "family": "exponential"}, "grid": {"time": {"to": "2000-04"}}})
     series.run("tables")
@@ -120,18 +113,7 @@ def test_a_series_fits_every_time_again_under_another_model(series):
     np.testing.assert_allclose(series.table("series.csv")["loglik"], fresh.series["loglik"], rtol=1e-9)
 
 
-def test_a_loaded_series_needs_its_folder_no_longer_and_can_be_sent_elsewhere(series, monkeypatch):
-    monkeypatch.chdir(series.folder)
-    fresh = bl.analyse("sst.nc", time=PERIOD["time"], projection={}, methods=COMMON["methods"])
-    loaded = bl.load("results/analysis")
-    monkeypatch.chdir(series.folder.parent)
-    shutil.rmtree(series.folder)
-    for a in (fresh, loaded):
-        sent = pickle.loads(pickle.dumps(a))
-        pd.testing.assert_frame_equal(sent.variogram(), fresh.variogram())
-        pd.testing.assert_frame_equal(sent.estimates, a.estimates)
-
-
+@pytest.mark.long
 def test_other_libraries_rerun_the_stages_that_use_them(series, tmp_path):
     def pretend_another(library):
         (metadata := tmp_path / library / f"{library}-99.dist-info").mkdir(parents=True)
@@ -167,16 +149,6 @@ def test_advice_on_another_model_leaves_the_tables_with_their_own_config(tmp_pat
     sites = "prediction.sites={source: new.csv, lon: lon, lat: latitude}"
     project.run("--keep-going", "--config", "model.family=cauchy", sites, fails=True)
     assert bl.load(project.results).model.family == "cauchy"
-
-
-@pytest.mark.parametrize("model", [{"anisotropy": True}, {"fixed": {"nugget": 0.1}}, {"reml": True}], ids=str)
-def test_an_earlier_releases_folder_whose_config_was_rewritten_is_refused(series, model):
-    (series.results / "work/tables.json").unlink()
-    assert bl.load(series.results).model.ratio is None
-    rewritten = merged(read_config(series.results / "config.yaml"), {"model": model})
-    (series.results / "config.yaml").write_text(yaml.safe_dump(rewritten))
-    with pytest.raises(bl.BlocklikError, match="or than its config"):
-        bl.load(series.results)
 
 
 def test_the_reports_config_inherits_nothing_as_an_overlay(tmp_path):

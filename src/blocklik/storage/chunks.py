@@ -19,7 +19,7 @@ from blocklik.data.stacking import split, stack
 from blocklik.errors import BlocklikError
 from blocklik.spatial.projection import chordal
 from blocklik.storage.files import File, read_json
-from blocklik.storage.inputs import _neighbours_within, describe, load_observations, save_observations
+from blocklik.storage.inputs import describe, load_observations, neighbours_within, save_observations
 
 
 def save_times(moments: Iterable[Moment], folder: Path, times_per_job: Callable[[int], int]) -> list[Record]:
@@ -99,7 +99,7 @@ def _size_of_largest(moments: Iterable[Moment]) -> Record:
     """Describe the time with the most sites as sites.json would, so that a scheduler can size the chunk's job."""
     field = max((each.observations for each in moments if each.observations), key=lambda each: len(each.values))
     points = chordal(*field.coordinates.T) if field.geographic else field.coordinates
-    return {"n": len(points), "neighbours_within": _neighbours_within(points)}
+    return {"n": len(points), "neighbours_within": neighbours_within(points)}
 
 
 def _stored(folder: Path) -> dict[str, str]:

@@ -68,7 +68,7 @@ def save_sites(sites: Sites, record: dict[str, Any], arrays: File, description: 
     if sites.time is not None:
         stored["time"] = (("site",), sites.time)
     write_arrays(arrays, **stored)
-    write_json(description, record | {"neighbours_within": _neighbours_within(sites.measured)})
+    write_json(description, record | {"neighbours_within": neighbours_within(sites.measured)})
 
 
 def load_sites(arrays: File, record: File) -> Sites:
@@ -78,7 +78,7 @@ def load_sites(arrays: File, record: File) -> Sites:
     )
 
 
-def _neighbours_within(xy: np.ndarray) -> list[list[float]]:
+def neighbours_within(xy: np.ndarray) -> list[list[float]]:
     """Pairs of a radius and the typical number of sites within it, from which a scheduler can size jobs."""
     counts = np.unique(np.geomspace(1, len(xy), 40).astype(int))
     probes = xy[np.linspace(0, len(xy) - 1, 21).astype(int)]

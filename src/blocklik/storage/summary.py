@@ -1,12 +1,9 @@
 """summary.json: what the data are, and where they and the software came from."""
 
-import platform
-from importlib.metadata import version
 from typing import Any
 
 from blocklik.nongaussian.models import distribution_of
-
-_PACKAGES = ("blocklik", "snakemake", "numpy", "scipy", "numba", "pandas", "xarray", "netCDF4", "pyproj", "matplotlib")
+from blocklik.versions import installed_versions
 
 
 def summarise(
@@ -43,6 +40,6 @@ def summarise(
         "notes": description["notes"] + sites.get("notes", []),
         "provenance": {
             "inputs": description["inputs"],
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+            "versions": dict(installed_versions()),
         },
     }
