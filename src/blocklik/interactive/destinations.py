@@ -68,10 +68,15 @@ def destination(
 
 def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record, timed: bool) -> Destination:
     """A data frame's rows that cannot be predicted, for want of a coordinate or a covariate, stay in the result."""
+    from blocklik.data.table.geometry import check_crs_of_new_sites
+    from blocklik.data.table.listing import has_only_points
+
     in_degrees = False
     coordinates = config.table.reading()["coordinates"] if config.table else None
     if getattr(new, "active_geometry_name", None):
         coordinates = coordinates if set(coordinates or [None]) <= set(new.columns) else None
+    elif coordinates and not isinstance(new, pd.DataFrame):
+        coordinates = None if has_only_points(Path(new), coordinates) else coordinates
     elif coordinates is None and (isinstance(new, pd.DataFrame) or file_format(Path(new)) is None):
         columns = set(getattr(new, "columns", ()))
         in_degrees = data["geographic"] or ({"lon", "lat"} <= columns and not {"x", "y"} <= columns)
@@ -80,6 +85,7 @@ def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: R
     if timed:
         reading |= config.table.model_dump(include={"time", "date_format"}) if config.table else {"time": "time"}
     sites = read_targets(new, frame, data, reading | {"missing": config.table.missing if config.table else ()})
+    check_crs_of_new_sites(sites, data.get("details", {}))
     targets, index = table_targets(sites), sites.labels()
     if isinstance(new, pd.DataFrame):
         targets, index = replace(targets, chosen=np.isin(np.arange(len(new)), np.asarray(sites.lines))), new.index

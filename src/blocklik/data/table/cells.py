@@ -59,6 +59,7 @@ class Cells:
     unit: str = "line"
     index: pd.Index | None = None  # of a whole data frame
     classes: frozenset[int] = frozenset()  # the columns whose type says that they are
+    shapes: Any = None  # a GeoSeries with each row's geometry, if the source has one
     geographic: bool | None = None  # this and the rest are known from a geometry
     crs: str = ""
     distance_units: str = ""
@@ -67,7 +68,10 @@ class Cells:
         if keep.all():
             return self
         columns = [column[keep] for column in self.columns]
-        return dataclasses.replace(self, columns=columns, lines=self.lines[keep], remarks=self.remarks[keep])
+        shapes = None if self.shapes is None else self.shapes[keep]
+        return dataclasses.replace(
+            self, columns=columns, lines=self.lines[keep], remarks=self.remarks[keep], shapes=shapes
+        )
 
     def place(self, rows: int | np.ndarray) -> str:
         """`line 4, 5`, or the rows' labels in a data frame."""

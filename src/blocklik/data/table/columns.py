@@ -15,8 +15,10 @@ from blocklik.data.fill_values import CUSTOMARY, doubtful_codes, suspected_fill_
 from blocklik.data.observations import Observations
 from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.classes import class_labels, holds_only_words
+from blocklik.data.table.duplicates import report_duplicates
 from blocklik.data.table.formats import read_cells
 from blocklik.data.table.frames import read_frame
+from blocklik.data.table.geometry import control_points, with_crs_of_columns
 from blocklik.data.table.header import AbsentColumnsError, units_in
 from blocklik.data.table.numerals import as_number, parse_columns, tidy
 from blocklik.data.table.rows import check_no_totals, data_rows
@@ -49,10 +51,12 @@ def read_table(
 ) -> Observations:
     """A site per row, in the table's order. `coordinates` names x and y, or longitude and latitude.
 
-    Without `coordinates` the sites are the source's points, reprojected to `crs` if both state one. Without a
-    `value` column the values are NaN; so are those of rows with no value under `keep_missing`, which are otherwise
-    dropped. Rows that lack a coordinate, a time or a covariate are dropped. Covariates that hold words or are listed
-    in `classes` come back as text. The column `time` holds numbers, or dates, which count in days of `calendar`.
+    Without `coordinates` the sites are the source's points, reprojected to `crs` if both state one. Named coordinates
+    have a geometry's CRS, and are reprojected likewise, only if they lie on its shapes.
+
+    Without a `value` column the values are NaN; so are those of rows with no value under `keep_missing`, which are
+    otherwise dropped. Rows that lack a coordinate, a time or a covariate are dropped. Covariates that hold words or are
+    listed in `classes` come back as text. The column `time` holds numbers, or dates, which count in days of `calendar`.
     Messages name the keys of the config's `section`, or for a data frame arguments.
     """
     measured = [str(name) for name in (*(coordinates or ()), *([] if value is None else [value]))]
@@ -87,6 +91,7 @@ def read_table(
         cells, units, problems, calendar = _parsed(path, request, first_covariate)
     except AbsentColumnsError as error:
         raise BlocklikError(" ".join([str(error), *_other_problems(path, request, error.present)])) from None
+    cells = with_crs_of_columns(cells, request)
     geographic, rows_read = bool(cells.geographic), len(cells.lines)
     required = [*([] if value is None or keep_missing else [2]), 0, 1, *range(first_covariate, len(cells.columns))]
     gaps = {index: _gaps(cells.columns[index]) for index in required if cells.columns[index].dtype != object}
@@ -127,8 +132,9 @@ def read_table(
         details={
             "rows_read": rows_read,
             "rows_dropped": rows_read - len(cells.lines),
-            "duplicate_sites": 0 if keep_missing else _report_duplicates(cells, bool(timed)),  # new sites may repeat
+            "duplicate_sites": 0 if keep_missing else report_duplicates(cells, bool(timed)),  # new sites may repeat
             "sheet": cells.sheet,
+            **control_points(cells),
         },
     )
 
@@ -247,21 +253,3 @@ def _complete_rows(cells: Cells, gaps: dict[int, np.ndarray]) -> Cells:
             )
         keep &= ~lacking
     return cells.only(keep)
-
-
-def _report_duplicates(cells: Cells, has_time: bool) -> int:
-    """The number of rows at the site and time of an earlier row."""
-    x, y = cells.columns[:2]
-    if cells.geographic:
-        x = np.where(np.abs(y) == 90, 0, np.round(x % 360, 10))
-    time = cells.columns[-1] if has_time else np.zeros(len(x))
-    (mixed := x / 8 + y / np.pi + time / np.e).sort()
-    if (mixed[1:] != mixed[:-1]).all():  # the usual case, and quicker to see
-        return 0
-    repeats = np.flatnonzero(pd.DataFrame({"x": x, "y": y, "time": time}).duplicated())
-    if repeats.size:
-        warn(
-            f"{cells.source} has {counted(repeats.size, 'duplicate site')}{' at one time' * has_time} (first on "
-            f"{cells.place(repeats.min())}). Each row counts as an observation, which needs a nugget above 0."
-        )
-    return int(repeats.size)

@@ -1,17 +1,12 @@
 """The cells of a data frame, whose coordinates may be a geometry of points."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from blocklik.data.table.cells import Cells, Request, entry
+from blocklik.data.table.geometry import with_points
 from blocklik.data.table.header import locate
 from blocklik.data.table.rows import remarks_in
-from blocklik.errors import BlocklikError, warn
-
-LENGTHS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft"}
 
 
 def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data frame") -> Cells:
@@ -21,6 +16,7 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
     header = [str(each.name) for each in series]
     chosen = [series[position] for position in locate(header, request.names, source)]
     first = 2 * request.from_geometry
+    has_geometry = getattr(frame, "active_geometry_name", None) in header
     cells = Cells(
         source,
         headings=[str(each.name) for each in chosen],
@@ -33,8 +29,9 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
         unit="row",
         index=frame.index,
         classes=frozenset(index for index, each in enumerate(chosen, first) if _typed_as_classes(each)),
+        shapes=frame.geometry.reset_index(drop=True) if has_geometry else None,
     )
-    return _with_points(cells, frame, request) if request.from_geometry else cells
+    return with_points(cells, request) if request.from_geometry else cells
 
 
 def _column(series: pd.Series, as_text: bool) -> np.ndarray:
@@ -63,46 +60,3 @@ def _typed_as_classes(series: pd.Series) -> bool:
     kind = pd.api.types.infer_dtype(series)
     whole = kind == "string" and series.dropna().str.fullmatch(r"\s*\d*(\.0)?\s*").all()
     return bool(whole) or kind in ("categorical", "boolean")
-
-
-def _with_points(cells: Cells, frame: Any, request: Request) -> Cells:
-    if not getattr(frame, "active_geometry_name", None):
-        raise request.no_coordinates(cells.source)
-    shapes = frame.geometry.reset_index(drop=True)
-    parts = shapes.count_geometries().to_numpy() * ~shapes.is_empty.to_numpy()
-    other = np.flatnonzero((parts > 1) | (parts == 1) & ~shapes.geom_type.isin(["Point", "MultiPoint"]).to_numpy())
-    if other.size:
-        raise BlocklikError(
-            f"The geometry in {cells.place(other[0])} of {cells.source} is a {shapes[other[0]].geom_type}, and a site "
-            "is one point: convert the shapes to points, such as their centroids."
-        )
-    if (crs := shapes.crs) is not None:
-        if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
-            raise BlocklikError(f"The CRS of {cells.source}, {crs.name}, is not of a map: reproject the points.")
-        in_grads = crs.is_geographic and not np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180)
-        if target := request.crs or (in_grads and "EPSG:4326"):
-            shapes = _reprojected(shapes, target, cells.source)
-            crs = shapes.crs
-    x, y = shapes.bounds.to_numpy(dtype=np.float64, copy=True)[:, :2].T
-    geographic = bool(request.geographic if crs is None else crs.is_geographic)
-    if request.geographic not in (None, geographic):
-        kind = "longitude and latitude" if geographic else "planar"
-        raise BlocklikError(f"The points of {cells.source} are {kind} ({crs.name}), unlike the data: reproject them.")
-    if crs is None and request.geographic is None and not ((np.abs(x) > 360) | (np.abs(y) > 90)).any():
-        warn(f"{cells.source} states no CRS, so its points are taken as planar. If they are degrees, give it its CRS.")
-    units = "" if crs is None or geographic else crs.axis_info[0].unit_name
-    return dataclasses.replace(
-        cells,
-        headings=[*(("lon", "lat") if geographic else ("x", "y")), *cells.headings],
-        columns=[x, y, *cells.columns],
-        geographic=geographic,
-        crs="" if crs is None else crs.to_wkt(),
-        distance_units="" if units == "unknown" else LENGTHS.get(units.lower(), units),
-    )
-
-
-def _reprojected(shapes: Any, crs: str, source: str) -> Any:
-    try:
-        return shapes.to_crs(crs)
-    except RuntimeError as error:  # pyproj's
-        raise BlocklikError(f"The points of {source} cannot be put in the CRS of the data: {error}") from None

@@ -37,14 +37,16 @@ def read_parquet(contents: Any, request: Request, source: str) -> Cells:
         schema, facts = table.schema_arrow, table.metadata
         check_rows(facts.num_rows, 1, len(request.names), source)
         names = list(dict.fromkeys(schema.names[k] for k in locate(schema.names, request.names, source)))
-        if geo := request.from_geometry and (schema.metadata or {}).get(b"geo"):
-            names.append(json.loads(geo)["primary_column"])
+        geo = (schema.metadata or {}).get(b"geo")
+        geometry = [json.loads(geo)["primary_column"]] if geo else []
         chunks = (facts.row_group(i).column(j) for i in range(facts.num_row_groups) for j in range(facts.num_columns))
-        check_bytes(sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in names), source)
-        if geo:
-            frame = optional_library("geopandas", source, PARQUET).read_parquet(file, columns=names)
-        else:
-            frame = table.read(names).to_pandas(ignore_metadata=True)
+        wanted = {*names, *geometry}
+        check_bytes(sum(each.total_uncompressed_size for each in chunks if each.path_in_schema in wanted), source)
+        frame = table.read(names).to_pandas(ignore_metadata=True)
+        if geometry:
+            geopandas = optional_library("geopandas", source, PARQUET)
+            shapes = geopandas.read_parquet(file, columns=geometry).geometry.reset_index(drop=True)
+            frame = geopandas.GeoDataFrame(frame if names else None, geometry=shapes)
     return _cells(frame, request, source)
 
 
@@ -125,7 +127,9 @@ def _read_layer(pyogrio: Any, layers: dict[str, tuple[str, str]], request: Reque
     check_rows(facts[title]["features"], 1, len(request.names) + 2, source)
     (header,), (path, name) = fields[title], layers[title]
     columns = [header[k] for k in locate(header, request.names, source)]
-    frame = pyogrio.read_dataframe(path, name, request.encoding, columns, read_geometry=request.from_geometry)
+    # Beside named coordinates the shapes only tell the CRS, so a malformed one, such as an open ring, does no harm.
+    leniency = {} if request.from_geometry else {"on_invalid": "ignore"}
+    frame = pyogrio.read_dataframe(path, name, request.encoding, columns, **leniency)
     return _cells(frame, request, f"{source} (layer {title!r})" if len(layers) > 1 else source)
 
 

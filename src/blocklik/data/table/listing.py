@@ -22,19 +22,23 @@ from blocklik.data.signatures import (
     optional_library,
 )
 from blocklik.data.table.formats import OLD_EXCEL, ZIP, naming_unreadable, unpacked_members
-from blocklik.data.table.header import ROWS_SEARCHED, Rows
+from blocklik.data.table.header import ROWS_SEARCHED, Rows, is_header
 from blocklik.data.table.layers import naming_damage
 from blocklik.data.table.layout import BLANKS, MARKS, gslib_names, split
-from blocklik.data.table.limits import LONGEST_LINE
 from blocklik.data.table.numerals import as_number
 from blocklik.data.text import as_utf8, decode
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, noting
 from blocklik.headings import axis_named
+
+_BYTES_SEARCHED = 1_000_000
+_POINT_TYPES = ("POINT", "MULTIPOINT")
+_SHAPEFILE_POINTS = (1, 11, 21, 8, 18, 28)  # the codes of points and multipoints: plain, with heights and with measures
+_WKB_POINTS = (1, 4)
 
 
 class Listing(NamedTuple):
     names: list[str]  # 1, 2, 3 and so on if there is no header
-    has_points: bool
+    has_points: bool  # which lines and polygons are not
     part: dict[str, str]  # its sheet or layer, as an argument of `read_table`
 
 
@@ -48,8 +52,7 @@ def list_columns(path: Path, encoding: str | None = None) -> list[Listing]:
     raw = next(iter(members.values()))
     kind = SHAPEFILE if SHAPEFILE in map(format_of, members.values()) else kind or format_of(raw)
     if kind == SHAPEFILE:
-        tables = {PurePath(name).stem: each for name, each in members.items() if name.lower().endswith(".dbf")}
-        return [Listing(_dbf_names(each, source, encoding), True, {"layer": name}) for name, each in tables.items()]
+        return _shapefiles(members, source, encoding)
     if len(members) > 1 or (kind and kind.is_grid):
         raise BlocklikError(f"{path} is a packed grid, or holds several files: unpack it, and name one.")
     if raw.startswith(OLD_EXCEL) or MARKUP.match(raw):
@@ -57,11 +60,22 @@ def list_columns(path: Path, encoding: str | None = None) -> list[Listing]:
     if kind or raw.startswith(ZIP):
         with naming_damage(source, kind or Format("xlsx", False)):
             return _stored(kind, raw, path, encoding)
-    top = as_utf8(raw, source, encoding, "table")[:LONGEST_LINE].splitlines()[: 2 * ROWS_SEARCHED]
+    top = as_utf8(raw, source, encoding, "table")[:_BYTES_SEARCHED].splitlines()[: 2 * ROWS_SEARCHED]
     lines = [line.decode(errors="ignore") for line in top]
     # A header may be written as a comment. The right delimiter is the one that sets most numbers apart.
     parted = [split([line.lstrip("#") for line in lines], delimiter) for delimiter in (*MARKS, BLANKS)]
     return [Listing(gslib_names(lines) or _header(max(parted, key=lambda rows: sum(map(_numbers, rows)))), False, {})]
+
+
+def has_only_points(path: Path, coordinates: Sequence[str]) -> bool:
+    """Whether a file gives its sites as points, and has no columns that are named `coordinates`."""
+    try:
+        with noting(quietly=True):  # reading the table will give the same warnings
+            listings = list_columns(path)
+    except BlocklikError:  # and it will say what is wrong with the file
+        return False
+    has_columns = any(is_header(each.names, coordinates) for each in listings)
+    return any(each.has_points for each in listings) and not has_columns
 
 
 def _stored(kind: Format | None, raw: bytes, path: Path, encoding: str | None) -> list[Listing]:
@@ -69,11 +83,16 @@ def _stored(kind: Format | None, raw: bytes, path: Path, encoding: str | None) -
         with io.BytesIO(raw) if raw else path.open("rb") as file:
             schema = optional_library("pyarrow.parquet", path, PARQUET).read_schema(file)
         geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
-        return [Listing([name for name in schema.names if name not in geo.get("columns", ())], bool(geo), {})]
+        geometries = geo.get("columns", {})
+        types = geometries[geo["primary_column"]].get("geometry_types", []) if geo else []
+        names = [name for name in schema.names if name not in geometries]
+        return [Listing(names, bool(geo) and all("Point" in each for each in types), {})]
     if kind == GEOJSON:
         whole = json.loads(decode(raw, str(path), encoding, "table"))
-        names = {name: None for each in whole.get("features", [whole]) for name in each.get("properties") or ()}
-        return [Listing(list(names), True, {})]
+        features = whole.get("features", [whole])
+        properties = {name: None for each in features for name in each.get("properties") or ()}
+        types = [each["geometry"]["type"] for each in features if each.get("geometry")]
+        return [Listing(list(properties), bool(types) and all("Point" in each for each in types), {})]
     if kind == GEOPACKAGE:
         return _geopackage(raw, path)
     from blocklik.data.table.workbook import openpyxl, sheet_rows  # slow to import
@@ -90,13 +109,44 @@ def _geopackage(raw: bytes, path: Path) -> list[Listing]:
         if raw:
             database.deserialize(raw)
         tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE rootpage > 0")}
+        if "gpkg_contents" not in tables:
+            return []
+        geometries = {}
+        if "gpkg_geometry_columns" in tables:
+            geometries = dict(database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns"))
         listings = []
-        for (layer,) in database.execute("SELECT table_name FROM gpkg_contents") if "gpkg_contents" in tables else ():
+        for (layer,) in database.execute("SELECT table_name FROM gpkg_contents"):
             query = "SELECT name, upper(type) FROM pragma_table_info(?) WHERE NOT pk"
             types = dict(database.execute(query, [layer]).fetchall() if layer in tables else ())
-            shapes = [name for name in types if types[name] in ("POINT", "MULTIPOINT", "GEOMETRY")]
-            listings.append(Listing([name for name in types if name not in shapes], bool(shapes), {"layer": layer}))
+            geometry = geometries.get(layer, "")
+            kind = types.pop(geometry, None)
+            has_points = kind in _POINT_TYPES or (kind == "GEOMETRY" and _starts_with_point(database, layer, geometry))
+            listings.append(Listing(list(types), has_points, {"layer": layer}))
         return listings
+
+
+def _starts_with_point(database: sqlite3.Connection, layer: str, geometry: str) -> bool:
+    """Whether the first shape is a point, in a layer that may hold shapes of any type."""
+    table, column = ('"' + name.replace('"', '""') + '"' for name in (layer, geometry))
+    first = database.execute(f"SELECT {column} FROM {table} WHERE {column} IS NOT NULL LIMIT 1").fetchone()
+    if first is None:
+        return False
+    # GeoPackage's own header has 8 bytes and an envelope, whose size its flags give. Well-known binary follows.
+    envelope = (0, 32, 48, 48, 64)[first[0][3] >> 1 & 7]
+    wkb = first[0][8 + envelope :]
+    return int.from_bytes(wkb[1:5], "little" if wkb[0] else "big") % 1000 in _WKB_POINTS
+
+
+def _shapefiles(members: dict[str, bytes], source: str, encoding: str | None) -> list[Listing]:
+    by_lower_name = {name.lower(): raw for name, raw in members.items()}
+    listings = {}
+    for name, raw in members.items():
+        if name.lower().endswith(".dbf"):
+            shapes = by_lower_name.get(name.lower().removesuffix(".dbf") + ".shp", b"")
+            has_points = int.from_bytes(shapes[32:36], "little") in _SHAPEFILE_POINTS
+            layer = PurePath(name).stem
+            listings[layer] = Listing(_dbf_names(raw, source, encoding), has_points, {"layer": layer})
+    return list(listings.values())
 
 
 def _dbf_names(raw: bytes, source: str, encoding: str | None) -> list[str]:
