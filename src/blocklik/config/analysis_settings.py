@@ -4,14 +4,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from blocklik.analysis.forms import BATCH, CHUNK
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
 from blocklik.config.model_section import ModelSection
 from blocklik.config.places import Projection, Region
-from blocklik.config.section import Count, NotEmpty, Positive, Section
+from blocklik.config.section import JOB_BYTES, Count, NotEmpty, Positive, Section, fitting_in_memory
 from blocklik.covariance.model import Model
 from blocklik.errors import NO_REML, BlocklikError
 
-MOST_REPLICATES = 100_000
+MOST_REPLICATES = 2**31 - 1  # the most that the library takes. Memory usually sets a lower limit
+_REFIT_BYTES = JOB_BYTES / CHUNK + JOB_BYTES / BATCH  # a replicate's share of the jobs that draw it and refit it
+_SCORE_BYTES = 48  # two copies of a replicate's scores of three parameters
 
 
 def not_one(count: int) -> int:
@@ -21,12 +24,12 @@ def not_one(count: int) -> int:
 
 
 class Bootstrap(Section):
-    replicates: Annotated[int, Field(ge=0, le=MOST_REPLICATES), AfterValidator(not_one)] = 100
+    replicates: Annotated[int, Field(ge=0), AfterValidator(not_one), fitting_in_memory(_REFIT_BYTES, "refits")] = 100
 
 
 class Godambe(Section):
     enabled: bool = False
-    replicates: Annotated[int, Field(ge=10, le=MOST_REPLICATES)] | None = None
+    replicates: Annotated[int, Field(ge=10), fitting_in_memory(_SCORE_BYTES, "replicates")] | None = None
 
 
 class Scale(Section):

@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from blocklik.config.section import Count, Positive, Section, Text
+from blocklik.config.section import Count, Positive, Section, Text, fitting_in_memory
 
-Configurations = Annotated[int, Field(ge=1, le=1000)]
+Configurations = Annotated[Count, fitting_in_memory(500, "configurations")]  # the design adds what its sites take
 
 
 class _Method(Section):

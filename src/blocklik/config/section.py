@@ -5,16 +5,28 @@ from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-LONGEST_LIST = 1000
+from blocklik.checks import require_memory
+
+JOB_BYTES = 20_000  # what Snakemake holds for each job that it plans
 
 
 def _distinct(items: list[Any]) -> list[Any]:
-    if len(items) > LONGEST_LIST:
-        raise ValueError(f"lists {len(items):,} items, and the limit is {LONGEST_LIST:,}")
-    for k, item in enumerate(items):
-        if item in items[:k]:
+    seen = set()
+    for item in items:
+        if repr(item) in seen:
             raise ValueError(f"lists {item} twice")
+        seen.add(repr(item))
     return items
+
+
+def fitting_in_memory(bytes_each: float, things: str) -> AfterValidator:
+    """Return a check of a count, which refuses it if that many `things` cannot be held whatever the data."""
+
+    def check(count: int) -> int:
+        require_memory(min(count, 10**30) * bytes_each, f"{count:,} {things}", "Use fewer.")
+        return count
+
+    return AfterValidator(check)
 
 
 NULLS = ("", "~", "null", "Null", "NULL", "None")  # as `--config` passes them on

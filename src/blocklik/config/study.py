@@ -4,23 +4,36 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from blocklik.checks import require_memory
 from blocklik.config.analysis_settings import MOST_REPLICATES
 from blocklik.config.methods import AnyMethod, Bcl, Bicl, Configurations, Ml, Pcl, Vecchia, number_name
-from blocklik.config.section import Count, Distinct, NotEmpty, NotNegative, Positive, Section
+from blocklik.config.section import (
+    JOB_BYTES,
+    Count,
+    Distinct,
+    NotEmpty,
+    NotNegative,
+    Positive,
+    Section,
+    fitting_in_memory,
+)
 
-MOST_SITES = 1_000_000
-MOST_JOBS = 10_000
+_NODE_BYTES = 32  # a node's coordinates and their jitter
+_VALUE_BYTES = 10  # a simulated value, with its share of the work space
+_TIMED_SITE_BYTES = 2 * _NODE_BYTES + 50  # a site is drawn from two nodes, and is part of a design
 ClosedForm = Literal["exponential", "matern32", "cauchy", "gaussian", "spherical"]
+TimedSize = Annotated[int, Field(ge=100), fitting_in_memory(_TIMED_SITE_BYTES, "sites")]
 
 
 class Sites(Section):
-    count: Annotated[int, Field(ge=10, le=MOST_SITES)] = 500
-    spacing: Annotated[float, Field(ge=2e-4, le=1)] = 0.03
+    count: Annotated[int, Field(ge=10)] = 500
+    spacing: Annotated[float, Field(gt=0, le=1)] = 0.03
     jitter: NotNegative = 0.01
 
     @model_validator(mode="after")
     def _fit_on_the_grid(self) -> Self:
-        nodes = (int(1 / self.spacing + 1e-9) + 1) ** 2
+        nodes = (int(min(1 / self.spacing, 1e15) + 1e-9) + 1) ** 2
+        require_memory(_NODE_BYTES * nodes, f"The grid of spacing {self.spacing:g}", "Raise the spacing.")
         if self.count > nodes:
             raise ValueError(f"has a count of {self.count}, but a spacing of {self.spacing:g} gives {nodes} nodes")
         return self
@@ -40,17 +53,10 @@ class Boxplots(Section):
 
 
 class Timing(Section):
-    sizes: Annotated[list[Annotated[int, Field(ge=100, le=MOST_SITES)]], NotEmpty, Distinct] = [
-        2240,
-        6080,
-        9920,
-        13760,
-        17600,
-        21440,
-    ]
+    sizes: Annotated[list[TimedSize], NotEmpty, Distinct] = [2240, 6080, 9920, 13760, 17600, 21440]
     blocks: Annotated[list[Annotated[int, Field(ge=2)]], NotEmpty, Distinct] = [8, 16]
     cutoff: Positive = 0.1
-    repeats: Annotated[int, Field(ge=1, le=1000)] = 3
+    repeats: Annotated[Count, fitting_in_memory(32, "timings")] = 3
 
 
 class Nongaussian(Section):
@@ -93,10 +99,13 @@ class Simulation(Section):
     nongaussian: Nongaussian = Nongaussian()
 
     @model_validator(mode="after")
-    def _can_be_planned(self) -> Self:
+    def _fits_in_memory(self) -> Self:
+        """The dense algebra is left to the jobs, which check it at their start, and may run on larger machines."""
         designs = 3 + 2 * len(self.cutoffs) + len(self.bcl) + len(self.vecchia)
-        if (jobs := len(self.families) * len(self.ranges) * designs) > MOST_JOBS:
-            raise ValueError(f"calls for about {jobs:,} jobs, and the limit is {MOST_JOBS:,}: shorten its lists")
+        jobs = len(self.families) * len(self.ranges) * designs
+        require_memory(JOB_BYTES * jobs, f"Planning about {jobs:,} jobs", "Shorten the lists.")
+        fields = f"{self.replicates:,} replicates at {self.sites.count:,} sites"
+        require_memory(_VALUE_BYTES * self.replicates * self.sites.count, fields, "Use fewer of either.")
         return self
 
     def efficiency_runs(self) -> list[Run]:

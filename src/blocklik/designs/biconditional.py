@@ -69,7 +69,7 @@ def biconditional(
         raise BlocklikError(f"Too few sites: bicl needs at least 4, and there are {len(points)}.")
     if pairings is None:
         count = whole_number("configurations", 5 if configurations is None else configurations)
-        require_memory(count * (500 + 30 * len(points)), f"{count:,} configurations", "Use fewer.")
+        _check_memory(count, len(points), neighbours)
         chosen = random_pairings(points, count, seed)
     else:
         chosen = _checked(pairings, configurations, len(points))
@@ -102,6 +102,15 @@ def biconditional(
     conditionals = BlockPairs(sites.points, blocks, links, 2.0)
     margins = Pairs(sites.points, blocks, conditionals.within, (as_j - as_i).astype(float))
     return sites.design("bicl", conditionals, margins)
+
+
+def _check_memory(configurations: int, n: int, neighbours: int | None) -> None:
+    """The links that a cutoff selects are not known yet, and `close_pairs` checks those."""
+    blocks = n // 2
+    links = 0 if neighbours is None else blocks * min(whole_number("neighbours", neighbours), blocks)
+    size = configurations * (500 + 60 * blocks + 40 * links)
+    fix = "Use fewer configurations" + ("." if neighbours is None else " or neighbours.")
+    require_memory(size, f"{configurations:,} configurations of {n:,} sites", fix)
 
 
 def _join(links: list[np.ndarray], pairings: list[np.ndarray]) -> np.ndarray:
