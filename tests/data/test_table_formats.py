@@ -14,6 +14,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from blocklik import checks
 from blocklik.config.table import Table
 from blocklik.data.download.locations import stamp
 from blocklik.data.table import limits
@@ -150,18 +151,29 @@ def test_the_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, packing):
         openpyxl.Workbook().save(path)
     else:
         path.write_bytes(packing(text))
-    monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
-    with pytest.raises(BlocklikError, match="once unpacked"):
+    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 50_000)
+    with pytest.raises(TooLargeError, match="unpacks to more than"):
         read_table(path, **COLUMNS)
 
 
-def test_limits_on_rows_and_memory(tmp_path, monkeypatch):
-    (tmp_path / "t").write_text("x,y,z\n" + "1,2,3\n" * 11)
-    monkeypatch.setattr(limits, "MOST_ROWS", 10)
-    with pytest.raises(BlocklikError, match="limit of 10 rows"):
-        read_table(tmp_path / "t", **COLUMNS)
-    with pytest.raises(BlocklikError, match="a line of over 1 MB"):
-        limits.count_lines(b"x\n" + b"," * 3_000_000, "t")
-    monkeypatch.setattr(limits, "memory_limit", lambda: 4e9)
-    with pytest.raises(TooLargeError, match=r"4\.0 GB of memory"):
-        limits.check_bytes(5 * 10**8, "t")
+def test_only_memory_limits_a_table(monkeypatch):
+    for module in (limits, checks):
+        monkeypatch.setattr(module, "memory_limit", lambda: 16e9)
+    limits.check_bytes(2 * 10**9, "t")
+    limits.check_rows(25_000_000, 30, 3, "t")
+    with pytest.raises(TooLargeError, match=r"16\.0 GB of memory"):
+        limits.check_bytes(4 * 10**9, "t")
+    with pytest.raises(TooLargeError, match="50,000,000 rows"):
+        limits.check_rows(50_000_000, 3, 3, "t")
+    with pytest.raises(TooLargeError, match="1,000,000 columns"):
+        limits.check_rows(100_000, 1_000_000, 3, "t")
+    monkeypatch.setattr(checks, "memory_limit", lambda: 1e8)
+    with pytest.raises(TooLargeError, match="a line of over 3 MB"):
+        limits.count_lines(b"x\n" + b"," * 3_500_000, "t")
+
+
+def test_a_long_outline_in_a_cell_is_no_obstacle(tmp_path):
+    outline = "POLYGON ((" + "181072 333611, " * 150_000 + "0 0))"
+    (tmp_path / "t").write_text(f'x,y,z,wkt\n1,2,3,"{outline}"\n4,5,6,\n')
+    assert read_table(tmp_path / "t", **COLUMNS).values.tolist() == [3, 6]

@@ -106,6 +106,63 @@ def test_numbers_as_headings(read, tmp_path):
     assert sites(read_table(tmp_path / "t.xlsx", geographic=False, **NUMBERED)) == SITES
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2,3,1\n20.5,3.25,10.5\n22.5,4.5,11.5\n",
+        '"2";"3";"1"\n20,5;3,25;10,5\n22,5;4,5;11,5\n',
+        "# 2 3 1\n20.5 3.25 10.5\n22.5 4.5 11.5\n",
+        "2 (m),3 (ppm),1 (m)\n20.5,3.25,10.5\n22.5,4.5,11.5\n",
+        "Survey,2012,\n2,3,1\n20.5,3.25,10.5\n22.5,4.5,11.5\n",
+        "plot,2,3,1\nA,20.5,3.25,10.5\nB,22.5,4.5,11.5\n",
+        "2,3,1,plot\n20.5,3.25,10.5,A\n22.5,4.5,11.5,B\n",
+        # With no header, the same names are positions.
+        "# 1 = x, 2 = y, 3 = z\n10.5 20.5 3.25\n11.5 22.5 4.5\n",
+    ],
+)
+def test_a_header_of_numbers_names_its_columns(read, text):
+    assert sites(read(text, **NUMBERED)) == [[10.5, 20.5, 3.25], [11.5, 22.5, 4.5]]
+
+
+def test_a_first_row_that_could_be_a_header_or_a_site_is_announced(read):
+    far = "".join(f"{5000 + k},{k}.5,{7000 + k}\n" for k in range(12))
+    assert sites(read("2,3,1\n" + far, **NUMBERED))[0] == [7000, 5000, 0.5]
+    near = "".join(f"{k},{k % 4},{k + 4},{k}.5\n" for k in range(12))
+    with pytest.warns(BlocklikWarning, match="taken as their names.*with words"):
+        assert sites(read("2,3,1,4\n" + near, **NUMBERED))[0] == [4, 0, 0]
+    with pytest.warns(BlocklikWarning, match="taken as a site.*with words"):
+        assert sites(read("2,3,1,7.5\n" + near, **NUMBERED))[0] == [2, 3, 1]
+
+
+def test_a_repeated_header_of_numbers_is_no_site(read):
+    with pytest.warns(BlocklikWarning, match=r"Skipped headings.*line 3"):
+        table = read("0,1,2\n10.5,20,3.25\n0,1,2\n11,22,4.5\n", coordinates=("0", "1"), value="2")
+    assert sites(table) == SITES
+
+
+def test_the_sheet_that_is_headed_with_the_numbers_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([7.5, 8, 9])
+    sheet = book.create_sheet("sites")
+    for row in ([2, 3, 1], [20.5, 3.25, 10.5]):
+        sheet.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert sites(read_table(tmp_path / "t.xlsx", geographic=False, **NUMBERED)) == [[10.5, 20.5, 3.25]]
+
+
+def test_tables_that_only_resemble_those_of_gslib_or_r(read):
+    assert sites(read("Survey\n3 March 2012\nby Ann\nin the rain\nx y z\n10.5 20 3.25\n11 22 4.5\n")) == SITES
+    assert sites(read("Probe,x,y,z,note\n1,10.5,20,3.25,dry,\n2,11,22,4.5,wet,\n")) == SITES
+    with pytest.raises(BlocklikError, match=r"no column 'z'\. Its columns are x, y, zinc"):
+        read("Title\n3\nx\ny\nzinc\n10.5 20 3.25\n")
+
+
+def test_units_and_notes_in_a_covariates_column_are_skipped(read):
+    with pytest.warns(BlocklikWarning, match=r"Skipped headings.*line 2, 5"):
+        table = read("elev,x,y,z\nm,,,\n7,10.5,20,3.25\n8,11,22,4.5\nSource: Ann\n", covariates=["elev"])
+    assert (sites(table), table.covariates["elev"].tolist()) == (SITES, [7, 8])
+
+
 def test_a_value_with_its_flag_is_no_decimal_comma(read):
     text = 'x,y,z\n1,2,"+0123,1"\n3,4,"-0050,5"\n'
     with pytest.raises(BlocklikError, match=r"'\+0123,1'.*line 2.*quality flag"):

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from blocklik.data.table.cells import Cells, Request
 from blocklik.data.table.classes import holds_only_words
 from blocklik.data.table.header import ROWS_SEARCHED, locate
 from blocklik.data.table.layout import BLANKS, find_layout, split
-from blocklik.data.table.limits import LONGEST_LINE, check_rows, count_lines
+from blocklik.data.table.limits import check_rows, count_lines
 from blocklik.data.table.numerals import MISSING_WORDS, as_number, mark_shown, tidy
 from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError
@@ -34,12 +35,12 @@ def read_delimited(text: bytes, request: Request, source: str) -> Cells:
 
 class _Table:
     def __init__(self, text: bytes, request: Request, source: str) -> None:
-        beginning = text[:LONGEST_LINE] + b"\n" * (len(text) <= LONGEST_LINE)
-        top = [line.decode() for line in beginning.split(b"\n", 2 * ROWS_SEARCHED)[:-1]]
         rows = count_lines(text, source)
-        self.delimiter, self.header, self.body_line = find_layout(top, request.names, source)
+        top = [line.decode().removesuffix("\n") for line in islice(io.BytesIO(text), 2 * ROWS_SEARCHED)]
+        self.delimiter, self.header, self.body_line, self.has_header = find_layout(top, request.names, source)
         self.request, self.source, self.mark = request, source, self.delimiter.replace(BLANKS, " ")
         self.positions = locate(self.header, request.names, source)
+        self.header_line = top[self.body_line - 1].encode() + b"\n"
         self.sample = split(top[self.body_line :][:300], self.delimiter)
         self.width = 1 + max(map(len, [self.header, *self.sample]))  # one more shows a cell too many
         start, ending = len("\n".join([*top[: self.body_line], ""]).encode()), text[-1000:]
@@ -58,6 +59,8 @@ class _Table:
 
     def plain_numbers(self) -> tuple[set[int], str]:
         """The columns that may hold nothing else, and their decimal mark. No columns, while that is in doubt."""
+        if self.has_header and self._repeats_numeric_header():
+            return set(), "."
         request, texts, shown = self.request, set(), []
         for index, (name, position) in enumerate(zip(request.names, self.positions, strict=True)):
             cells = np.array([tidy(row[position]) for row in self.sample if position < len(row)], dtype=object)
@@ -74,6 +77,12 @@ class _Table:
             mark = "."
         is_plain = mark and mark != self.mark and texts.isdisjoint(self.positions[:2])
         return (set(self.positions) - texts, str(mark)) if is_plain else (set(), ".")
+
+    def _repeats_numeric_header(self) -> bool:
+        """In files that were joined end to end, only the text tells a header of numbers from a site."""
+        if any(as_number(self.header[position]) is None for position in self.positions):
+            return False
+        return b"\n" + self.header_line in self.raw
 
     def cells(self, numbers: set[int], decimal: str) -> Cells | None:
         """As text, but for the columns in `numbers`. None if those cannot be read so."""

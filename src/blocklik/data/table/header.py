@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+from typing import NamedTuple
 
 from blocklik.data.table.cells import Request
 from blocklik.data.table.numerals import as_number
@@ -10,6 +11,7 @@ from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
 ROWS_SEARCHED = 500
+_ROWS_FOR_A_RANGE = 10
 BRACKETED_UNITS = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 Rows = Sequence[Sequence[str]]
 
@@ -47,19 +49,75 @@ def locate(header: Sequence[str], wanted: Sequence[str], source: str) -> list[in
     return [positions[0] for positions in found]
 
 
-def by_number(rows: Rows, wanted: Sequence[str], source: str) -> tuple[list[str], int] | None:
-    """For columns named 1, 2, 3: a header of such names, and the number of rows above the first site."""
+class Heading(NamedTuple):
+    names: list[str]
+    rows_above_sites: int
+    is_written: bool  # if not, the table has no header, and the names are the columns' numbers
+
+
+def by_number(rows: Rows, wanted: Sequence[str], source: str, comments: Container[int] = ()) -> Heading | None:
+    """Find the header for columns that are named 1, 2, 3, which may be their headings or their positions.
+
+    They are headings if a row at the top holds them all. `comments` are the rows that cannot be sites.
+    """
     if not wanted or not all(re.fullmatch(r"[1-9]\d{0,2}", name) for name in wanted):
         return None
     columns = [int(name) - 1 for name in wanted]
-    for start, row in enumerate(rows):
-        if len(row) > max(columns) and any(as_number(row[column]) is not None for column in columns[:2]):
-            counted = [cell.strip() for cell in row if cell.strip()]
-            if counted in ([str(k + first) for k in range(len(counted))] for first in (0, 1)):
-                warn(f"Line {start + 1} of {source} counts its columns, so it was taken as their names, not as a site.")
-                return list(row), start + 1
-            return [str(k + 1) for k in range(len(row))], start
-    return None
+    wide = [k for k, row in enumerate(rows) if len(row) > max(columns) and k not in comments]
+    sites = [k for k in wide if any(as_number(rows[k][column]) is not None for column in columns[:2])]
+    if not sites:
+        return None
+
+    # A title may hold a number too, so the search goes on to the first row that is numbers throughout.
+    complete = [k for k in sites if all(as_number(rows[k][column]) is not None for column in columns)]
+    if not complete and any(_holds_each_once(row, wanted) for row in rows):
+        return None  # the names cannot be positions, and are found as any other headings are
+    first = (complete or sites)[0]
+    for k, row in enumerate(rows[:first]):
+        if _holds_each_once(row, wanted) and _width(rows[first]) <= _width(row) <= len(rows[first]):
+            return Heading(list(row), k + 1, is_written=True)
+    below = [rows[k] for k in sites if k > first]
+    if _is_numeric_header(rows[first], below, wanted, f"Line {first + 1} of {source}"):
+        return Heading(list(rows[first]), first + 1, is_written=True)
+    return Heading([str(k + 1) for k in range(len(rows[sites[0]]))], sites[0], is_written=False)
+
+
+def _is_numeric_header(row: Sequence[str], below: Rows, wanted: Sequence[str], line: str) -> bool:
+    """Whether the first row of numbers is a header, with a warning if it could be either that or a site."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    numerals = [cell for cell in cells if as_number(cell) is not None]
+    numberings = [[str(start + k) for k in range(len(numerals))] for start in (0, 1)]
+    if not (_holds_each_once(row, wanted) or cells in numberings):
+        return False
+    if not all(_is_like_the_rest(row, below, int(name) - 1) for name in wanted[:2]):
+        return True
+    fix = "To be sure, head the columns with words."
+    if any(set(numerals) == set(numbering) for numbering in numberings):
+        warn(f"{line} counts its columns, so it was taken as their names, not as a site. {fix}")
+        return True
+    warn(f"{line} holds the names {listed(wanted)}, but is like the rows below, so it was taken as a site. {fix}")
+    return False
+
+
+def _is_like_the_rest(row: Sequence[str], below: Rows, column: int) -> bool:
+    """Whether a row's cell could be a coordinate such as those below it, by their size and their decimals."""
+    own = as_number(row[column])
+    rest = [number for other in below if (number := as_number(other[column])) is not None]
+    if own is None or (own.is_integer() and rest and not any(number.is_integer() for number in rest)):
+        return False
+    if len(rest) < _ROWS_FOR_A_RANGE:
+        return True
+    margin = max(rest) - min(rest)
+    return min(rest) - margin <= own <= max(rest) + margin
+
+
+def _holds_each_once(row: Sequence[str], wanted: Sequence[str]) -> bool:
+    return all(len(_positions(row, name)) == 1 for name in wanted)
+
+
+def _width(row: Sequence[str]) -> int:
+    """Return the number of cells up to the last that is filled."""
+    return max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)
 
 
 def choose_part(parts: Mapping[str, Rows], kind: str, name: str | None, request: Request, source: str) -> str:

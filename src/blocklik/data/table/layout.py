@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from blocklik.data.table.header import ROWS_SEARCHED, by_number, is_header, locate, missing_columns
 from blocklik.data.table.numerals import as_number
-from blocklik.errors import warn
+from blocklik.errors import BlocklikError, warn
 
 MARKS = (",", ";", "\t", "|")
 BLANKS = "blanks"  # as a delimiter: any run of spaces and tabs
@@ -22,17 +22,25 @@ class Layout(NamedTuple):
     delimiter: str
     header: list[str]
     body_line: int  # how many lines stand above the rows
+    is_written: bool = True  # if not, the table has no header, and `header` numbers its columns
 
 
 def find_layout(top: list[str], wanted: Sequence[str], source: str) -> Layout:
     """From the first lines of a table."""
-    if names := gslib_names(top):
-        is_numbered = not is_header(names, wanted) and all(name.isdigit() for name in wanted)
-        header = [str(k + 1) for k in range(len(names))] if is_numbered else names
-        return Layout(BLANKS, header, 2 + len(names))
+    names = gslib_names(top)
+    if names and is_header(names, wanted):
+        return Layout(BLANKS, names, 2 + len(names))
+    numbers = [str(k + 1) for k in range(len(names))]
+    if names and set(wanted) <= set(numbers):
+        return Layout(BLANKS, numbers, 2 + len(names), is_written=False)
     if numbered := _numbered(top, wanted, source):
         return numbered
-    layout = _named(top, wanted, source)
+    try:
+        layout = _named(top, wanted, source)  # a title that has a date below it can look like GSLIB's
+    except BlocklikError:
+        if names:
+            raise missing_columns([names], wanted, source, is_known=True) from None
+        raise
     # R parts cells by one space, and can leave some empty.
     for delimiter in (" ", BLANKS) if layout.delimiter == BLANKS else (layout.delimiter,):
         if _has_row_names(layout._replace(delimiter=delimiter), top, wanted, source):
@@ -78,8 +86,10 @@ def _numbered(top: list[str], wanted: Sequence[str], source: str) -> Layout | No
     delimiter = next((mark for mark in (";", "|", "\t") if mark in sample), BLANKS)
     if delimiter == BLANKS and "," in sample and not re.search(r"(?m)^\s*[-+]?\d+(,\d+)? +[-+]?\d", sample):
         delimiter = ","
-    lines = ["" if line.startswith("#") else line for line in top[:ROWS_SEARCHED]]
-    found = by_number([next(_rows([line], delimiter), ([], 1))[0] for line in lines], wanted, source)
+    lines = top[:ROWS_SEARCHED]
+    rows = [next(_rows([line], delimiter), ([], 1))[0] for line in lines]
+    comments = {k for k, line in enumerate(lines) if line.startswith("#")}
+    found = by_number(rows, wanted, source, comments)
     return found and Layout(delimiter, *found)
 
 
@@ -105,6 +115,11 @@ def _fits_rows_below(row: list[str], below: list[str], delimiter: str, wanted: S
     return not rows or (not is_header(rows[0], wanted) and any(len(cells) >= min(len(row), 2) for cells in rows))
 
 
+def _has_numbers(rows: list[list[str]], positions: Sequence[int]) -> bool:
+    """Whether each of these columns has a number in some row."""
+    return all(any(as_number(row[position]) is not None for row in rows) for position in positions)
+
+
 def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source: str) -> bool:
     """R's write.table starts each row with its name, which has no heading. Others end each row with a separator."""
     header, lines = layout.header, top[layout.body_line :]
@@ -122,8 +137,13 @@ def _has_row_names(layout: Layout, top: list[str], wanted: Sequence[str], source
     last_is_wanted = ends_empty and len(header) - 1 in positions
     if last_is_wanted and not (are_whole and 0 in positions[:2] and fractions_follow and names[0] == "1"):
         return False
-    # R quotes the headings whenever it quotes the names, and a word is no coordinate.
+    # R quotes the headings whenever it quotes the names.
     as_r_quotes = all(line.startswith('"') for line in (top[layout.body_line - 1], lines[0]))
+    # There are no row names if they would leave a wanted column without the numbers that it otherwise has.
+    loses_numbers = _has_numbers(rows, positions) and not _has_numbers(rows, [k + 1 for k in positions])
+    if ends_empty and loses_numbers and not (last_is_wanted or as_r_quotes):
+        return False
+    # A word is no coordinate.
     has_bare_cells = lines[0].count('"') < 2 * len(header)
     if (as_r_quotes and has_bare_cells and (are_whole or not ends_empty)) or (are_words and 0 in positions[:2]):
         return True

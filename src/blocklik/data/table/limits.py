@@ -1,34 +1,35 @@
-"""How large a table may be. docs/own-data.md states these limits."""
+"""How large a table may be, which follows from the memory. docs/own-data.md states these limits."""
 
 import numpy as np
 
 from blocklik.checks import memory_limit, require_memory
-from blocklik.errors import BlocklikError, TooLargeError
+from blocklik.errors import TooLargeError
 
-MOST_BYTES = 10**9
-MOST_ROWS = 20_000_000
-MOST_CELLS = 500_000_000
-LONGEST_LINE = 1_000_000
+_COPIES = 5  # of a text that are held at once, as it is unpacked, decoded and parsed
+_ALWAYS_FITS = 10**7  # bytes
+_PIECE = 1_000_000  # bytes that are searched at a time for the ends of lines
 _FIX = "Keep only the rows and columns that you need."
 
 
 def check_bytes(size: int, source: str) -> None:
-    if size > MOST_BYTES:
-        raise BlocklikError(f"{source} holds over {MOST_BYTES / 1e9:g} GB once unpacked, which is the limit. {_FIX}")
-    if size > 10**7 and 10 * size > (limit := memory_limit()):  # the text is copied as it is decoded and parsed
-        raise TooLargeError(f"{source} unpacks to more than can be read in {limit / 1e9:,.1f} GB of memory. {_FIX}")
+    if size > _ALWAYS_FITS and _COPIES * size > memory_limit():
+        raise TooLargeError(
+            f"{source} unpacks to more than can be read in {memory_limit() / 1e9:,.1f} GB of memory. {_FIX}"
+        )
 
 
 def count_lines(text: bytes, source: str) -> int:
-    """Refuses a text with a stretch of `LONGEST_LINE` bytes in which no line ends."""
-    pieces = np.split(np.frombuffer(text, np.uint8), range(LONGEST_LINE, len(text), LONGEST_LINE))
+    """Count the lines, and refuse a text with a line too long to be split into cells."""
+    pieces = np.split(np.frombuffer(text, np.uint8), range(_PIECE, len(text), _PIECE))
     counts = [int(np.count_nonzero(piece == ord("\n"))) for piece in pieces]
-    if not all(counts[:-1]):
-        raise BlocklikError(f"{source} has a line of over {LONGEST_LINE / 1e6:g} MB: give each site a line of its own.")
+    with_an_end = [-1, *np.flatnonzero(counts), len(counts)]
+    longest = int(np.diff(with_an_end).max() - 1) * _PIECE
+    what = f"Splitting a line of over {longest / 1e6:,.0f} MB in {source}"
+    require_memory(100 * longest, what, "Give each site a line of its own.")
     return sum(counts)
 
 
 def check_rows(rows: int, width: int, wanted: int, source: str) -> None:
-    if rows > MOST_ROWS or rows * width > MOST_CELLS:
-        raise BlocklikError(f"{source} is past the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. {_FIX}")
+    """The parser fills short rows up to the full `width`, and keeps some thousand bytes for each column."""
     require_memory(rows * 100 * (wanted + 1), f"The {rows:,} rows of {source}", _FIX)
+    require_memory(width * (rows + 2000), f"The {width:,} columns of {source}", _FIX)

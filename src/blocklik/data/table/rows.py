@@ -27,12 +27,19 @@ def data_rows(cells: Cells, request: Request, first_covariate: int) -> tuple[Cel
     """The cells without repeated headers, units, closing notes and totals; and the units."""
     words = MISSING_WORDS | request.words
 
+    def holds_numbers(index: int) -> bool:
+        """A word among numbers is a note or a unit, and one among words is the class of a row with gaps."""
+        name = request.names[index - 2 * request.from_geometry]
+        is_numeric = any(as_number(str(cell)) is not None for cell in cells.columns[index][:100])
+        return is_numeric and name not in request.classes
+
     def is_prose(row: int) -> bool:
         texts = [str(column[row]) for column in cells.columns]
         # A coordinate that starts with a digit is a site's, however damaged; but units may read 1/m or 10^3 kg.
         if any(as_number(text) is not None for text in texts) or any(re.match(r"\W*\d", text) for text in texts[:2]):
             return False
-        return any(tidy(text) not in words for text in texts[:first_covariate])
+        filled = [index for index, text in enumerate(texts) if tidy(text) not in words]
+        return any(index < first_covariate or holds_numbers(index) for index in filled)
 
     skipped = np.full(len(cells.lines), all(column.dtype == object for column in cells.columns))
     for column, heading in zip(cells.columns, cells.headings, strict=True):

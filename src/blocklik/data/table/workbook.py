@@ -13,7 +13,7 @@ import openpyxl
 import pandas as pd
 
 from blocklik.data.table.cells import Cells, Request, entry
-from blocklik.data.table.header import ROWS_SEARCHED, by_number, choose_part, is_header, locate
+from blocklik.data.table.header import ROWS_SEARCHED, Heading, by_number, choose_part, is_header, locate
 from blocklik.data.table.limits import check_bytes
 from blocklik.data.table.rows import remarks_in
 from blocklik.errors import BlocklikError
@@ -40,14 +40,21 @@ def sheet_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _read_book(book: Any, request: Request, source: str) -> Cells:
-    headers: dict[str, list[tuple[list[str], int]]] = {}  # each sheet's candidates, with the rows that they take
+    headers: dict[str, list[Heading]] = {}  # each sheet's candidates
     for sheet in book.worksheets:
         top = [["" if cell is None else str(cell) for cell in row] for row in islice(sheet_rows(sheet), ROWS_SEARCHED)]
         numbered = by_number(top, request.names, source)
-        headers[sheet.title] = [numbered] if numbered else [(row, number) for number, row in enumerate(top, 1)]
-    parts = {title: [row for row, _ in rows] for title, rows in headers.items()}
+        headers[sheet.title] = [numbered] if numbered else [Heading(row, k, True) for k, row in enumerate(top, 1)]
+    parts = {title: [each.names for each in candidates] for title, candidates in headers.items()}
+    if request.sheet is None:  # any sheet of numbers has columns 1, 2 and 3, so one with those headings comes first
+        headed = {
+            title: parts[title]
+            for title, candidates in headers.items()
+            if any(each.is_written and is_header(each.names, request.names) for each in candidates)
+        }
+        parts = headed or parts
     title = choose_part(parts, "sheet", request.sheet, request, source)
-    header, above = next((row, number) for row, number in headers[title] if is_header(row, request.names))
+    header, above, _ = next(each for each in headers[title] if is_header(each.names, request.names))
     source = f"{source} (sheet {title!r})"
     positions = locate(header, request.names, source)
     entries, lines, labels = [], [], []
