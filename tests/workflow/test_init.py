@@ -51,6 +51,77 @@ def test_labels_coordinates_flags_and_times_are_never_the_value(capsys):
     assert "--value picks another: lead, elev." in capsys.readouterr().out
 
 
+DRAWS = np.random.default_rng(2)
+NLCD = [11, 21, 22, 23, 31, 41, 42, 52, 71, 81, 82, 90]
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "kind"),
+    [
+        ("AREAKEY", 36007000000 + 100 * DRAWS.permutation(900)[:60], "an identifier"),
+        ("USAF", DRAWS.integers(10_000, 999_999, 60), "an identifier"),
+        ("wellid", DRAWS.permutation(5000)[:60], "an identifier"),
+        ("kennung", DRAWS.integers(700_000, 730_000, 60), "an identifier"),
+        ("established", DRAWS.integers(1890, 2015, 60), "years"),
+        ("STARTYR", [0, *DRAWS.integers(1890, 2015, 59)], "years"),
+        ("first", 100 * DRAWS.integers(1950, 2015, 60) + DRAWS.integers(1, 13, 60), "years"),
+        ("landcover", DRAWS.integers(1, 18, 60), "codes of classes"),
+        ("CLC_2018", DRAWS.choice([111, 112, 121, 211, 231, 242, 311, 312, 313, 512], 60), "codes of classes"),
+        ("bedeckung", DRAWS.choice(NLCD, 60), "codes of classes"),
+    ],
+)
+def test_whole_numbers_that_were_assigned_are_passed_over(capsys, name, column, kind):
+    sites = SITES[["x", "y"]].assign(**{name: column})
+    with pytest.raises(SystemExit, match=rf"No column.*{name} \({kind}\).*give --value"):
+        init(sites)
+    assert init(sites.assign(elev=Z)).table.value == "elev"
+    assert f"passed over as no measurements: {name} ({kind})." in capsys.readouterr().out
+    assert init(sites, "--value", name, folder="asked").table.value == name
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("Zn", DRAWS.lognormal(6, 0.7, 60).round()),
+        ("rainfall", DRAWS.integers(1800, 2050, 60)),
+        ("Niederschlag (mm)", DRAWS.integers(1800, 2050, 60)),
+        ("aphid", DRAWS.poisson(12, 60)),
+        ("weeds", DRAWS.negative_binomial(0.7, 0.1, 60)),
+        ("nest count", DRAWS.poisson(1.5, 60)),
+        ("tree cover", 5 * DRAWS.integers(0, 21, 60)),
+        ("soil moisture", DRAWS.integers(10, 45, 60)),
+        ("pressure", DRAWS.integers(100_000, 103_000, 60)),
+        ("NO", DRAWS.integers(1, 200, 60)),
+    ],
+)
+def test_whole_numbers_that_were_measured_are_taken(name, column):
+    assert init(SITES[["x", "y"]].assign(**{name: column})).table.value == name
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "mixed.gpkg", "shp", "geojson", "parquet"])
+def test_polygons_give_way_to_columns_of_coordinates(capsys, suffix):
+    gpd = pytest.importorskip("geopandas")
+    shapes = list(gpd.points_from_xy(1000 * X, 1000 * Y).buffer(10))
+    if suffix == "mixed.gpkg":  # the layer's type is then any geometry
+        shapes[1] = shapes[1].union(shapes[2])
+    tracts = gpd.GeoDataFrame(SITES, geometry=shapes, crs=32618)
+    for name, frame in (("tracts", tracts), ("bare", tracts[["zinc", "geometry"]])):
+        options = {"promote_to_multi": False} if suffix == "mixed.gpkg" else {}
+        (frame.to_parquet if suffix == "parquet" else frame.to_file)(f"{name}.{suffix}", **options)
+    table = init(f"tracts.{suffix}").table
+    assert (table.x, table.y, table.value) == ("x", "y", "zinc")
+    assert "geom" not in capsys.readouterr().out
+    with pytest.raises(SystemExit, match=r"no points.*--x and --y.*Its columns are zinc\."):
+        init(f"bare.{suffix}", folder="bare")
+
+
+def test_a_layer_of_any_geometry_may_hold_points():
+    gpd = pytest.importorskip("geopandas")
+    points = gpd.GeoDataFrame({"zinc": Z}, geometry=gpd.points_from_xy(X, Y, Z), crs=32618)
+    points.to_file("sites.gpkg", geometry_type="Unknown")
+    assert init("sites.gpkg").table.x is None
+
+
 @pytest.mark.parametrize(
     ("columns", "flags", "time"),
     [(["Sample date"], [], "Sample date"), (["date"], ["--time", "none"], None), (["start_date", "end"], [], None)],
@@ -189,6 +260,8 @@ def test_the_command_starts_without_the_readers():
         ("tables/rainfall.csv", {"value": "precip", "lon": "lon"}),
         ("tables/argo2016.csv.gz", {"value": "temp100", "time": "day"}),
         ("providers/isd-history.csv.gz", {"value": "ELEV(M)", "time": None, "missing": ["-999.9", "-999"]}),
+        ("providers/NY8_bna_utm18.gpkg", {"value": "POP8", "x": "X", "y": "Y"}),
+        ("tables/sic97.csv", {"value": "rainfall"}),
         ("providers/cluster.dat", {"value": "Primary", "x": "Xlocation"}),
         ("providers/seismic.asc", {"value": "3", "x": "1"}),
         ("providers/uv300.nc", {"variable": "U", "time": None, "select": {"time": 7}}),

@@ -42,7 +42,9 @@ def draft_table(draft: Draft, path: Path, given: dict[str, Any]) -> None:
     if "value" in given:
         draft.put("table.value", given["value"])
     else:
-        _choose_value(draft, path, names, {name: columns[name] for name in rivals})
+        by_name = {name: "a label or a flag" for name in others if roles.is_label(name)}
+        by_name |= dict.fromkeys(times, "a time")
+        _choose_value(draft, path, names, {name: columns[name] for name in rivals}, by_name)
     if "time" not in given:
         _choose_time(draft, [name for name in times if len(set(columns[name]) - {""}) > 1])
     elif given["time"] != "none":
@@ -102,8 +104,8 @@ def _choose_coordinates(
             break
     if not axes:
         raise BlocklikError(
-            f"The names in {path} do not say which two columns are the coordinates: give --lon and --lat for degrees, "
-            f"or --x and --y. Its columns are {listed(names, 30)}."
+            f"{path} has no points, and its names do not say which two columns are the coordinates: give --lon and "
+            f"--lat for degrees, or --x and --y. Its columns are {listed(names, 30)}."
         )
     (first, east), (second, north) = axes.items()
     draft.put(f"table.{first}", east, why, said=why and f"The coordinates are {east!r} and {north!r}")
@@ -130,17 +132,25 @@ def _as_text(path: Path, names: list[str], listing: Listing, given: dict[str, An
     return dict(zip(names, read_cells(path, request).columns, strict=True)) if names else {}
 
 
-def _choose_value(draft: Draft, path: Path, names: list[str], columns: dict[str, np.ndarray]) -> None:
+def _choose_value(
+    draft: Draft, path: Path, names: list[str], columns: dict[str, np.ndarray], by_name: dict[str, str]
+) -> None:
+    """`columns` are the candidates, and `by_name` says what those are that their names have ruled out."""
     samples = {name: list(map(str, cells[:: 1 + len(cells) // _SAMPLE])) for name, cells in columns.items()}
-    if not (measured := [name for name in samples if roles.is_measured(samples[name])]):
+    kinds = by_name | {name: roles.why_not_measured(name, cells) for name, cells in samples.items()}
+    measured = [name for name in columns if kinds[name] is None]
+    passed_over = listed((f"{name} ({kinds[name]})" for name in names if kinds.get(name)), 30)
+    if not measured:
         raise BlocklikError(
-            f"No column of {path} looks like a measurement, rather than a coordinate, a time, a label or a flag: "
-            f"give --value one of {listed(names, 30)}."
+            f"No column of {path} looks like a measurement. Beside the coordinates, it has: {passed_over}. "
+            "If one of these is measured after all, give --value its name."
         )
     subject = roles.words_in(path.name.partition(".")[0]) | {"value"}
     best, *rest = sorted(measured, key=lambda name: (not roles.words_in(name) <= subject, roles.is_aside(name)))
     why = f"the likeliest measurement; --value picks another: {listed(rest)}" if rest else "the only measurement"
     draft.put("table.value", best, why, said=f"The value is {best!r}")
+    if len(measured) < len(kinds):
+        draft.say(f"These were passed over as no measurements: {passed_over}")
 
 
 def _choose_time(draft: Draft, names: list[str]) -> None:
