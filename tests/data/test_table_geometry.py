@@ -65,7 +65,9 @@ def reprojections(points, crs, names=("x", "y")):
 @pytest.mark.parametrize("crs", [UTM, NEXT_ZONE, DEGREES])
 def test_new_points_in_any_crs_give_the_same_predictions(planar, expected, crs):
     draws = planar.draw(without_geometry(NEW), replicates=2, seed=1)
+    mean = pd.DataFrame(planar.area_mean(without_geometry(NEW), replicates=20, seed=1))
     for new in reprojections(NEW, crs):
+        pd.testing.assert_frame_equal(pd.DataFrame(planar.area_mean(new, replicates=20, seed=1)), mean, rtol=1e-5)
         pd.testing.assert_frame_equal(planar.predict(new), expected, rtol=1e-6)
         np.testing.assert_allclose(planar.draw(new, replicates=2, seed=1), draws, rtol=1e-5)
         np.testing.assert_allclose(planar.predict(new[:1]), expected[:1], rtol=1e-6)
