@@ -86,6 +86,12 @@ def is_dated(time: Any) -> bool:
     )
 
 
+def is_zoned(time: Any) -> bool:
+    """Return whether dates state a time zone."""
+    first = next(iter(time), None) if np.ndim(time) == 1 else time
+    return getattr(first, "tzinfo", None) is not None
+
+
 def _kind_of(values: Any) -> str:
     return values.dtype.kind if hasattr(values, "dtype") else np.asarray(values).dtype.kind
 

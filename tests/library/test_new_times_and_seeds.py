@@ -138,3 +138,21 @@ def test_the_seed_of_places_is_the_same_in_every_process():
     """These are the first 16 bytes of the SHA-256 of eight zero bytes."""
     expected = int.from_bytes(bytes.fromhex("af5570f5a1810b7af78caf4bc70a660f"), "little")
     assert seed_from(np.zeros(1)) == seed_from(-np.zeros(1)) == expected
+
+
+def test_a_parquet_file_records_whether_its_times_state_a_zone(tmp_path):
+    pytest.importorskip("pyarrow")
+    for time, expected in ((NOON, False), (NOON_IN_TOKYO, True)):
+        PLACE.assign(t=time, z=1.0).to_parquet(tmp_path / "a.parquet")
+        assert read_table(tmp_path / "a.parquet", value="z", coordinates=["x", "y"], time="t").has_time_zone is expected
+
+
+def test_arrays_of_times_may_not_mix_both_kinds(bare):
+    def predict(time, new_time):
+        return bl.predict(ROWS[["x", "y"]], ROWS["z"], bare.model, PLACE, time=time, new_time=new_time).mean
+
+    in_tokyo = ROWS["t"].dt.tz_localize("Asia/Tokyo")
+    assert predict(in_tokyo, pd.Series([NOON_IN_TOKYO])) == pytest.approx(predict(ROWS["t"], NOON))
+    for mixed in ((in_tokyo, NOON), (ROWS["t"], NOON_IN_TOKYO)):
+        with pytest.raises(bl.BlocklikError, match="has a time zone"):
+            predict(*mixed)

@@ -66,11 +66,13 @@ class Targets:
 def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any]) -> Observations:
     """A table of new sites, read as the data were. `reading` holds arguments of `read_table`."""
     from blocklik.data.table.columns import read_table
+    from blocklik.data.table.geometry import check_crs_of_new_sites
 
     in_degrees = check_new_sites(reading.get("geographic"), data["geographic"], crs := data.get("crs", ""))
     calendar = data.get("calendar", "")
     like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees, "calendar": calendar}
     new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
+    check_crs_of_new_sites(new, data.get("details", {}))
     if frame.is_circular:
         check_degrees(new.values, "the new sites' column of values")
     if new.time is not None and bool(new.calendar) != bool(calendar):

@@ -60,8 +60,8 @@ class Fit:
             parts.append(
                 f"The objective is flat, so these estimates and their standard errors are arbitrary: "
                 f"{', '.join(self.undetermined)}. The design's sets hold too few distinct lags, or the values too "
-                "little correlation. Use a larger cutoff or more neighbours, average repeated readings, "
-                "or fix a parameter."
+                "little correlation. Use a larger cutoff or more neighbours, average readings that "
+                "repeat at one site and height, or fix a parameter."
                 + " If the field hardly changes in this period, leave out the time."
                 * ("time_range" in self.undetermined)
             )

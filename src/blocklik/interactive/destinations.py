@@ -71,7 +71,6 @@ def destination(
 
 def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: Record, timed: bool) -> Destination:
     """A data frame's rows that cannot be predicted, for want of a coordinate or a covariate, stay in the result."""
-    from blocklik.data.table.geometry import check_crs_of_new_sites
     from blocklik.data.table.listing import has_only_points
 
     in_degrees = False
@@ -88,7 +87,6 @@ def _rows(new: Any, covariates: list[str], frame: Frame, config: Config, data: R
     if timed:
         reading |= config.table.model_dump(include={"time", "date_format"}) if config.table else {"time": "time"}
     sites = read_targets(new, frame, data, reading | {"missing": config.table.missing if config.table else ()})
-    check_crs_of_new_sites(sites, data.get("details", {}))
     targets, index = table_targets(sites), sites.labels()
     if isinstance(new, pd.DataFrame):
         targets, index = replace(targets, chosen=np.isin(np.arange(len(new)), np.asarray(sites.lines))), new.index

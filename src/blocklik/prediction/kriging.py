@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from blocklik.checks import covariate_array, is_dated, neighbour_count, same_columns, same_rows, site_array, value_array
+from blocklik.checks import (
+    covariate_array,
+    is_dated,
+    is_zoned,
+    neighbour_count,
+    same_columns,
+    same_rows,
+    site_array,
+    value_array,
+)
 from blocklik.covariance.correlation import Covariance, standardised
 from blocklik.covariance.matrices import Factorise, cholesky_factor, cross_covariance
 from blocklik.covariance.model import Model, check_model
@@ -120,6 +129,8 @@ def predict(
         raise BlocklikError("Give both time and new_time, or neither.")
     if is_dated(time) != is_dated(new_time):
         raise BlocklikError("One of time and new_time holds dates, and the other does not. Give both alike.")
+    if is_zoned(time) != is_zoned(new_time):
+        raise BlocklikError("One of time and new_time has a time zone, and the other has none. Give both alike.")
     return kriging.predict(as_points(new_sites, new_time, "new_time"), new_covariates, neighbours)
 
 

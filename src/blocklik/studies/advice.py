@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from blocklik.checks import require_memory
 from blocklik.covariance.model import Model
 from blocklik.covariance.space import Space
 from blocklik.designs.blockwise import full
@@ -73,6 +74,10 @@ def compare_designs(
     All designs are scored on the same simulated fields, so their ratios are steadier than each alone.
     """
     exact, sites = len(xy) <= EXACT_UP_TO, place(xy, timing.get("time"), timing.get("like"))
+    if not exact:
+        require_memory(
+            8 * replicates * len(xy), f"{replicates:,} fields of {len(xy):,} sites", "Lower advice.replicates."
+        )
     fields = None if exact else list(unit_fields(sites.points, model, replicates, seed))
     reference = sandwich(
         full(xy, **timing) if exact else vecchia(xy, _REFERENCE_NEIGHBOURS, **timing), model, None, fields

@@ -60,6 +60,7 @@ class Cells:
     index: pd.Index | None = None  # of a whole data frame
     classes: frozenset[int] = frozenset()  # the columns whose type says that they are
     shapes: Any = None  # a GeoSeries with each row's geometry, if the source has one
+    has_time_zone: bool = False  # whether a column of NumPy dates had one, before it was put in UTC
     geographic: bool | None = None  # this and the rest are known from a geometry
     crs: str = ""
     distance_units: str = ""

@@ -164,7 +164,7 @@ def _parsed(
     if last is not None:
         units[last] = units_in(cells.headings[last]) or units[last]
         try:
-            if (counted_days := read_days(cells, request, units[last], path)) is not None:
+            if (counted_days := read_days(cells, request, units[last])) is not None:
                 (labels[last], calendar, has_time_zone), units[last] = counted_days, "days"
         except BlocklikError as error:
             labels[last], of_time = cells.columns[last].astype(object), [str(error)]

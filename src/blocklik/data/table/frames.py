@@ -27,6 +27,7 @@ def read_frame(frame: pd.DataFrame, request: Request, source: str = "the data fr
         lines=np.arange(len(frame)),
         remarks=remarks_in(series[0] if series else pd.Series(range(len(frame)))),
         unit="row",
+        has_time_zone=request.has_time and chosen[-1].dtype.kind == "M" and chosen[-1].dt.tz is not None,
         index=frame.index,
         classes=frozenset(index for index, each in enumerate(chosen, first) if _typed_as_classes(each)),
         shapes=frame.geometry.reset_index(drop=True) if has_geometry else None,

@@ -32,8 +32,8 @@ class Days(NamedTuple):
     has_zone: bool | None  # as `Observations.has_time_zone`
 
 
-def read_days(cells: Cells, request: Request, units: str, source: object) -> Days | None:
-    """Read the last column in days, or return None if it holds numbers of `units`. `source` is the whole table."""
+def read_days(cells: Cells, request: Request, units: str) -> Days | None:
+    """Read the last column in days, or return None if it holds numbers of `units`."""
     column, key = cells.columns[-1], request.key("date_format")
     if column.dtype == object:  # a note below the rows may stand in this column
         x, y = (each == "" if each.dtype == object else np.isnan(each) for each in cells.columns[:2])
@@ -89,23 +89,10 @@ def read_days(cells: Cells, request: Request, units: str, source: object) -> Day
     days = np.full(len(distinct) + 1, np.nan)  # `which` is -1 at a gap
     days[kept] = _count(parts, request.calendar, refusal)
     heading = cells.headings[-1]
-    has_zone = _stored_with_zone(source, heading) if column.dtype.kind == "M" else bool(parts["ahead"].notna().any())
+    has_zone = cells.has_time_zone if column.dtype.kind == "M" else bool(parts["ahead"].notna().any())
     if not has_zone and re.search(NAMES_UTC, f"{heading} {units}"):  # then the times are right with a zone or without
         has_zone = None
     return Days(days[which], request.calendar, has_zone)
-
-
-def _stored_with_zone(source: object, heading: str) -> bool | None:
-    """Return whether a column of NumPy dates had a zone before it was put in UTC. Only a data frame still shows it."""
-    if not isinstance(source, pd.DataFrame):
-        return None
-    levels = [source.index.get_level_values(k) for k in range(source.index.nlevels)]
-    kinds = {str(level.name): level.dtype for level in levels}
-    kinds |= {str(name): kind for name, kind in source.dtypes.items()}
-    kind = kinds[heading]
-    if isinstance(kind, pd.ArrowDtype):
-        kind = kind.pyarrow_dtype
-    return getattr(kind, "tz", None) is not None
 
 
 def report_serials(cells: Cells, numbers: np.ndarray, units: str) -> None:
