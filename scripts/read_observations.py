@@ -1,3 +1,5 @@
+import os
+
 from _job import job
 from _sources import grid_arguments, provenance
 
@@ -9,10 +11,12 @@ with job(snakemake) as notes:
 
         observations = read_table(snakemake.input.source, **snakemake.params.table)
     elif snakemake.params.is_joint:
-        from blocklik.data.grid.record import read_times
-        from blocklik.data.stacking import one_field
+        from blocklik.data.grid.record import read_joint
+        from blocklik.data.stacking import BYTES_TO_ANALYSE, BYTES_TO_STACK
 
-        observations = one_field(read_times(**grid_arguments(snakemake)))
+        # On a cluster, the later jobs get more memory than this one has.
+        bytes_each = BYTES_TO_STACK if "SLURM_JOB_ID" in os.environ else BYTES_TO_ANALYSE
+        observations = read_joint(bytes_each=bytes_each, **grid_arguments(snakemake))
     else:
         from blocklik.data.grid.reader import read_grid
 

@@ -28,7 +28,8 @@ DESCRIPTIONS = {
         "source": "A path, a URL, a pattern such as data/sst.*.nc, or a list of these to join along time.",
         "variable": "The field's name, or null if the file holds one field.",
         "time": "A month (2012-03), a day or an hour. A list, or a range {from, to, months}, takes several times.",
-        "select": "A value for each further coordinate, such as {depth: 0}.",
+        "select": "A value for each further coordinate, as in {depth: 0}; a position, as in {time_index: 0}; or the "
+        "cells to keep, as in {mask: 1}.",
         "climatology": "What to subtract: a path or URL, [first_year, last_year] of the source, or null for nothing.",
         "region": "The cells to keep, by their edges in degrees, or null for the whole file.",
     },

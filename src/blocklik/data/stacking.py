@@ -5,12 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from blocklik.checks import require_memory
 from blocklik.data.observations import Moment, Observations, Raster
 from blocklik.data.times import time_label
 from blocklik.data.wording import counted, listed
 from blocklik.errors import BlocklikError, warn
 
 _MOST_NOTES = 5
+
+# The least memory for each observation of a field in space and time, in bytes. To stack the times takes two copies of
+# each value and its coordinates, and one of its time. The leanest whole analysis that was measured took about 1,200.
+BYTES_TO_STACK, BYTES_TO_ANALYSE = 56, 300
 
 
 def stack(moments: Sequence[Moment]) -> Observations:
@@ -34,9 +39,26 @@ def stack(moments: Sequence[Moment]) -> Observations:
     )
 
 
-def one_field(moments: Iterable[Moment]) -> Observations:
-    """A grid's times as one field in space and time, each at its own stamp."""
-    stamped = (each if each.stamp is None else each._replace(time=each.stamp) for each in moments)
+def require_room(observations: int, times: int, bytes_each: int) -> None:
+    """Refuse a field in space and time that memory cannot hold."""
+    require_memory(
+        observations * bytes_each,
+        f"With model.time: joint, one field of about {observations:,} values at {counted(times, 'time')}",
+        "Take fewer times in grid.time or a smaller grid.region. Or set model.time to separate, which fits each time "
+        "by itself.",
+    )
+
+
+def one_field(moments: Iterable[Moment], bytes_each: int = BYTES_TO_STACK) -> Observations:
+    """Return a grid's times as one field in space and time, each at its own stamp.
+
+    Reading stops as soon as the values so far, at `bytes_each`, are more than memory holds.
+    """
+    stamped, count = [], 0
+    for moment in moments:
+        stamped.append(moment if moment.stamp is None else moment._replace(time=moment.stamp))
+        count += len(moment.observations.values) if moment.observations else 0
+        require_room(count, len(stamped), bytes_each)
     ordered = sorted(stamped, key=lambda moment: moment.time)
     for note in notes_by_time({each.label: each.notes for each in ordered}):
         warn(note)

@@ -33,7 +33,7 @@ from blocklik.config.section import Section
 from blocklik.config.table import Table
 from blocklik.data.observations import Moment, Observations
 from blocklik.data.signatures import is_grid
-from blocklik.data.stacking import one_field, separate_times
+from blocklik.data.stacking import BYTES_TO_ANALYSE, separate_times
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.interactive.whole import Analysis
 from blocklik.nongaussian.models import NO_NORMALS
@@ -189,7 +189,7 @@ def _read(
         whole = read_table(data if is_object else table.source, **table.reading(), **reading.model.columns())
         return separate_times(whole) if table.time and mode == "separate" else whole, mode
     from blocklik.data.grid.reader import read_grid
-    from blocklik.data.grid.record import has_several_times, read_times
+    from blocklik.data.grid.record import has_several_times, read_joint, read_times
 
     grid = reading.grid
     assert grid is not None
@@ -201,4 +201,4 @@ def _read(
         if grid.time is None and (steps := field.details["steps_averaged"]) > 1:
             warn(f"The {steps} steps of this one day are averaged. With time={{}}, each is fitted.")
         return field, None
-    return read_times(source, **keys) if mode == "separate" else one_field(read_times(source, **keys)), mode
+    return read_times(source, **keys) if mode == "separate" else read_joint(source, BYTES_TO_ANALYSE, **keys), mode

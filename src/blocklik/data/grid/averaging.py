@@ -6,18 +6,18 @@ import numpy as np
 
 from blocklik.data.fill_values import suspected_fill_values
 from blocklik.data.grid.field import Field
+from blocklik.data.grid.masks import named_masks
 from blocklik.data.grid.region import Window
 from blocklik.data.grid.timeline import Step
 from blocklik.data.wording import counted, listed
 from blocklik.errors import warn
 
+_FEWEST_MASKED = 5  # fewer zeros might coincide with a mask by chance
+
 
 def mean_over(field: Field, window: Window, groups: Sequence[Sequence[Step]]) -> np.ndarray:
     """The mean over groups of each group's mean over its steps. NaN where no step has data, or outside the region."""
-    # Slices are far faster than lists of indices. A region across the file's seam takes two.
-    *rows, columns = (np.sort(each) for each in window.indices)
-    read = [*(np.arange(each[0], each[-1] + 1) for each in rows), columns]
-    runs = [[slice(r[0], r[-1] + 1) for r in np.split(each, np.flatnonzero(np.diff(each) > 1) + 1)] for each in read]
+    read, runs = _runs(window)
     screen, present = _Screen(), np.zeros(tuple(map(len, read)), np.int32)
 
     def group_mean(steps: Sequence[Step]) -> np.ndarray:
@@ -41,6 +41,34 @@ def mean_over(field: Field, window: Window, groups: Sequence[Sequence[Step]]) ->
             "each has the mean of the steps it does have."
         )
     return mean
+
+
+def mask_of_zeros(field: Field, window: Window, values: np.ndarray, step: Step) -> tuple[str, float] | None:
+    """Find a mask in the file that leaves out the field's zeros and nothing else. Return its name and what it keeps."""
+    is_zero = values == 0
+    is_other = np.isfinite(values) & ~is_zero
+    if is_zero.sum() < _FEWEST_MASKED or not is_other.any():
+        return None
+    read, runs = _runs(window)
+    for name in named_masks(field.array):
+        mask = field.mask(name, runs, step)
+        if mask is not None:
+            mask = mask[np.ix_(*map(np.searchsorted, read, window.indices))]
+            kept = mask[is_other][0]
+            if (mask[is_other] == kept).all() and (mask[is_zero] != kept).all() and np.ptp(values[is_other]):
+                return name, float(kept)
+    return None
+
+
+def _runs(window: Window) -> tuple[list[np.ndarray], list[list[slice]]]:
+    """Return the indices to read along each dimension, and the same as slices, which are far faster.
+
+    A region across the file's seam takes two slices.
+    """
+    *rows, columns = (np.sort(each) for each in window.indices)
+    read = [*(np.arange(each[0], each[-1] + 1) for each in rows), columns]
+    runs = [[slice(r[0], r[-1] + 1) for r in np.split(each, np.flatnonzero(np.diff(each) > 1) + 1)] for each in read]
+    return read, runs
 
 
 class _Screen:

@@ -9,6 +9,7 @@ import pyproj
 import xarray as xr
 
 from blocklik.checks import require_memory
+from blocklik.data.grid import angles
 from blocklik.data.grid.packing import coordinate_values, text_attribute
 from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
@@ -19,14 +20,14 @@ class Signs:
     """How a horizontal coordinate shows itself: in degrees, and on a plane or about a rotated pole."""
 
     standard_name: str
-    units: str
+    directions: str  # that follow "degrees" in its units
     names: str
     axis: str
     grid_names: str
 
 
-EAST = Signs("longitude", r"degrees?[_ ]?e(ast)?", r"(nav_|x|g\d_)?lon(g|gitude)?s?(_?\d+)?", "X", "xc?|easting|rlon")
-NORTH = Signs("latitude", r"degrees?[_ ]?n(orth)?", r"(nav_|[xy]|g\d_)?lat(itude)?s?(_?\d+)?", "Y", "yc?|northing|rlat")
+EAST = Signs("longitude", "e(ast)?|w(est)?", r"(nav_|x|g\d_)?lon(g|gitude)?s?(_?\d+)?", "X", "xc?|easting|rlon")
+NORTH = Signs("latitude", "n(orth)?|s(outh)?", r"(nav_|[xy]|g\d_)?lat(itude)?s?(_?\d+)?", "Y", "yc?|northing|rlat")
 LENGTHS = {"m": r"m|met(er|re)s?", "km": r"km|kilomet(er|re)s?"}
 
 
@@ -59,9 +60,10 @@ def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
     named = text_attribute(array, "coordinates").split()
     lon, lat = (_in_degrees(coordinates, signs, named) for signs in (EAST, NORTH))
     x, y = (_on_grid(coordinates, signs) for signs in (EAST, NORTH))
-    crs = _crs(array, "" if x is None else _length(text_attribute(x, "units")), described)
+    mapping = _grid_mapping(array, [x, y, lon, lat], described)
+    crs = _crs(mapping, "" if x is None else _length(text_attribute(x, "units")), described)
     is_rotated = crs is not None and crs.is_geographic and crs.is_derived
-    in_degrees = crs.to_wkt() if crs is not None and crs.is_geographic and not is_rotated else ""
+    globe = crs if crs is not None and crs.is_geographic and not is_rotated else None
 
     if crs is not None and crs.is_projected and x is not None and y is not None:
         return _planar(x, y, crs, described)
@@ -72,17 +74,18 @@ def find_layout(array: xr.DataArray | xr.Dataset, described: str) -> Layout:
                 f"{described} does not say which of {listed(rivals)} places it. "
                 f"{lon.name} is used: if that is wrong, drop it and its latitude."
             )
-        return Layout(*_cells(lon, lat, described, degrees=True), True, in_degrees)
+        return _geographic(lon, lat, globe, mapping, described)
     x, y = (lon, lat) if lon is not None and lat is not None else (x, y)
     if x is not None and y is not None:
         if crs is not None and is_rotated:
             _require_coordinates(x.size if x.dims == y.dims else x.size * y.size, described)
-            dims, east, north = _cells(x, y, described, degrees=True)
+            turned = _geographic(x, y, None, mapping, described)
+            dims, east, north = turned.dims, turned.x, turned.y
             east, north = np.meshgrid(east, north) if east.ndim < len(dims) else (east, north)
             east, north = pyproj.Transformer.from_crs(crs, crs.source_crs, always_xy=True).transform(east, north)
             return Layout(dims, east, north, True)
-        if in_degrees:
-            return Layout(*_cells(x, y, described, degrees=True), True, in_degrees)
+        if globe is not None:
+            return _geographic(x, y, globe, mapping, described)
         if not (text_attribute(x, "units").lower().startswith("deg") or x.name == "rlon"):
             return _planar(x, y, None, described)
     elif {"x", "y"} <= set(array.dims) and not {"x", "y"} & set(array.coords):
@@ -107,9 +110,12 @@ def _evidence(array: xr.DataArray, signs: Signs) -> int:
     )
     if array.name in ("rlon", "rlat") or "rotated" in long_name or standard_name.startswith(("grid_", "projection_")):
         return 0
+    if angles.other_angle(units):  # it ranks below the same coordinate in degrees
+        is_named = re.fullmatch(signs.names, str(array.name).lower()) is not None
+        return int(is_named or signs.standard_name in (standard_name, long_name))
     if units and not units.startswith(("deg", "°", "decimal")):
         return 0
-    if re.fullmatch(signs.units, units) or standard_name == signs.standard_name:
+    if re.fullmatch(f"{angles.DEGREES}({signs.directions})", units) or standard_name == signs.standard_name:
         return 2
     return int(
         re.fullmatch(signs.names, str(array.name).lower()) is not None
@@ -139,14 +145,38 @@ def _on_grid(coordinates: list[xr.DataArray], signs: Signs) -> xr.DataArray | No
     return max(found, key=lambda each: (each.ndim, each.name in each.dims), default=None)
 
 
-def _crs(array: xr.DataArray | xr.Dataset, units: str, described: str) -> pyproj.CRS | None:
+def _grid_mapping(array: xr.DataArray | xr.Dataset, axes: list[xr.DataArray | None], described: str) -> dict[str, Any]:
+    """Return the attributes of the field's grid mapping. Of several, it is that of the first of `axes` to have one."""
     mappings = {
-        name: each.attrs
+        str(name): each.attrs
         for name, each in array.coords.variables.items()
         if {"crs_wkt", "spatial_ref", "grid_mapping_name"} & set(each.attrs)
     }
-    mapping = mappings.get(text_attribute(array, "grid_mapping"), [*mappings.values(), {}][0])
-    if not mapping or (mapping.get("grid_mapping_name") == "latitude_longitude" and "crs_wkt" not in mapping):
+    owners = [array, *array.variables.values()] if isinstance(array, xr.Dataset) else [array]
+    stated = next(filter(None, (text_attribute(owner, "grid_mapping") for owner in owners)), "")
+    if stated in mappings:
+        return mappings[stated]
+
+    # CF's extended form lists each mapping with its coordinates, as in "crsOSGB: x y crsWGS84: lat lon".
+    parts = re.split(r"([^\s:]+) ?:", stated)[1:]
+    coordinates_of = {name: own.split() for name, own in zip(parts[::2], parts[1::2], strict=True) if name in mappings}
+    for axis in axes:
+        for name, own in coordinates_of.items():
+            if axis is not None and axis.name in own:
+                return mappings[name]
+
+    names = list(coordinates_of or mappings)
+    if len({str(mappings[name].get("crs_wkt", mappings[name])) for name in names}) > 1:
+        warn(
+            f"{described} does not say which of the grid mappings {listed(names)} is its own. "
+            f"{names[0]} is used: if that is wrong, name the other in the attribute grid_mapping."
+        )
+    return mappings[names[0]] if names else {}
+
+
+def _crs(mapping: dict[str, Any], units: str, described: str) -> pyproj.CRS | None:
+    is_plain = mapping.get("grid_mapping_name") == "latitude_longitude" and "crs_wkt" not in mapping
+    if not mapping or (is_plain and not mapping.get("longitude_of_prime_meridian")):
         return None
     try:
         if units == "km":  # CF gives these in the units of x, and pyproj takes metres
@@ -156,6 +186,21 @@ def _crs(array: xr.DataArray | xr.Dataset, units: str, described: str) -> pyproj
     except (pyproj.exceptions.CRSError, LookupError, TypeError, ValueError) as error:
         warn(f"The grid_mapping of {described} is not understood ({listed([error])}), and is not used.")
         return None
+
+
+def _geographic(
+    lon: xr.DataArray, lat: xr.DataArray, crs: pyproj.CRS | None, mapping: dict[str, Any], described: str
+) -> Layout:
+    """Place the cells in degrees east of Greenwich and north, whatever the file counts in."""
+    unit, meridian, wkt = 1.0, 0.0, ""
+    if crs is not None:
+        meridian, wkt = angles.meridian_of(crs), angles.in_degrees_from_greenwich(crs).to_wkt()
+        # GDAL and rioxarray, which write `spatial_ref`, keep the system's unit even in axes that they label as degrees.
+        if "spatial_ref" in mapping or not text_attribute(lon, "units"):
+            unit = angles.unit_of(crs)
+    lon, lat = _spread(lon, lat, described)
+    east, north = angles.to_degrees(lon, unit, meridian, described), angles.to_degrees(lat, unit, 0.0, described)
+    return Layout(*_cells(lon, lat, east, north, described, degrees=True), True, wkt)
 
 
 def _planar(x: xr.DataArray, y: xr.DataArray, crs: pyproj.CRS | None, described: str) -> Layout:
@@ -173,20 +218,26 @@ def _planar(x: xr.DataArray, y: xr.DataArray, crs: pyproj.CRS | None, described:
     elif crs is not None and own != units and (own == "m" or units in LENGTHS):
         warn(f"{described} has x and y in {units} but a grid_mapping in {own}, which is not used.")
         crs = None
-    return Layout(*_cells(x, y, described, degrees=False), False, "" if crs is None else crs.to_wkt(), units)
+    x, y = _spread(x, y, described)
+    cells = _cells(x, y, coordinate_values(x), coordinate_values(y), described, degrees=False)
+    return Layout(*cells, False, "" if crs is None else crs.to_wkt(), units)
 
 
 def _length(units: str) -> str:
     return next((symbol for symbol, spellings in LENGTHS.items() if re.fullmatch(spellings, units.lower())), units)
 
 
-def _cells(
-    x: xr.DataArray, y: xr.DataArray, described: str, *, degrees: bool
-) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
+def _spread(x: xr.DataArray, y: xr.DataArray, described: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Give both coordinates two dimensions if either has."""
     _require_coordinates(max(x.size, y.size), described)
-    if x.ndim == 2 or y.ndim == 2:
-        x, y = xr.broadcast(x, y)
-    dims, east, north = tuple(dict.fromkeys(y.dims + x.dims)), coordinate_values(x), coordinate_values(y)
+    return xr.broadcast(x, y) if x.ndim == 2 or y.ndim == 2 else (x, y)
+
+
+def _cells(
+    x: xr.DataArray, y: xr.DataArray, east: np.ndarray, north: np.ndarray, described: str, *, degrees: bool
+) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
+    """Check `east` and `north`, which are the values of `x` and `y`, and reduce a regular grid's to its axes."""
+    dims = tuple(dict.fromkeys(y.dims + x.dims))
     for flip in (False, True) if x.ndim == 2 else ():  # a regular grid may spell out every cell
         a, b = (east.T, north.T) if flip else (east, north)
         if (a == a[:1]).all() and (b == b[:, :1]).all():

@@ -103,7 +103,7 @@ def normal_from_file(
         )
     if apart := other_level(field.levels, normal.levels):
         warn(f"The field and the climatology {normal.source} are at different levels: {apart}.")
-    if unmatched := [key for key in field.selected if key not in normal.selected]:
+    if unmatched := [key for key in field.selected if key not in normal.selected and key not in field.masks]:
         warn(f"The climatology {normal.source} has no {listed(unmatched)}: check that it suits grid.select.")
     return Normal(normal, cells, [steps], normal.timeline.baseline if normal.timeline else None)
 

@@ -4,21 +4,35 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from blocklik.data.grid import grib
 from blocklik.data.grid.axes import Layout, find_layout, is_numeric
+from blocklik.data.grid.masks import varies_by_cell
 from blocklik.data.grid.opening import Source, open_datasets, unreadable
 from blocklik.data.grid.packing import text_attribute, unpack
 from blocklik.data.grid.problems import Problems
 from blocklik.data.grid.region import Window, select
 from blocklik.data.grid.stamps import find_time, read_timeline
+from blocklik.data.grid.time_axis import time_axis
 from blocklik.data.grid.timeline import Step, Timeline
-from blocklik.data.grid.variables import Choice, labels, list_fields, position, with_coordinates
+from blocklik.data.grid.variables import (
+    INDEX,
+    Choice,
+    choices_along,
+    labels,
+    list_fields,
+    position,
+    with_coordinates,
+    with_positions,
+)
 from blocklik.data.units import convert, tidy_units
+from blocklik.data.wording import listed
 from blocklik.errors import BlocklikError, warn
 
 BLOCK = 8_000_000  # values read at once, or one step if that is more
@@ -30,7 +44,7 @@ class Part:
 
     def __init__(self, source: Source, choose: Chooser, wanted: Mapping[str, Any], problems: Problems) -> None:
         self.source = str(source) if isinstance(source, Path) else f"<{type(source).__name__}>"
-        self.datasets = open_datasets(source)
+        self.datasets = open_datasets(source, wanted)
         try:
             dataset, name = choose(self.datasets, self.source)
         except BlocklikError as error:
@@ -39,64 +53,92 @@ class Part:
             # Another field stands in, so that the other settings are checked too.
             problems.append(error)
             dataset, name = max(fields, key=lambda each: each[0][each[1]].ndim)
+        dataset = with_positions(dataset, wanted)
         array, described = with_coordinates(dataset, name), f"{name!r} in {self.source}"
         if not is_numeric(array) or not array.size:
             raise BlocklikError(f"{described} does not hold numbers: set grid.variable to a field that does.")
 
         self.selected = {key: value for key, value in wanted.items() if key in array.coords or key in array.dims}
+        self.masks = {key: value for key, value in self.selected.items() if varies_by_cell(array, key)}
+        slices = [key for key in self.selected if key not in self.masks]
         cut: dict[Any, int] = {}
-        for key, value in self.selected.items():
+        for key in slices:
             cut |= dict.fromkeys(array[key].dims[:1], 0)
             with problems.noted():
-                cut |= position(array, key, value, self.source)
+                cut |= position(array, key, wanted[key], self.source)
         array = array.isel(cut)
         self.layout = find_layout(array, described)
-        self.time = find_time(array, [*self.layout.dims, *self.selected])
-        self.time_dims = () if self.time is None else self.time.dims
-        if self.time is None and (varying := find_time(array, self.selected)) is not None and varying.size > 1:
+        taken = [*slices, *(key.removesuffix(INDEX) for key in slices)]
+        time = find_time(array, [*self.layout.dims, *taken])
+        self.time_dims = () if time is None else time.dims
+        varying = find_time(array, taken) if time is None else None
+        if varying is not None and varying.ndim == 1 and varying.size > 1:
             warn(f"The sites of {described} each have their own {varying.name!r}, and are all taken as one field.")
         others = {dim: 0 for dim in array.dims if dim not in self.layout.dims + self.time_dims}
-        for dim in (dim for dim in others if array.sizes[dim] > 1):
-            fix = f"set grid.select.{dim} to one of {labels(array[dim])}"
+        unchosen = [dim for dim in others if array.sizes[dim] > 1]
+        for dim in unchosen:
+            choices = choices_along(array, dim)
+            fix = f"set grid.select.{choices.name} to one of {labels(choices)}"
             problems.append(BlocklikError(f"{described} has {array.sizes[dim]} steps along {dim!r}: {fix}."))
-        self.dataset, self.array = dataset.isel(cut), array.isel(others)
+        self.dataset, self.array, self.described = dataset.isel(cut), array.isel(others), described
+        for key, value in self.masks.items():
+            self._check_mask(key, value)
         for key in ("scale_factor", "add_offset"):  # each band of a GeoTIFF may have its own
             if f"band_{key}" in dataset:
                 self.array = self.array.assign_attrs({key: self.array[f"band_{key}"].item()})
         self.units = tidy_units(text_attribute(array, "units"))
         self.levels = {str(name): each.item() for name, each in self.array.coords.items() if _is_level(each)}
-        if text_attribute(array, "GRIB_stepType") not in ("", "instant") and self.time is not None:
-            self._bound_grib_steps(self.time, described)
+        if not unchosen and grib.IS_STORED in array.coords and not array[grib.IS_STORED].any():
+            choice = listed(f"{key} {wanted[key]}" for key in slices)
+            raise BlocklikError(f"{described} has no message for {choice}: change grid.select.")
+        self.time = None
+        if time is not None:
+            self.time = time_axis(self.dataset, self.array, time, described, has_leads="step" in dataset.dims)
 
-    def _bound_grib_steps(self, valid: xr.DataArray, described: str) -> None:
-        """GRIB stamps a mean or a total at its end. Only the first message's start is known here."""
-        lead = self.array.coords.get("step")
-        if (
-            self.array.attrs.get("GRIB_startStep") == 0
-            and "step" not in self.selected
-            and lead is not None
-            and not lead.ndim
-        ):
-            self.dataset["period"] = xr.Variable.concat([self.array["time"].variable, valid.variable], "edge")
-            self.time = valid.assign_attrs(bounds="period")
-        else:
-            warn(f"Each step of {described} is over a period, and is dated by its end: mind that in grid.time.")
+    def _check_mask(self, key: str, value: Any) -> None:
+        if not set(self.layout.dims) <= set(self.array[key].dims):
+            fix = f"select by {listed(self.array[key].dims)}"
+            raise BlocklikError(f"{key!r} in {self.source} gives neither one slice nor a value for each cell: {fix}.")
+        if not isinstance(value, Real):
+            raise BlocklikError(f"grid.select.{key} keeps the cells that have one number, and {value!r} is none.")
 
     def close(self) -> None:
         for dataset in self.datasets:
             dataset.close()
 
-    def read(self, runs: list[list[slice]], positions: slice) -> np.ndarray:
-        """The stored numbers as (time, *layout.dims), in the `runs` along each dimension."""
-        dims, pieces = self.layout.dims, []
-        for last in runs[-1]:
-            index = {dims[0]: runs[0][0], dims[-1]: last} | dict.fromkeys(self.time_dims, positions)
-            try:
-                pieces.append(self.array.variable.isel(index).compute().transpose(*self.time_dims, *dims).values)
-            except Exception as error:  # each library has errors of its own
-                raise unreadable(self.source, error) from None
-        block = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
-        return block if self.time_dims else block[None]
+    def read(self, runs: list[list[slice]], positions: slice, name: str | None = None) -> np.ndarray:
+        """Return the stored numbers as (time, *layout.dims), in the `runs` along each dimension.
+
+        They are the field's, or those of its coordinate `name`, which has one step if it does not vary in time.
+        """
+        variable = self.array.variable if name is None else self.array[name].variable
+        is_timed = self.time is not None and set(self.time_dims) & set(variable.dims)
+        blocks = []
+        for steps in self.time.blocks(positions) if self.time and is_timed else [{}]:
+            if name is None:
+                self._check_messages(steps)
+            pieces = [self._read_piece(variable, steps, runs[0][0], last) for last in runs[-1]]
+            blocks.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1))
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+    def _read_piece(self, variable: xr.Variable, steps: dict[Any, Any], first: slice, last: slice) -> np.ndarray:
+        dims = self.layout.dims
+        try:
+            piece = variable.isel({dims[0]: first, dims[-1]: last} | steps, missing_dims="ignore").compute()
+        except Exception as error:  # each library has errors of its own
+            raise unreadable(self.source, error) from None
+        values = piece.transpose(..., *dims).values
+        return values if values.ndim > len(dims) else values[None]
+
+    def _check_messages(self, steps: dict[Any, Any]) -> None:
+        if grib.REFUSAL in self.array.coords:
+            for refusal in filter(None, self.array[grib.REFUSAL].variable.isel(steps).values.flat):
+                raise BlocklikError(f"{self.described} {refusal}.")
+
+    def mask(self, key: str, runs: list[list[slice]], positions: slice) -> np.ndarray:
+        """Return the values of a coordinate that varies by cell, for each of the steps."""
+        values = unpack(self.array[key], self.read(runs, positions, key))[0]
+        return np.broadcast_to(values, (positions.stop - positions.start, *values.shape[1:]))
 
 
 class Field:
@@ -110,7 +152,7 @@ class Field:
         self._held = 0, (first := self._open(0, problems))
         self._is_sound = len(problems) == known
         array, self.layout, self.units, self.selected = first.array, first.layout, first.units, first.selected
-        self.array, self.name, self.levels = array, str(array.name), first.levels
+        self.array, self.name, self.levels, self.masks = array, str(array.name), first.levels, first.masks
         self.source = first.source + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
         self.long_name, self.standard_name = text_attribute(array, "long_name"), text_attribute(array, "standard_name")
         # PSL's `title` can be a note on processing, so its other names come first.
@@ -129,8 +171,8 @@ class Field:
             if len(sources) > 1:
                 self._check_joins(part, first.source)
             if part.time is not None:
-                own = read_timeline(part.dataset, part.time, self.description, new_year, part.source)
-                self.timeline = self.timeline or own
+                own = read_timeline(part.time.dataset, part.time.stamps, self.description, new_year, part.source)
+                self.timeline = self.timeline or replace(own, on_repeats=part.time.on_repeats)
                 if len({_calendar(each.steps[0].date) for each in (own, self.timeline)}) > 1:
                     raise BlocklikError(f"{part.source} and {first.source} have different calendars: leave one out.")
                 steps += [step._replace(part=k) for step in own.steps] if k else own.steps
@@ -148,8 +190,20 @@ class Field:
         at_once = max(1, BLOCK // int(np.prod([sum(run.stop - run.start for run in each) for each in runs])))
         for (k, *_), group in groupby(enumerate(steps), lambda e: (e[1].part, e[1].position - e[0], e[0] // at_once)):
             part, positions = self._part(k), [step.position for _, step in group]
-            for stored in part.read(runs, slice(positions[0], positions[-1] + 1)):
-                yield unpack(part.array, stored)
+            span = slice(positions[0], positions[-1] + 1)
+            kept = [np.isclose(part.mask(key, runs, span), value, 1e-6, 0) for key, value in part.masks.items()]
+            for j, stored in enumerate(part.read(runs, span)):
+                values, out_of_range = unpack(part.array, stored)
+                for cells in kept:
+                    values[~cells[j]] = np.nan
+                yield values, out_of_range
+
+    def mask(self, key: str, runs: list[list[slice]], step: Step) -> np.ndarray | None:
+        """Return a coordinate's value in each cell at one step, or None if it does not have one."""
+        part = self._part(step.part)
+        if key not in part.array.coords or not set(part.layout.dims) <= set(part.array[key].dims):
+            return None
+        return part.mask(key, runs, slice(step.position, step.position + 1))[0]
 
     def _part(self, k: int) -> Part:
         if self._held[0] != k:

@@ -3,8 +3,8 @@
 import codecs
 import math
 import re
-import tempfile
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,21 @@ import numpy as np
 import xarray as xr
 
 from blocklik.data import signatures
+from blocklik.data.grid.grib import open_grib
 from blocklik.data.signatures import Format, file_format, is_truncated_netcdf, is_web_page, optional_library
 from blocklik.errors import BlocklikError, TooLargeError
 
 Source = Path | xr.Dataset | xr.DataArray
+BAND_COLOUR = "band_colour"  # a coordinate with what GDAL calls the colour interpretation of each band
 _CHECKED_BYTES = 10**8
 _RAW: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta", "cache"), False)
 
 
-def open_datasets(source: Source) -> list[xr.Dataset]:
-    """Only GRIB gives several: one for each kind of level. Closing them leaves a caller's own dataset open."""
+def open_datasets(source: Source, wanted: Mapping[str, Any]) -> list[xr.Dataset]:
+    """Only GRIB gives several, and only its messages are chosen here by `wanted`, which is `grid.select`.
+
+    Closing the datasets leaves a caller's own dataset open.
+    """
     if isinstance(source, xr.DataArray):
         name = "value" if source.name is None or source.name in source.coords else str(source.name)
         return [source.to_dataset(name=name)]
@@ -37,7 +42,7 @@ def open_datasets(source: Source) -> list[xr.Dataset]:
             if kind == signatures.ZARR:
                 optional_library("zarr", source, kind)
                 return [xr.open_dataset(source, engine="zarr", **_RAW)]
-            return _grib(source) if kind == signatures.GRIB else [_raster(source, kind)]
+            return open_grib(source, wanted, _RAW) if kind == signatures.GRIB else [_raster(source, kind)]
     except BlocklikError:
         raise
     except MemoryError:
@@ -96,6 +101,8 @@ def _raster(path: Path, kind: Format) -> xr.Dataset:
     dataset.set_close(bands.close)
     if not isinstance(bands.attrs.get("long_name", ""), str):
         dataset.coords["band_name"] = ("band", list(map(str, dataset["band_data"].attrs.pop("long_name"))))
+    with optional_library("rasterio", path, kind).open(path.resolve()) as file:
+        dataset.coords[BAND_COLOUR] = ("band", [colour.name for colour in file.colorinterp])
     for plural, name in (("scales", "band_scale_factor"), ("offsets", "band_add_offset")):
         if plural in bands.attrs:
             dataset.coords[name] = ("band", list(bands.attrs[plural]))
@@ -122,10 +129,3 @@ def _check_ascii(path: Path) -> dict[str, str]:
             f"{path} has {found:,} cells or more, and its ncols and nrows make {stated:,}: correct those."
         )
     return {"DATATYPE": "Float64"} if b"nan" in body else {}
-
-
-def _grib(path: Path) -> list[xr.Dataset]:
-    cfgrib = optional_library("cfgrib", path, signatures.GRIB)
-    with tempfile.TemporaryDirectory() as folder:  # or the index would be left beside the data
-        options = {"indexpath": folder + "/{short_hash}.idx", "errors": "raise", "read_keys": ["startStep"]}
-        return cfgrib.open_datasets(str(path.resolve()), backend_kwargs=options, **_RAW)

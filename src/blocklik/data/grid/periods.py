@@ -38,7 +38,10 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
     any_year = timeline.is_climatology and not timeline.at(when)
     if not (steps := timeline.at(when, any_year=any_year)):
         raise no_data(timeline, when, source)
-    check_steps(timeline, steps, when, source)
+    # A file of one step of some hours is read as that step, and not as a day that lacks the others.
+    is_lone_step = len(timeline.steps) == 1 and timeline.is_subdaily and (asked is None or not has_axis)
+    if not is_lone_step:
+        check_steps(timeline, steps, when, source)
     if any_year:
         warn(f"{source} is a climatology, so the year of grid.time ({when}) is not used.")
     elif asked is not None and not has_axis and not timeline.at(as_fine_as(timeline, asked)):
@@ -47,6 +50,8 @@ def choose_period(timeline: Timeline | None, asked: When | None, source: str, *,
         warn(f"{source} has no step as short as grid.time ({asked}): its step stamped {instant(steps[0])} is used.")
 
     words, days = _title(timeline, steps[0], when, asked, source)
+    if is_lone_step and not timeline.is_climatology:
+        words = f"stamped {instant(steps[0]).in_words()}"
     return Period(steps, replace(when, year=steps[0].date.year) if any_year else when, words, days)
 
 
@@ -75,8 +80,8 @@ def long_span(timeline: Timeline, step: Step, source: str) -> float | None:
 
 def check_steps(timeline: Timeline, steps: list[Step], when: When, source: str) -> None:
     """Refuse steps that repeat, and warn of a mean that lacks some."""
-    if len({step.date for step in steps}) < len(steps):
-        raise BlocklikError(f"{source} repeats a time stamp in {when}: remove the duplicate steps or files.")
+    if len({step.date for step in steps}) < len(steps) or len({step.stamp for step in steps}) < len(steps):
+        raise BlocklikError(f"{source} repeats a time stamp in {when}: {timeline.on_repeats}.")
     if timeline.is_submonthly and timeline.step_days and when.clock is None:
         days = 1 if when.day else steps[0].date.daysinmonth
         expected = int(days / timeline.step_days + 0.01)

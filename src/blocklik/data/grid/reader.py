@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from blocklik.data.grid.archives import matching_paths
-from blocklik.data.grid.averaging import mean_over
+from blocklik.data.grid.averaging import mask_of_zeros, mean_over
 from blocklik.data.grid.axes import find_layout
 from blocklik.data.grid.climatology import (
     Normal,
@@ -87,7 +87,13 @@ def observe(
     if not (present := np.isfinite(values)).any():
         raise NoValuesError(
             f"{field.name!r} in {field.source} has no values in the region ({window}), which is all land or "
-            "missing: change grid.region or grid.time."
+            f"missing: change grid.region{', grid.select' if field.masks else ''} or grid.time."
+        )
+    if mask := mask_of_zeros(field, window, values, period.steps[0]):
+        name, kept = mask
+        warn(
+            f"{field.name!r} in {field.source} is 0 in just the {int((values == 0).sum()):,} cells that {name!r} "
+            f"masks, which are taken as data: to leave them out, add {{{name}: {kept:g}}} to grid.select."
         )
     without_normal = 0
     if usual is not None:

@@ -1,11 +1,13 @@
 """A gridded field, or its anomaly, at each of several times."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from blocklik.data.grid.averaging import mean_over
@@ -18,9 +20,12 @@ from blocklik.data.grid.reader import NoValuesError, Sources, find_normal, find_
 from blocklik.data.grid.region import Window
 from blocklik.data.grid.schedule import times_within
 from blocklik.data.grid.timeline import instant
-from blocklik.data.observations import Moment
+from blocklik.data.observations import Moment, Observations
+from blocklik.data.stacking import one_field, require_room
 from blocklik.data.times import day_number, time_number
-from blocklik.errors import BlocklikError, noting, warn
+from blocklik.errors import BlocklikError, TooLargeError, noting, warn
+
+_SAMPLED_TIMES = 5
 
 
 @dataclass
@@ -40,6 +45,11 @@ def has_several_times(path: Sources, *, variable: str | None = None, select: Map
     return False
 
 
+def read_joint(path: Sources, bytes_each: int, **keys: Any) -> Observations:
+    """Read the times that `read_times` gives for `keys` as one field, if memory holds `bytes_each` for every value."""
+    return one_field(read_times(path, **keys, bytes_each=bytes_each), bytes_each)
+
+
 def read_times(
     path: Sources,
     *,
@@ -48,10 +58,12 @@ def read_times(
     select: Mapping[str, Any] | None = None,
     climatology: Sources | Sequence[int] | None = None,
     region: Mapping[str, float] | None = None,
+    bytes_each: int = 0,
 ) -> Iterator[Moment]:
     """What `read_grid` gives for each time of a list, of a range {from, to, months}, or with None of the whole source.
 
-    Times that share a normal come together, so that one is held at a time. Settings are checked before the first.
+    Times that share a normal come together, so that one is held at a time. Settings are checked before the first, and
+    so is the memory for a caller that will hold all the times, at `bytes_each` for every value.
     """
     times, problems = Span() if time is None else parse_times(time), Problems()
     start = times.first or times.last if isinstance(times, Span) else times[0]
@@ -65,6 +77,7 @@ def read_times(
             whole = open_normal(start)
         problems.report()
         _plan(plans, source, window, whole, open_normal, climatology)
+        _check_room(plans, source, window, bytes_each)
 
         assert source.timeline is not None
         calendar, is_labelled = source.timeline.calendar, isinstance(path, xr.DataArray | xr.Dataset)
@@ -86,6 +99,25 @@ def read_times(
                         notes.append(str(error))
                 start_time = time_number(plan.label, calendar)
                 yield Moment(plan.label, start_time, calendar, observations, notes, _stamp(plan.period, calendar))
+
+
+def _check_room(plans: list[_Plan], source: Field, window: Window, bytes_each: int) -> None:
+    """Refuse times that cannot all be held. Cells may be empty, so a few times are counted before any is refused."""
+    usable = [plan for plan in plans if plan.period]
+    with suppress(TooLargeError):
+        require_room(len(usable) * math.prod(window.shape), len(usable), bytes_each)
+        return
+
+    counts = []
+    for k in np.unique(np.linspace(0, len(usable) - 1, _SAMPLED_TIMES).round().astype(int)):
+        period, normal = usable[k].period, usable[k].normal
+        assert period is not None
+        with noting(quietly=True):
+            present = np.isfinite(mean_over(source, window, [period.steps]))
+            if normal:
+                present &= np.isfinite(normal.values(source.units))
+        counts.append(present.sum())
+    require_room(len(usable) * int(np.median(counts)), len(usable), bytes_each)
 
 
 def _stamp(period: Period | None, calendar: str) -> float | None:

@@ -29,11 +29,16 @@ def find_time(array: xr.DataArray, taken: Collection[Any]) -> xr.DataArray | Non
 
     def rank(time: xr.DataArray) -> tuple[object, ...]:
         # A forecast's valid time outranks the time at which it was issued.
-        valid = text_attribute(time, "standard_name") == "time"
-        return time.size > 1, _notation(time) == "dates", valid, time.name in time.dims
+        return time.size > 1, _notation(time) == "dates", _is_valid_time(time), time.name in time.dims
 
-    found = [each for each in array.coords.values() if each.ndim <= 1 and not {each.name, *each.dims} & set(taken)]
+    found = [each for each in array.coords.values() if not {each.name, *each.dims} & set(taken)]
+    found = [each for each in found if each.ndim <= 1 or (each.ndim == 2 and _is_valid_time(each))]
     return max(filter(_notation, found), key=rank, default=None)
+
+
+def _is_valid_time(time: xr.DataArray) -> bool:
+    """Whether a coordinate says when the values hold. For forecasts it may have two dimensions, start and lead."""
+    return time.name == "valid_time" or text_attribute(time, "standard_name") == "time"
 
 
 def _notation(time: xr.DataArray) -> str | None:

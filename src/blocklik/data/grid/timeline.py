@@ -34,6 +34,7 @@ class Timeline:
     zone: datetime.timedelta = datetime.timedelta()  # ahead of UTC
     doubt: str = ""  # about the dates
     counts_days: bool = False  # of the year, so that its dates depend on the year
+    on_repeats: str = ""  # how to choose among steps of one time
     _indexes: dict[object, dict[object, list[Step]]] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
