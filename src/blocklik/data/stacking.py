@@ -14,7 +14,8 @@ from blocklik.errors import BlocklikError, warn
 _MOST_NOTES = 5
 
 # The least memory for each observation of a field in space and time, in bytes. To stack the times takes two copies of
-# each value and its coordinates, and one of its time. The leanest whole analysis that was measured took about 1,200.
+# each value and its coordinates, and one of its time. The leanest analysis takes more: about 400 in the
+# largest job of the workflow, and 1,200 in `analyse`.
 BYTES_TO_STACK, BYTES_TO_ANALYSE = 56, 300
 
 
