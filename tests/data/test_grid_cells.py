@@ -125,7 +125,7 @@ def ocean():
     """The salinity is 0 on land, of which there is more at depth."""
     salinity = field(time=pd.date_range("2000", periods=2, freq="MS"), depth=[5, 50], lat=range(4), lon=range(5))
     is_wet = (salinity.lon > salinity.depth // 50 + 1) & (salinity.lat >= 0)
-    return xr.Dataset({"S": salinity.where(is_wet, 0), "wet": is_wet.astype("i1")})
+    return xr.Dataset({"S": salinity.where(is_wet, 0), "wet": is_wet})
 
 
 def test_zeros_that_a_mask_shows_to_be_land_are_pointed_out_and_can_be_left_out():

@@ -201,6 +201,13 @@ def test_percentiles_and_statistics_of_one_name_must_be_chosen(tmp_path):
     assert first_value(path, variable="t", select={"stepType": "accum"}) == 2
 
 
+def test_quantities_with_no_name_must_be_chosen(tmp_path):
+    path = write(tmp_path / "a", [({"parameterCategory": 190, "parameterNumber": k}, k) for k in (201, 202)])
+    with pytest.raises(BlocklikError, match="parameterNumber to one of 201, 202"):
+        read_grid(path)
+    assert first_value(path, select={"parameterNumber": 202}) == 202
+
+
 @pytest.fixture
 def era5(tmp_path):
     """Two days of hourly totals from forecasts at 06:00 and 18:00. Each counts from the hour at which it ends."""

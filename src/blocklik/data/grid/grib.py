@@ -25,7 +25,7 @@ IS_STORED, START, END, REFUSAL = "message_is_stored", "message_start", "message_
 
 # The keys of `grid.select` that choose among messages. All are those of ecCodes but `stepLength`, which is in hours.
 PERIOD_KEYS = ("stepRange", "startStep", "stepLength")
-OTHER_KEYS = ("percentileValue", "lowerLimit", "upperLimit", "bottomLevel")
+OTHER_KEYS = ("percentileValue", "lowerLimit", "upperLimit", "bottomLevel", "parameterCategory", "parameterNumber")
 CHOOSING_KEYS = ("stepType", *PERIOD_KEYS, *OTHER_KEYS)
 
 _VARIABLE_KEYS = ("paramId", "typeOfLevel", "stepType", "dataType", "gridType", "numberOfPoints")

@@ -4,7 +4,7 @@ import re
 
 import xarray as xr
 
-from blocklik.data.grid.axes import is_numeric, is_place
+from blocklik.data.grid.axes import is_place
 from blocklik.data.grid.packing import text_attribute
 
 _MASK_WORDS = r"mask|(?<![a-z])(lsm|wet|land.?sea|sea.?land)(?![a-z])"
@@ -13,7 +13,7 @@ _MASK_WORDS = r"mask|(?<![a-z])(lsm|wet|land.?sea|sea.?land)(?![a-z])"
 def varies_by_cell(array: xr.DataArray, key: str) -> bool:
     """Whether `grid.select` keeps some cells by this coordinate, and does not take one slice by it."""
     coordinate = array[key]
-    if key in array.dims or not coordinate.ndim or not is_numeric(coordinate):
+    if key in array.dims or not coordinate.ndim or coordinate.dtype.kind not in "bfiu":
         return False
     along_sites = sum(each.dims == coordinate.dims and is_place(each) for each in array.coords.values()) >= 2
     return coordinate.ndim > 1 or along_sites

@@ -1,5 +1,6 @@
 """Choose a file's field, and one level, depth or member of it."""
 
+from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
@@ -36,14 +37,17 @@ def list_candidates(datasets: list[xr.Dataset]) -> list[Choice]:
         if array.ndim and is_numeric(array) and not is_place(array)
         if name not in auxiliary and not str(name).endswith(("_bnds", "_bounds"))
     ]
-    likely = [(dataset, name) for dataset, name in fields if dataset[name].ndim > 1 or _is_of_sites(dataset, name)]
+    of_sites = {dims for dataset in datasets for dims in _dimensions_of_sites(dataset)}
+    likely = [(dataset, name) for dataset, name in fields if dataset[name].ndim > 1 or dataset[name].dims in of_sites]
     return likely or fields
 
 
-def _is_of_sites(dataset: xr.Dataset, name: str) -> bool:
-    """Whether a longitude and a latitude have the variable's own dimensions."""
-    alike = [other for other, each in dataset.variables.items() if each.dims == dataset[name].dims]
-    return sum(is_place(dataset[other]) for other in alike) >= 2
+def _dimensions_of_sites(dataset: xr.Dataset) -> list[tuple[Any, ...]]:
+    """Return the dimensions that a longitude and a latitude share."""
+    places = Counter(
+        each.dims for name, each in dataset.variables.items() if each.ndim == 1 and is_place(dataset[name])
+    )
+    return [dims for dims, count in places.items() if count >= 2]
 
 
 def find_variable(datasets: list[xr.Dataset], name: str, select: Collection[str], source: str) -> Choice | None:
