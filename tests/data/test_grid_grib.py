@@ -1,5 +1,7 @@
 """GRIB's orders of cells, its periods, and forecasts by their valid time."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -90,7 +92,9 @@ def scanned(grid, mode):
 @pytest.mark.parametrize("grid", ["regular", "rotated", "gaussian", *PROJECTIONS])
 def test_every_scanning_mode_puts_each_value_in_its_cell(tmp_path, grid):
     for mode in range(0, 256, 16):
-        sites = read_grid(write(tmp_path / str(mode), [scanned(grid, mode)]))
+        is_disputed = grid in ("polar", "lambert") and (mode & WESTWARD or not mode & NORTHWARD)
+        with pytest.warns(BlocklikWarning, match="runs south or west") if is_disputed else nullcontext():
+            sites = read_grid(write(tmp_path / str(mode), [scanned(grid, mode)]))
         lon, lat = sites.coordinates.T
         assert len(np.unique(sites.values)) == ROWS * COLUMNS
         np.testing.assert_allclose(sites.values, (lon + 180) % 360 - 180 + 10 * lat, atol=1e-3, err_msg=f"{mode=}")

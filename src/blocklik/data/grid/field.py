@@ -18,6 +18,7 @@ from blocklik.data.grid.opening import Source, open_datasets, unreadable
 from blocklik.data.grid.packing import text_attribute, unpack
 from blocklik.data.grid.problems import Problems
 from blocklik.data.grid.region import Window, select
+from blocklik.data.grid.scanning import IS_DISPUTED
 from blocklik.data.grid.stamps import find_time, read_timeline
 from blocklik.data.grid.time_axis import time_axis
 from blocklik.data.grid.timeline import Step, Timeline
@@ -68,6 +69,11 @@ class Part:
                 cut |= position(array, key, wanted[key], self.source)
         array = array.isel(cut)
         self.layout = find_layout(array, described)
+        if array.encoding.get(IS_DISPUTED):
+            warn(
+                f"{described} runs south or west on its projection, which providers encode in two ways. Its first grid "
+                "point is taken as the place of its first value: check the region on the map."
+            )
         taken = [*slices, *(key.removesuffix(INDEX) for key in slices)]
         time = find_time(array, [*self.layout.dims, *taken])
         self.time_dims = () if time is None else time.dims

@@ -14,6 +14,8 @@ from xarray.core import indexing
 
 from blocklik.errors import BlocklikError
 
+IS_DISPUTED = "scanning_is_disputed"  # a key of a variable's encoding
+
 # ecCodes places the cells of these grids as if they ran east and north along rows, whatever the message says.
 _PROJECTED = ("lambert", "mercator", "polar_stereographic")
 
@@ -32,6 +34,11 @@ class Scanning:
     def is_plain(self) -> bool:
         """Whether cfgrib reads this order rightly by itself."""
         return not (self.westward or self.by_columns or self.alternating or (self.projection and self.southward))
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether centres differ on which corner the first grid point is. A Mercator grid states its last point too."""
+        return bool(self.projection) and "+proj=merc" not in self.projection and (self.westward or self.southward)
 
     def as_rows(self, stored: np.ndarray) -> np.ndarray:
         """Fold a message's sequence into rows and columns, as if every line of it ran the same way."""
@@ -83,7 +90,8 @@ def rearranged(dataset: xr.Dataset, scanning: Scanning, path: Path) -> xr.Datase
     else:
         east, north = scanning.as_rows(lon.values), scanning.as_rows(lat.values)
     values = indexing.LazilyIndexedArray(_Rows(array.variable, scanning.positions()))
-    variable = xr.Variable((*array.dims[:-1], "y", "x"), values, array.attrs, array.encoding)
+    encoding = array.encoding | {IS_DISPUTED: scanning.is_disputed}
+    variable = xr.Variable((*array.dims[:-1], "y", "x"), values, array.attrs, encoding)
     cells = {"longitude": (("y", "x"), east, lon.attrs), "latitude": (("y", "x"), north, lat.attrs)}
     return dataset.drop_dims("values").assign({name: variable}).assign_coords(cells)
 
