@@ -128,6 +128,12 @@ def test_a_signal_is_told_from_a_plain_failure():
     assert cause_of_exit(1, "fit") is None
 
 
+def test_a_job_that_only_reads_is_not_told_to_do_less_exact_algebra():
+    for job, does_algebra in (("fit_design", True), ("read_observations", False), ("zinc_read_times", False)):
+        for cause in (cause_of(MemoryError(), job), cause_of_exit(-9, job)):
+            assert ("scale.exact_up_to" in cause.text) == does_algebra
+
+
 def test_a_table_cut_between_rows_is_refused_unless_it_is_the_users(tmp_path):
     (out := tmp_path / "run").mkdir()
     tables = [tmp_path / "mine.csv", out / "variogram.csv"]

@@ -15,7 +15,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 NO_ROOM_STATUS = 28  # a job's exit status, for when its log cannot be written either
 QUIET = "BLOCKLIK_QUIET"  # set for jobs whose logs a display reads, so that they write nowhere else
 _FINAL = "A retry cannot mend this."
-_LESS_MEMORY = "Lower scale.exact_up_to, run fewer jobs at once (--cores 1), or give the job more memory."
+_READING_RULES = ("read_observations", "read_times")  # in a module, a rule's name may have a prefix
 
 
 class Cause(NamedTuple):
@@ -83,7 +83,7 @@ def cause_of(error: BaseException, job: str) -> Cause | None:
     if full := lack_of_room(error):
         return full_disk(full.filename)
     if isinstance(error, MemoryError):
-        return Cause(f"{job} ran out of memory. {_LESS_MEMORY}", is_final=False)
+        return Cause(f"{job} ran out of memory. {_how_to_need_less(job)}", is_final=False)
     if isinstance(error, OSError) and error.errno in REFUSED:
         file = os.path.abspath(error.filename or "")
         return Cause(f"Cannot use {file} ({error.strerror}). Change its permissions, or work in another folder.", True)
@@ -97,5 +97,11 @@ def cause_of_exit(status: int, job: str) -> Cause | None:
     if status == NO_ROOM_STATUS:
         return full_disk()
     if name := {each.value: each.name for each in signal.Signals}.get(-status if status < 0 else status - 128):
-        return Cause(f"{job} was killed by {name}, most often a sign of too little memory. {_LESS_MEMORY}", False)
+        return Cause(f"{job} was killed by {name}, most often a sign of too little memory. {_how_to_need_less(job)}", False)
     return None
+
+
+def _how_to_need_less(job: str) -> str:
+    """Say how to fit a job in memory. Reading does no exact algebra, so scale.exact_up_to would not help it."""
+    first = "Take fewer times, cells or rows" if job.endswith(_READING_RULES) else "Lower scale.exact_up_to"
+    return f"{first}, run fewer jobs at once (--cores 1), or give the job more memory."

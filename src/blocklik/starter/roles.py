@@ -85,11 +85,6 @@ def is_aside(name: str) -> bool:
     return bool(words_in(name) & _ASIDES)
 
 
-def is_measured(cells: Sequence[str]) -> bool:
-    """Whether cells are numbers, and not flags, classes, identifiers, years or dates."""
-    return why_not_measured("", cells) is None
-
-
 def why_not_measured(name: str, cells: Sequence[str]) -> str | None:
     """Say what a column holds in place of a measurement, or return None if it may hold one."""
     texts = [text for text in map(tidy, cells) if text not in MISSING_WORDS]

@@ -91,7 +91,7 @@ def read_days(cells: Cells, request: Request, units: str) -> Days | None:
     heading = cells.headings[-1]
     has_zone = cells.has_time_zone if column.dtype.kind == "M" else bool(parts["ahead"].notna().any())
     if not has_zone and re.search(NAMES_UTC, f"{heading} {units}"):  # then the times are right with a zone or without
-        has_zone = None
+        return Days(days[which], request.calendar, None)
     return Days(days[which], request.calendar, has_zone)
 
 
