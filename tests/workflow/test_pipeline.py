@@ -89,11 +89,10 @@ def test_the_saved_config_holds_no_password():
 
 def test_a_second_run_on_one_name_is_refused(capsys):
     paths = paths_of()
-    Path(paths.out).mkdir(parents=True)
     first = Hooks(paths)
-    first._hold_lock()
+    first.start(is_local=False)
     with pytest.raises(SystemExit):
-        Hooks(paths)._hold_lock()
+        Hooks(paths).start(is_local=False)
     assert "Another run is writing to results/run" in capsys.readouterr().err
 
 

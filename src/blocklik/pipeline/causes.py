@@ -97,7 +97,8 @@ def cause_of_exit(status: int, job: str) -> Cause | None:
     if status == NO_ROOM_STATUS:
         return full_disk()
     if name := {each.value: each.name for each in signal.Signals}.get(-status if status < 0 else status - 128):
-        return Cause(f"{job} was killed by {name}, most often a sign of too little memory. {_how_to_need_less(job)}", False)
+        what = f"{job} was killed by {name}, most often a sign of too little memory."
+        return Cause(f"{what} {_how_to_need_less(job)}", is_final=False)
     return None
 
 
