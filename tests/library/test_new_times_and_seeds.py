@@ -72,6 +72,20 @@ def test_a_predicted_grid_serves_as_new_places(bare, zoned):
         xr.testing.assert_allclose(a.predict(step=0.5, time=grid["time"]), grid)
 
 
+def test_a_grid_in_another_zone_takes_new_times_by_its_own_clock_alone(tmp_path):
+    hours = ("time", [0, 3, 6], {"units": "hours since 2024-05-01 09:00 +09:00"})
+    values = ROWS["z"].to_numpy().reshape(3, 4, 5)
+    axes = {"time": hours, "y": np.arange(4) / 10, "x": np.arange(5) / 10}
+    xr.DataArray(values, axes, name="z").to_netcdf(tmp_path / "tokyo.nc")
+    a = bl.analyse(
+        tmp_path / "tokyo.nc", time={}, model=MODEL | {"time": "joint", "fixed": MODEL["fixed"] | {"nugget": 0}}
+    )
+    np.testing.assert_allclose(a.predict(time=NOON)["mean"][0], values[1], atol=1e-6)
+    for new in ({"time": NOON_IN_TOKYO}, {"new": xr.load_dataarray(tmp_path / "tokyo.nc")}):
+        with pytest.raises(bl.BlocklikError, match=r"times have no time zone, and .* have one"):
+            a.predict(**new)
+
+
 def test_gridded_data_are_in_utc_and_take_either_kind():
     cube = xr.DataArray(ROWS["z"].to_numpy().reshape(6, 2, 5), {"time": HOURS, "y": [0.4, 0.6], "x": np.arange(5) / 5})
     a = bl.analyse(cube, time={}, model=MODEL | {"time": "joint"})

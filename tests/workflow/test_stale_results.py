@@ -64,6 +64,18 @@ def change(project, changes):
     project.configure(merged(read_config(project.folder / "config.yaml"), changes))
 
 
+def assert_tables_as_in_memory(project):
+    """`analyse` keeps nothing from one call to the next, and is much quicker than a clean run."""
+    config = validate(read_config(project.folder / "config.yaml")).model_dump()
+    settings = {key: config[key] for key in ("seed", "projection", "model", "methods", "bootstrap", "godambe", "scale")}
+    fresh = bl.analyse(project.folder / "sst.nc", grid=config["grid"], **settings)
+    loaded = bl.load(project.results)
+    for ours, expected in ((loaded.estimates, fresh.estimates), (loaded.series, fresh.series)):
+        if expected is not None:
+            numbers = expected.select_dtypes("number").dropna(axis=1, how="all")
+            pd.testing.assert_frame_equal(ours[list(numbers)], numbers, rtol=1e-6, check_dtype=False)
+
+
 def assert_as_a_clean_run(project, folder):
     shutil.copytree(project.folder, folder, ignore=shutil.ignore_patterns("results", ".snakemake"))
     Project(folder, config=None).run()
@@ -81,19 +93,22 @@ def assert_as_a_clean_run(project, folder):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(int(os.environ.get("BLOCKLIK_TEST_SEQUENCES", 1))))
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 def test_after_any_changes_and_targets_the_outputs_are_those_of_a_clean_run(tmp_path, mode, seed):
+    """Each change comes by itself, since one that reruns much would hide another that reruns too little."""
     project, chance = started(tmp_path / "used", mode), random.Random(f"{mode} {seed}")
     project.run()
-    later = {"grid": {"time": "2000-02" if mode == "one time" else {"to": "2000-05"}}}
-    first = read_config(project.folder / "config.yaml")
-    for number in range(2):
-        for _ in range(2):
-            one, other = chance.sample([*CHANGES, later, later], 2)
-            project.configure(merged(merged(first, one), other))
-            project.run(chance.choice(["all", "fit", "prepare", "figures", "tables", "advise"]))
-        project.run()
-        assert_as_a_clean_run(project, tmp_path / f"clean{number}")
-        assert project.planned() == {}
+    changes = [*CHANGES, {"grid": {"time": "2000-02" if mode == "one time" else {"to": "2000-05"}}}]
+    chance.shuffle(changes)
+    for each in changes:
+        change(project, each)
+        if chance.random() < 0.25:
+            project.run(chance.choice(["fit", "prepare", "figures", "advise"]))
+        project.run("tables")
+        assert_tables_as_in_memory(project)
+    project.run()
+    assert_as_a_clean_run(project, tmp_path / "clean")
+    assert project.planned() == {}
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import xarray as xr
 from blocklik.checks import require_memory
 from blocklik.data.grid.axes import is_numeric
 from blocklik.data.grid.packing import unpack
+from blocklik.data.grid.stamps import ahead_of_utc
 from blocklik.data.grid.variables import list_fields
 from blocklik.data.table.classes import class_label
 from blocklik.data.times import check_zones
@@ -147,7 +148,8 @@ class Template:
 def times_of(coordinate: xr.DataArray, data_have_zone: bool | None) -> list[Any]:
     """List an array's times. Dates become text, which has a zone if the data's times have one.
 
-    Dates of a CF file, or of a predicted grid, show no zone but are in UTC by convention. They suit any data.
+    Dates of a CF file, or of a predicted grid, show no zone but are in UTC by convention. They suit any data,
+    unless xarray has moved them to UTC from another zone that their file states.
     """
     if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
         check_zones(data_have_zone, True, "those of the array")
@@ -155,9 +157,11 @@ def times_of(coordinate: xr.DataArray, data_have_zone: bool | None) -> list[Any]
     times = list(np.atleast_1d(coordinate.values))
     if not all(isinstance(each, np.datetime64 | cftime.datetime) for each in times):
         return times
-    is_from_cf = " since " in coordinate.encoding.get("units", "")
-    if not is_from_cf:
+    units = coordinate.encoding.get("units", "")
+    if " since " not in units:
         check_zones(data_have_zone, False, "those of the array")
+    elif ahead_of_utc(units):
+        check_zones(data_have_zone, True, f"those of the array, which count in {units},")
     return [f"{each}Z" if data_have_zone else str(each) for each in times]
 
 

@@ -132,6 +132,8 @@ def observe(
         index=_labels(field, window, cells) if is_labelled else None,
         crs=layout.crs,
         distance_units=layout.units,
+        # A file's times stay on its own clock. Unless that is UTC, a new time with a zone cannot be set beside them.
+        has_time_zone=False if field.timeline and field.timeline.zone else None,
     )
 
 

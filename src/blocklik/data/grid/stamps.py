@@ -119,11 +119,19 @@ def _dated_timeline(dataset: xr.Dataset, time: xr.DataArray, description: str, s
     elif not is_climatology:
         doubt = _doubt(dataset, time, stamps, source)
 
-    zone = re.search(ZONE, text_attribute(time, "units")) if is_numeric(time) else None
-    ahead = datetime.timedelta(minutes=int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0)
+    ahead = ahead_of_utc(text_attribute(time, "units") if is_numeric(time) else "")
     steps = [Step(*each, k) for k, each in enumerate(zip(dates, stamps, spans, strict=True))]
     baseline = f"{years[0]}-{years[1]}" if len(years) == 2 else None
     return Timeline(steps, description, is_climatology, baseline, ahead, doubt)
+
+
+def ahead_of_utc(units: str) -> datetime.timedelta:
+    """Return the offset of the zone that CF's units of time end with, which is 0 if they state none."""
+    zone = re.search(ZONE, units)
+    if zone is None:
+        return datetime.timedelta()
+    offset = datetime.timedelta(hours=int(zone[3]), minutes=int(zone[4] or 0))
+    return -offset if zone[2] == "-" else offset
 
 
 def _days_a_year(start: Any, end: Any, stamp: Any) -> float | None:
