@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -68,7 +69,9 @@ def site_array(xy: ArrayLike, name: str = "xy", at_least: int = 1) -> np.ndarray
 def time_array(time: Any, n: int, name: str = "time") -> np.ndarray:
     """Numbers as they are. Dates count in days from 1970, and durations in days. One time serves for every site."""
     if is_dated(time):
-        dates = time.to_numpy("M8[us]") if hasattr(time, "iloc") else np.asarray(time, "M8[us]")
+        with warnings.catch_warnings():  # NumPy puts dates that have a zone in UTC, which is what is wanted
+            warnings.filterwarnings("ignore", "no explicit representation of timezones")
+            dates = time.to_numpy("M8[us]") if hasattr(time, "iloc") else np.asarray(time, "M8[us]")
         time = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
     elif _kind_of(time) == "m":
         time = np.asarray(time) / np.timedelta64(1, "D")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import blocklik as bl
 from blocklik.data.table.columns import read_table
@@ -152,7 +153,7 @@ def test_data_with_stale_columns_take_only_new_sites_that_match_those(expected):
     for new in (*reprojections(NEW, UTM), stale):
         pd.testing.assert_frame_equal(fitted.predict(new), expected, rtol=1e-6)
     for new in (recomputed, bare):
-        with pytest.raises(BlocklikError, match=r"zone 32N, and the data's x and y are not.*plain table"):
+        with pytest.raises(BlocklikError, match=r"zone 32N, and the data's x and y are not.*with no CRS"):
             fitted.predict(new)
 
 
@@ -204,3 +205,20 @@ def test_heights_that_are_equal_or_in_the_model_leave_plain_duplicates(heights, 
 def test_stations_with_elevations_give_no_warning():
     assert len(read_table(profiles([120, 840, 15, 2300], x=[1, 2, 3, 4]), value="z").values) == 4
     assert len(read_table(profiles([120, 121, 15, 2300]).assign(t=range(4)), value="z", time="t").values) == 4
+
+
+def test_one_mistyped_coordinate_is_named_and_costs_no_crs(planar):
+    slipped = SITES.assign(x=SITES["x"] + 500 * (SITES.index == 7))
+    with pytest.warns(BlocklikWarning, match=r"1 site .* do not lie on their geometry.*row 7"):
+        assert analyse(slipped, x="x", y="y").summary["crs"] == planar.summary["crs"]
+
+
+def test_rasters_and_regions_in_a_crs_that_the_data_are_not_in_are_refused_as_points_are(planar):
+    pytest.importorskip("rioxarray")
+    stale = analyse(SITES.to_crs(DEGREES), x="x", y="y")
+    cells = xr.DataArray(np.ones((2, 2)), {"y": [5.002e6, 5.001e6], "x": [6.01e5, 6.02e5]})
+    in_utm = cells.rio.write_crs(UTM)
+    np.testing.assert_allclose(stale.predict(in_utm)["mean"], planar.predict(in_utm)["mean"], rtol=1e-6)
+    for places in ({"new": cells.rio.write_crs(NEXT_ZONE)}, {"step": 5000, "region": NEW.to_crs(NEXT_ZONE)}):
+        with pytest.raises(BlocklikError, match="the data's x and y are not"):
+            stale.predict(**places)

@@ -74,6 +74,11 @@ def test_a_region_may_be_a_line_or_a_point(plane, region):
     assert mean_of(plane, step=150, region=region) == pytest.approx(at(plane, x=x, y=y))
 
 
+def test_a_step_wider_than_the_region_puts_no_node_outside_it(plane):
+    grid = plane.predict(step=5000, region=box(0, 1000, 100, 400))
+    assert (grid.x.values.tolist(), grid.y.values.tolist()) == ([0, 1000], [100, 400])
+
+
 def test_nodes_start_at_the_corner_and_gain_a_last_one_only_where_the_step_does_not_divide(plane):
     grid = plane.predict(step=150, region=box(0, 1000, 0, 900))
     assert grid.x.values.tolist() == list(range(0, 1051, 150)) and grid.y.values.tolist() == list(range(0, 901, 150))
@@ -150,7 +155,7 @@ def test_a_meridian_that_comes_twice_counts_once(sphere):
         (60, 80, 15, [60, 75, 90]),
         (60, 90, 13, [60, 73, 86]),
         (60, 89, 17, [55, 72, 89]),
-        (85, 90, 15, [75, 90]),
+        (85, 90, 15, [85, 90]),
         (-90, 90, 50, [-75, -25, 25, 75]),
     ],
 )

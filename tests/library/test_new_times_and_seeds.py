@@ -161,12 +161,14 @@ def test_a_parquet_file_records_whether_its_times_state_a_zone(tmp_path):
         assert read_table(tmp_path / "a.parquet", value="z", coordinates=["x", "y"], time="t").has_time_zone is expected
 
 
+@pytest.mark.filterwarnings("error")
 def test_arrays_of_times_may_not_mix_both_kinds(bare):
     def predict(time, new_time):
         return bl.predict(ROWS[["x", "y"]], ROWS["z"], bare.model, PLACE, time=time, new_time=new_time).mean
 
     in_tokyo = ROWS["t"].dt.tz_localize("Asia/Tokyo")
     assert predict(in_tokyo, pd.Series([NOON_IN_TOKYO])) == pytest.approx(predict(ROWS["t"], NOON))
+    assert predict(in_tokyo, NOON_IN_TOKYO) == pytest.approx(predict(ROWS["t"], NOON))
     for mixed in ((in_tokyo, NOON), (ROWS["t"], NOON_IN_TOKYO)):
         with pytest.raises(bl.BlocklikError, match="has a time zone"):
             predict(*mixed)

@@ -210,3 +210,22 @@ def test_every_reader_places_a_written_grid(tmp_path, crs, lon, lat, units, metr
     mapping = {key: value for key, value in grid["crs"].attrs.items() if key != "crs_wkt"}
     mapping |= {key: metres * mapping[key] for key in ("false_easting", "false_northing")}
     assert_placed(pyproj.CRS.from_cf(mapping), metres * grid.x[0].item(), metres * grid.y[0].item())
+
+
+def test_a_raster_that_was_unpacked_by_hand_is_not_unpacked_again(opened):
+    heights = HEIGHT + 0.25
+    packed = opened((heights, 0.01, 5)).squeeze("band", drop=True)
+    by_hand = (packed.where(INSIDE) * 0.01 + 5).assign_attrs(scale_factor=0.01, add_offset=5)
+    a = analysed(covariates=["height"])
+    with pytest.warns(bl.BlocklikWarning, match="taken as unpacked already"):
+        predicted = a.predict(by_hand.to_dataset(name="height"))["mean"]
+        as_data = read_grid(by_hand).values
+    np.testing.assert_allclose(predicted, a.predict(heights.where(INSIDE).to_dataset(name="height"))["mean"])
+    np.testing.assert_allclose(np.sort(as_data), np.sort(heights.values[INSIDE]))
+
+
+def test_a_clip_that_leaves_no_cell_is_warned_of(plain, opened):
+    emptied = opened((HEIGHT, 1, 0), masked=True).where(False)
+    with pytest.warns(bl.BlocklikWarning, match="No cell of the raster has a value"):
+        plain.area_mean(emptied, 2)
+    assert plain.area_mean(emptied, 2, cells="all")["places"].item() == 30

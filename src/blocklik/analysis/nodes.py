@@ -79,8 +79,9 @@ def lay_out(observations: Observations, step: float | None, region: dict[str, fl
         raise BlocklikError(f"{grid} is beyond the limit of {_MOST_NODES:,}. {fix}")
     require_memory(1000 * columns * rows, grid, fix)
 
-    x = edges.west + step * np.arange(columns)
-    y = edges.south + step * np.arange(rows)
+    # A step wider than the region would put the second node far outside it, where a prediction says little of it.
+    x = edges.west + min(step, edges.east - edges.west) * np.arange(columns)
+    y = edges.south + min(step, edges.north - edges.south) * np.arange(rows)
     if y[-1] - edges.north <= _ROUNDING * step:
         y = np.minimum(y, edges.north)
     if observations.geographic:

@@ -72,7 +72,7 @@ def read_targets(source: Any, frame: Frame, data: Record, reading: dict[str, Any
     calendar = data.get("calendar", "")
     like_data = {"classes": list(frame.levels), "crs": crs, "geographic": in_degrees, "calendar": calendar}
     new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
-    check_crs_of_new_sites(new, data.get("details", {}))
+    check_crs_of_new_sites(new.crs, data.get("details", {}))
     if frame.is_circular:
         check_degrees(new.values, "the new sites' column of values")
     if new.time is not None and bool(new.calendar) != bool(calendar):

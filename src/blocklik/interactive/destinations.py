@@ -19,6 +19,7 @@ from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
 from blocklik.data.observations import Observations
 from blocklik.data.signatures import file_format
+from blocklik.data.table.geometry import check_crs_of_new_sites
 from blocklik.errors import BlocklikError, warn
 from blocklik.interactive.templates import Template, times_of
 from blocklik.outputs.cf import Layout, layout_of, with_times
@@ -41,6 +42,7 @@ def destination(
     if not isinstance(time, dict | None):
         grid = grid | {"time": list(map(str, np.atleast_1d(time)))}
     if is_shapes(grid.get("region")):
+        check_crs_of_new_sites(getattr(grid["region"], "crs", None), observations.details)
         grid = grid | {"region": bounding_box(grid["region"], observations.geographic, observations.crs)}
     nodes, names = from_arguments(Nodes, grid), list(observations.covariates)
     if isinstance(new, str | os.PathLike) and not os.path.isfile(new):
@@ -100,6 +102,7 @@ def _cells(
     from blocklik.data.grid.reader import cell_coordinates
 
     dims, centres, geographic, crs = cell_coordinates(new)
+    check_crs_of_new_sites(crs, observations.details)
     if crs and data.get("crs") and crs != data["crs"]:
         from pyproj import Transformer
 

@@ -16,7 +16,7 @@ from blocklik.data.grid.stamps import ahead_of_utc
 from blocklik.data.grid.variables import list_fields
 from blocklik.data.table.classes import class_label
 from blocklik.data.times import check_zones
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "scales", "offsets")
 
@@ -57,6 +57,11 @@ class Template:
         """
         has_value = self.has_value()
         if not has_value.any():
+            if "spatial_ref" in self.array.coords:  # as a raster from rioxarray has, which may have been clipped
+                warn(
+                    "No cell of the raster has a value, so the mean is over all of them. If you clipped it, the shape "
+                    "holds the centre of no cell that has one. If you mean every cell, pass cells='all'."
+                )
             return np.ones_like(has_value)
         if not self.along:
             return has_value

@@ -284,8 +284,9 @@ class Analysis(Plots):
         if is_shapes(grid.get("region")):
             raise BlocklikError(
                 "A `region` of shapes stands for their bounding box, whose mean is not theirs. For the mean over the "
-                "shapes, pass a raster that is clipped to them, as by `raster.rio.clip(shapes.geometry)`. For the mean "
-                "over the box, pass `region=shapes.total_bounds`, with the shapes in the data's CRS."
+                "shapes, pass a raster that has a nodata value and is clipped to them, as by "
+                "`raster.rio.clip(shapes.geometry)`. For the mean over the box, pass `region=shapes.total_bounds`, "
+                "with the shapes in the data's CRS."
             )
         targets = self._destination(new, grid).targets.only_counted()
         predictor = self._predictor_at(targets, label)

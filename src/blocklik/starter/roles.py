@@ -37,7 +37,7 @@ _QUANTITIES = {
     "count", "counts", "total", "abundance", "cases", "deaths", "pop", "population", "price", "income", "yield",
     "rain", "rainfall", "precip", "precipitation", "prcp", "snow", "temp", "temperature", "pressure", "gravity",
     "elev", "elevation", "alt", "altitude", "height", "depth", "thickness", "density", "concentration", "value",
-    "ppm", "ppb", "mm", "cm", "pa", "hpa", "percent", "pct",
+    "slp", "mslp", "mag", "magnetic", "co2", "ch4", "ppm", "ppb", "mm", "cm", "pa", "hpa", "percent", "pct",
 }  # fmt: skip
 
 _DATE = r"(1[89]|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?(\.0)?"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from blocklik.errors import BlocklikError
+from blocklik.errors import BlocklikError, warn
 
 
 def text_attribute(owner: Any, name: str) -> str:
@@ -32,11 +32,27 @@ def unpack(array: xr.DataArray, stored: np.ndarray) -> tuple[np.ndarray, int]:
     """Float64 values, NaN where missing; and how many are NaN only for being outside the valid range."""
     if stored.dtype.kind == "i" and str(array.attrs.get("_Unsigned")).lower() == "true":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-    values = _scaled(array, stored.astype(np.float64))
     missing = _is_fill(array, stored)
+    if _was_unpacked_by_hand(array, stored, missing):
+        warn(
+            f"{array.name or 'The array'} has a scale_factor or an add_offset, but does not hold whole numbers as "
+            "packed data do, so it is taken as unpacked already. Remove those attributes, and first apply them if it "
+            "is not."
+        )
+        return np.where(missing, np.nan, stored.astype(np.float64)), 0
+    values = _scaled(array, stored.astype(np.float64))
     invalid = _is_invalid(array, stored, values) & ~missing
     np.copyto(values, np.nan, where=missing | invalid)
     return values, int(np.count_nonzero(invalid))
+
+
+def _was_unpacked_by_hand(array: xr.DataArray, stored: np.ndarray, missing: np.ndarray) -> bool:
+    """Tell whether the attributes of a packing have outlived it, as they do through xarray's arithmetic."""
+    in_file = array.encoding.get("rasterio_dtype", array.encoding.get("dtype", int))
+    if stored.dtype.kind != "f" or np.dtype(in_file).kind == "f":  # a file may scale floating-point numbers too
+        return False
+    is_packed = (_numbers(array, "scale_factor") != 1).any() or _numbers(array, "add_offset").any()
+    return bool(is_packed and (stored[~missing] % 1 > 0).any())
 
 
 def _scaled(array: xr.DataArray, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What a table's geometry says of its sites: their coordinates, their CRS and their heights.
 
 Columns that are named as the coordinates need not be in the geometry's CRS. They may have other units, and `to_crs`
-leaves them as they were. So they are taken to be in a CRS only if each site then lies on its own shape.
+leaves them as they were. So they are taken to be in a CRS only if the sites then lie on their own shapes.
 """
 
 import dataclasses
@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from blocklik.data.observations import Observations
 from blocklik.data.table.cells import Cells, Request
+from blocklik.data.wording import counted
 from blocklik.errors import BlocklikError, warn
 
 LENGTHS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft"}
 WGS84 = "EPSG:4326"
 _CONTROL_POINTS = 9
+_SHARE_ASTRAY = 0.1  # if more sites than this are off their shapes, the cause is another CRS and not a slip
 
 
 def with_points(cells: Cells, request: Request) -> Cells:
@@ -69,10 +70,18 @@ def with_crs_of_columns(cells: Cells, request: Request) -> Cells:
     if cells.geographic:
         candidates = [crs for crs in (own, CRS(WGS84), own.geodetic_crs) if crs and _is_in_degrees(crs)]
     x, y = cells.columns[:2]
-    for crs in candidates:
-        if np.nanmax(_misses(x, y, cells.shapes, crs)) <= _tolerance(x, y):
-            return _stating(cells, crs)
-    return cells
+    misses = [_misses(x, y, cells.shapes, crs) for crs in candidates]
+    tolerance = _tolerance(x, y)
+    best = int(np.argmin([np.count_nonzero(each > tolerance) for each in misses]))
+    astray = np.flatnonzero(misses[best] > tolerance)
+    if len(astray) > _SHARE_ASTRAY * np.count_nonzero(~np.isnan(misses[best])):
+        return cells
+    if len(astray):
+        warn(
+            f"The coordinates of {counted(len(astray), 'site')} of {cells.source} do not lie on their geometry, as "
+            f"those of the others do (first in {cells.place(astray[0])}). The columns are used: check them."
+        )
+    return _stating(cells, candidates[best])
 
 
 def _in_crs_of_data(cells: Cells, target: Any, request: Request) -> Cells:
@@ -115,10 +124,10 @@ def control_points(cells: Cells) -> dict[str, Any]:
     return {"control_points": {"crs": cells.shapes.crs.to_wkt(), "sites": rows[chosen].tolist()}}
 
 
-def check_crs_of_new_sites(new: Observations, details: dict[str, Any]) -> None:
-    """Refuse new sites in a CRS that the data's coordinates are known not to be in. `details` are the data's."""
+def check_crs_of_new_sites(new_crs: Any, details: dict[str, Any]) -> None:
+    """Refuse points, cells or shapes in a CRS that the data are known not to be in. `details` are the data's."""
     control = details.get("control_points")
-    if not (control and new.crs):
+    if not (control and new_crs):
         return
     import geopandas
     import shapely
@@ -126,12 +135,12 @@ def check_crs_of_new_sites(new: Observations, details: dict[str, Any]) -> None:
 
     x, y, *bounds = np.transpose(control["sites"])
     shapes = geopandas.GeoSeries(shapely.box(*bounds), crs=control["crs"])
-    crs = CRS(new.crs)
+    crs = CRS(new_crs)
     if np.median(_misses(x, y, shapes, crs)) > _tolerance(x, y):
         raise BlocklikError(
             f"The new sites are in the CRS {crs.name}, and the data's x and y are not. Nor can the sites be "
             "reprojected, since those columns did not match the data's geometry, so that their CRS is unknown. Give "
-            "the new sites as a plain table in the data's own x and y, or fit again with no x and y, from the points."
+            "the new sites in the data's own x and y, with no CRS, or fit again with no x and y, from the points."
         )
 
 
