@@ -6,6 +6,8 @@ import random
 import re
 import shutil
 import signal
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -211,6 +213,34 @@ def test_no_job_outlives_a_killed_run_to_overwrite_the_next(tmp_path, is_suspend
     assert is_suspended or not (project.results / "prediction/grid.nc").exists()
     project.run("predict")
     assert float(xr.load_dataset(project.results / "prediction/grid.nc")["lon"].diff("lon")[0]) == 2
+
+
+@pytest.mark.long
+def test_a_queued_job_keeps_the_config_that_its_run_started_with(tmp_path):
+    project = started(tmp_path, "one time")
+    (tmp_path / "submit.sh").write_text('sed -i s/2000-01/2000-05/ config.yaml; sh "$1" >/dev/null 2>&1 & echo $!')
+    cluster = ("--executor", "cluster-generic", "--cluster-generic-submit-cmd", "sh submit.sh", "--jobs", 2)
+    project.run("prepare", *cluster, "--seconds-between-status-checks", 1)
+    assert read_config(tmp_path / "config.yaml")["grid"]["time"] == "2000-05"
+    assert project.json("work/observations.json")["details"]["time"] == "2000-01"
+
+
+def test_a_run_kills_the_scripts_of_the_earlier_owner_unless_they_work_in_another_folder(tmp_path, monkeypatch):
+    command = [sys.executable, "-c", "import time; time.sleep(60)", ".snakemake/scripts/job.py"]
+    (elsewhere := tmp_path / "original").mkdir()
+    (tmp_path / ".lock").write_text('{"run": 5, "jobs_see_the_lock": true}')
+    monkeypatch.chdir(tmp_path)
+    left, *others = (
+        subprocess.Popen(command, cwd=folder, env=os.environ | {RUN_NUMBER: run})
+        for folder, run in ((tmp_path, "5"), (elsewhere, "5"), (tmp_path, "6"))
+    )
+    try:
+        take_folder(tmp_path, is_local=True).close()
+        assert left.wait(10) == -signal.SIGKILL and [each.poll() for each in others] == [None, None]
+    finally:
+        for each in (left, *others):
+            each.kill()
+            each.wait()
 
 
 @pytest.mark.parametrize("is_local", [True, False], ids=["local", "cluster"])

@@ -20,7 +20,7 @@ from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.settings import checked_settings, config_text, load_settings
+from blocklik.pipeline.settings import checked_settings, config_text, keep_for_the_nodes, load_settings
 from blocklik.pipeline.stopping import stop, stopping_on_error
 from blocklik.pipeline.study_plan import StudyPlan, described
 from blocklik.versions import installed_versions

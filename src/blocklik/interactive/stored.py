@@ -20,7 +20,7 @@ from blocklik.storage.inputs import load_observations, load_sites
 from blocklik.storage.pools import load_time_sample
 from blocklik.storage.records import load_results
 
-_FINISH = "Run the workflow's target `tables`, and load it again."
+_FINISH = "Run the workflow's target `tables`, with --forceall if that finds nothing to do, and load it again."
 
 
 def load(folder: str | os.PathLike[str]) -> Analysis:

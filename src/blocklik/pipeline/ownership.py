@@ -107,10 +107,14 @@ def _is_unlocked(out: Path) -> bool:
 
 
 def _kill_scripts_of(run: int) -> None:
-    """Kill what is left of an earlier run on this machine. A job that is suspended cannot end itself."""
+    """Kill what is left of an earlier run on this machine. A job that is suspended cannot end itself.
+
+    A copy of a folder has the number of the original's run, whose jobs work elsewhere and must be left alone.
+    """
     import psutil
 
     for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if SCRIPTS in " ".join(process.cmdline()) and process.environ().get(RUN_NUMBER) == str(run):
+            is_of_that_run = SCRIPTS in " ".join(process.cmdline()) and process.environ().get(RUN_NUMBER) == str(run)
+            if is_of_that_run and process.cwd() == os.getcwd():
                 process.kill()
