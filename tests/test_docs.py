@@ -49,6 +49,7 @@ def test_config_examples_are_valid_overlays(blocks):
         assert validate(merged(read_config(ROOT / "config.yaml"), overlay)).name == overlay["name"]
 
 
+@pytest.mark.long
 def test_dry_runs_in_shell_examples_work(tmp_path):
     """CI runs the `make` targets, and the wheel's test the installation."""
     for name in ("Snakefile", "config.yaml"):

@@ -196,6 +196,7 @@ def test_a_changed_library_reruns_the_stages_that_use_it(finished, tmp_path, mod
     assert project.planned() == jobs
 
 
+@pytest.mark.long
 def test_more_replicates_keep_the_first(finished, copy):
     copy.run("bootstrap", "--config", "bootstrap={replicates: 104}")
     table = copy.table("bootstrap.csv")

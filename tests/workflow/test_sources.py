@@ -136,6 +136,7 @@ def test_files_put_in_data_are_used_and_only_the_papers_run_is_compared_with_it(
         ({"source": "ersst.201403.nc", "variable": "ssta", "region": REGION}, 3881),
     ],
 )
+@pytest.mark.long
 def test_providers_files(real_data, tmp_path, grid, n):
     for name in {grid["source"], grid.get("climatology")} - {None}:
         shutil.copy(real_data / name, tmp_path)

@@ -109,6 +109,7 @@ def test_sparse_forms_say_so_and_a_grid_is_cf_netcdf(tmp_path):
         assert float(grid["mean"].mean()) == pytest.approx(rows["zinc"].mean(), abs=0.2)
 
 
+@pytest.mark.long
 def test_an_input_replaced_by_an_older_file_is_read_again(tmp_path):
     project = own_table(tmp_path, **ONE_QUICK_FIT)
     project.run("prepare")
@@ -118,6 +119,7 @@ def test_an_input_replaced_by_an_older_file_is_read_again(tmp_path):
     assert project.planned("prepare") == {"read_observations": 1, "project_sites": 1}
 
 
+@pytest.mark.long
 def test_a_prediction_tables_warning_names_its_own_key_at_the_end(tmp_path):
     new = ROWS[200:].copy()
     new.loc[[205, 206], "Zinc"] = -9999

@@ -90,6 +90,7 @@ def test_a_parameter_added_in_one_folder_reaches_the_fits_errors_tables_and_figu
     assert "κ is the tail" in project.text("estimates.md") and project.table("bootstrap.csv")["tail"].notna().all()
 
 
+@pytest.mark.long
 def test_shear_and_a_forgotten_mean_reach_the_table_once(tmp_path):
     table = {"source": "sites.csv", "x": None, "y": None, "lon": "lon", "lat": "lat"}
     changes = {
