@@ -1,5 +1,7 @@
 # The summary, tables and figures.
 
+from blocklik.storage.fingerprints import FINGERPRINTS
+
 RESULTS = {
     "summary": SUMMARY,
     "fits": PATHS.for_each_method("fit.json"),
@@ -42,7 +44,7 @@ rule tabulate_estimates:
         times=fitted_times(next(iter(COSTS.designs))),
         series=SERIES["tables"],
     output:
-        record=f"{WORK}/tables.json",
+        record=f"{OUT}/{FINGERPRINTS}",
         csv=f"{OUT}/estimates.csv",
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
         html=report(

@@ -8,7 +8,7 @@ import numpy as np
 
 from blocklik.checks import require_memory
 from blocklik.data.grid.dates import parse_time
-from blocklik.data.observations import Observations
+from blocklik.data.observations import Observations, cell_centres
 from blocklik.data.signatures import GEOTIFF, optional_library
 from blocklik.data.times import check_zones, day_number, states_zone, time_number
 from blocklik.errors import BlocklikError
@@ -37,14 +37,14 @@ class NodeGrid:
 
     def centres(self) -> np.ndarray:
         """Return the coordinates of every node, as (y, x, 2)."""
-        return np.stack(np.meshgrid(self.x, self.y) if self.x.ndim == 1 else (self.x, self.y), axis=-1)
+        return cell_centres(self.x, self.y)
 
     def nearest_in_region(self) -> np.ndarray:
         """Return `centres`, with each node that lies beyond the region moved to its edge."""
         if self.region is None:
             return self.centres()
         west, east, south, north = self.region
-        return NodeGrid(_moved_within(self.x, west, east), _moved_within(self.y, south, north)).centres()
+        return cell_centres(_moved_within(self.x, west, east), _moved_within(self.y, south, north))
 
     def areas(self, geographic: bool) -> np.ndarray | None:
         """Return each node's weight in the mean over the region, or None if there is no region or just one node.

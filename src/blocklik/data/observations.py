@@ -9,6 +9,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def cell_centres(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the coordinates of every cell of a grid as (y, x, 2), from its axes or from arrays of its shape."""
+    return np.stack(np.meshgrid(x, y) if x.ndim == 1 else (x, y), axis=-1)
+
+
 @dataclass(frozen=True)
 class Raster:
     """The cells of a gridded field inside the region. Cells that hold no site are land, or missing.
@@ -24,7 +29,7 @@ class Raster:
 
     def centres(self) -> np.ndarray:
         """The coordinates of every cell, as (y, x, 2)."""
-        return np.stack(np.meshgrid(self.x, self.y) if self.x.ndim == 1 else (self.x, self.y), axis=-1)
+        return cell_centres(self.x, self.y)
 
 
 @dataclass(frozen=True)

@@ -200,9 +200,8 @@ def _choose_step(field: Field, window: Window, time: str | None) -> Step:
     """Return the first step of the time that was asked for, or else the last step that is complete."""
     if time is not None:
         with suppress(BlocklikError):  # reading the file with its config says what is wrong with the time
-            return choose_period(field.timeline, parse_instant(time), field.source, has_axis=field.has_time_axis).steps[
-                0
-            ]
+            period = choose_period(field.timeline, parse_instant(time), field.source, has_axis=field.has_time_axis)
+            return period.steps[0]
     steps = _steps(field)
 
     def cells(step: Step) -> int:
