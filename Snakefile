@@ -26,8 +26,6 @@ rule all:
 
 onstart:
     HOOKS.start(workflow.local_exec)
-    if IS_MAIN and workflow.local_exec:
-        fork_scripts(len(workflow.dag))
     if IS_MAIN and not workflow.local_exec:
         keep_for_the_nodes(CONFIG)
 

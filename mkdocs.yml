@@ -75,4 +75,5 @@ nav:
       - data-sources.md
   - Project:
       - architecture.md
+      - extending.md
       - CHANGELOG.md

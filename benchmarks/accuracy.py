@@ -18,17 +18,17 @@ from benchmarks.in_time import jason3, marches, pooled_errors
 from benchmarks.nongaussian import limits, recovery, waves
 from benchmarks.uncertainty import coverage, further_errors
 from benchmarks.value_models import gaps, rainfall, value_errors
+from blocklik.analysis.advice import Ladder, compare_designs
 from blocklik.config.study import Simulation
-from blocklik.covariance.families import FAMILIES
-from blocklik.covariance.model import ALWAYS, PARAMETERS
 from blocklik.designs.builders import build_design
-from blocklik.outputs import published
-from blocklik.outputs.efficiency_tables import with_published
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
-from blocklik.studies.advice import Ladder, compare_designs
+from blocklik.model.families import FAMILIES
+from blocklik.model.model import ALWAYS, PARAMETERS
+from blocklik.paper import published
+from blocklik.paper.study_tables import with_published
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
 from blocklik.studies.efficiency import with_standard_errors
-from blocklik.studies.jittered import jittered_grid
+from blocklik.studies.sites import jittered_grid
 
 SEED = 2012
 STUDY = Simulation()

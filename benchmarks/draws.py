@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 import blocklik as bl
-from blocklik.covariance.correlation import standardised
-from blocklik.covariance.matrices import cross_covariance
-from blocklik.outputs.markup import Table
+from blocklik.model.correlation import standardised
+from blocklik.model.matrices import cross_covariance
+from blocklik.report.markup import Table
 from blocklik.spatial.points import as_points
 
 SEED, DRAWS = 2012, 4000

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import blocklik as bl
-from blocklik.outputs.markup import Table
-from blocklik.pipeline.demo import ocean_cells
 from blocklik.progress import progress
+from blocklik.report.markup import Table
+from blocklik.studies.demo import ocean_cells
 
 SEED = 2012
 KINDS = ["skew", "trend", "variance", "anisotropy", "coverage", "disagreement"]

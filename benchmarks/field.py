@@ -33,7 +33,7 @@ def config() -> dict[str, Any]:
 
 @cache
 def sites_and_values() -> tuple[np.ndarray, np.ndarray]:
-    from blocklik.data.grid.reader import read_grid
+    from blocklik.io.grid.reader import read_grid
     from blocklik.spatial.projection import sinusoidal
 
     if REAL.exists():
@@ -46,7 +46,7 @@ def sites_and_values() -> tuple[np.ndarray, np.ndarray]:
 
 def _simulated() -> Path:
     import blocklik as bl
-    from blocklik.pipeline.demo import ocean_cells
+    from blocklik.studies.demo import ocean_cells
 
     path = OUT / "simulated.csv"
     if not path.exists():

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.harness import alone, timed
-from blocklik.data.grid.reader import read_grid
-from blocklik.outputs.markup import Table
+from blocklik.io.grid.reader import read_grid
+from blocklik.report.markup import Table
 
 FIRST, LAST = 1991, 2020
 

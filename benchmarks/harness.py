@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from blocklik.outputs.markup import Table, write_tables
+from blocklik.report.markup import Table, write_tables
 
 ROOT = Path(__file__).parent.parent
 OUT = ROOT / "results" / "benchmarks"

@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 
 import blocklik as bl
 from benchmarks.field import DATA
-from blocklik.covariance.families import FAMILIES
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
+from blocklik.model.families import FAMILIES
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
 
 SCORES = ["RMSE", "MAE", "CRPS", "95% coverage"]
 

@@ -11,12 +11,12 @@ import blocklik as bl
 from benchmarks.field import DATA, DESIGNS, TITLE, sites_and_values
 from benchmarks.harness import THREADS, timed
 from blocklik.designs.builders import build_design
-from blocklik.nongaussian.fitting import FITTERS
-from blocklik.nongaussian.models import turn_between
-from blocklik.nongaussian.sandwich import simulated_godambe
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
-from blocklik.studies.jittered import sites_of_size
+from blocklik.inference.distributions import DISTRIBUTIONS
+from blocklik.inference.nongaussian.godambe import simulated_godambe
+from blocklik.model.directions import turn_between
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
+from blocklik.studies.sites import sites_of_size
 
 SEED = 2012
 
@@ -48,7 +48,8 @@ def other_distributions(_: Path) -> list[Table]:
 
 
 def _fit(design: bl.Design, model: bl.Model, z: np.ndarray) -> bl.Fit:
-    return FITTERS[model.distribution](design, model, np.ones((design.n, 1))).fit(z, show_progress=False)
+    fitter = DISTRIBUTIONS[model.distribution].fitter(design, model, np.ones((design.n, 1)), False, None)
+    return fitter.fit(z, show_progress=False)
 
 
 def recovery(_: Path) -> list[Table]:

@@ -62,7 +62,7 @@ def scattered_fit(label: str, path: str, repeats: int = 3) -> dict[str, Any]:
 
 def evaluation(label: str) -> dict[str, Any]:
     """Median times of one evaluation with derivatives: on one thread and two, and with a Matérn of any smoothness."""
-    from blocklik.covariance.correlation import standardised
+    from blocklik.model.correlation import standardised
 
     xy, z = sites_and_values()
     design = build_design(xy, DESIGNS[label])
@@ -94,7 +94,7 @@ def first_call(case: str) -> dict[str, Any]:
 
 
 def many_fits() -> dict[str, Any]:
-    from blocklik.studies.jittered import jittered_grid
+    from blocklik.studies.sites import jittered_grid
 
     xy = jittered_grid(500, 0.03, 0.01, seed=0)
     design, fields = bl.full(xy), bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.15), 1000)

@@ -1,4 +1,4 @@
-"""Against release 0.1.0, which is taken from the git history. Taking turns spreads the machine's drift evenly."""
+"""Against earlier releases, which are taken from the git history. Taking turns spreads the machine's drift evenly."""
 
 import json
 import subprocess
@@ -12,16 +12,17 @@ import numpy as np
 
 from benchmarks import field, ours
 from benchmarks.harness import ROOT, THREADS, alone, environment_for, run, workflow
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
 
-FIRST_RELEASE = "1ef3ccc"
+RELEASES = {"0.1.0": "1ef3ccc", "0.2.0": "a66222c"}
 
 
-def earlier_source(scratch: Path) -> str:
-    """What to put on PYTHONPATH."""
-    (folder := scratch / "release").mkdir()
-    run(["git", "archive", "--output", scratch / "release.tar", FIRST_RELEASE])
+def earlier_source(scratch: Path, release: str = "0.1.0") -> str:
+    """Unpack a release, and return what to put on PYTHONPATH to run it."""
+    folder = scratch / f"release-{release}"
+    folder.mkdir()
+    run(["git", "archive", "--output", scratch / "release.tar", RELEASES[release]])
     run(["tar", "xf", scratch / "release.tar"], folder)
     return str(folder / "src")
 
@@ -44,7 +45,7 @@ def paper_model(scratch: Path, source: str) -> Iterator[tuple[list[str], Callabl
 def release(scratch: Path) -> list[Table]:
     rows = []
     with (
-        paper_model(scratch, earlier_source(scratch)) as (tasks, old),
+        paper_model(scratch, earlier_source(scratch, "0.2.0")) as (tasks, old),
         paper_model(scratch, str(ROOT / "src")) as (_, new),
     ):
         for task in tasks:
@@ -55,31 +56,40 @@ def release(scratch: Path) -> list[Table]:
             before, now = np.transpose(turns) / 2
             low, middle, high = np.quantile(now / before, [0.25, 0.5, 0.75])
             rows.append([task, number(np.median(now), 3), f"{middle:.2f}", f"{low:.2f} to {high:.2f}", f"{change:.0e}"])
-    header = ["Work", "Seconds", "Over 0.1.0's", "Quartiles", "Relative change of φ"]
-    return [Table(f"The paper's model against release 0.1.0, on {field.TITLE}", header, rows)]
+    header = ["Work", "Seconds", "Over 0.2.0's", "Quartiles", "Relative change of φ"]
+    return [Table(f"The paper's model against release 0.2.0, on {field.TITLE}", header, rows)]
 
 
 def small_run(scratch: Path) -> list[Table]:
-    """The default target of each release, so this one's includes the diagnostics."""
-    if not (path := field.DATA / "tables/meuse.csv").exists():
+    """Time the default target on a small table, where starting the jobs takes longer than their work."""
+    path = field.DATA / "tables/meuse.csv"
+    if not path.exists():
         return [Table("meuse", ["Skipped"], [[f"{path.name} is not in BLOCKLIK_TEST_DATA"]])]
     methods = [{"method": name, "cutoff": 700} for name in ("bicl", "pcl")]
     config = {"table": {"source": str(path), "x": "x", "y": "y", "value": "zinc"}}
     config |= {"methods": [*methods, {"method": "bcl", "blocks": 5, "neighbours": 1}]}
-    runs = {
-        "0.1.0": (config, earlier_source(scratch)),
-        "This release": (config, str(ROOT / "src")),
-        "This release, with no diagnostics": (config | {"diagnostics": {"enabled": False}}, str(ROOT / "src")),
-    }
-    turns = np.array(
-        [
-            [workflow(scratch / f"{name} {k}", own, PYTHONPATH=source).seconds for name, (own, source) in runs.items()]
-            for k in range(5)
-        ][1:]  # the first compiles
-    )
-    columns = zip(runs, np.median(turns, axis=0), np.median(turns[:, :1] / turns, axis=0), strict=True)
-    rows = [[name, number(seconds, 3), f"{ratio:.2f}"] for name, seconds, ratio in columns]
-    return [Table("The whole workflow on meuse's 155 sites", ["Version", "Seconds", "Times as fast"], rows)]
+    return [_beside_last_release(scratch, "meuse's 155 sites", config, config, turns=3)]
+
+
+def whole_run(scratch: Path) -> list[Table]:
+    """Time the default target on the benchmark field."""
+    small = {"grid": {"source": "demo", "time": "2012-03", "climatology": "demo"}, "demo": {"resolution": 6}}
+    small |= {"methods": [{"method": "bcl", "blocks": 5, "neighbours": 1}, {"method": "bicl", "cutoff": 2000}]}
+    return [_beside_last_release(scratch, field.TITLE, field.config(), small, turns=1)]
+
+
+def _beside_last_release(scratch: Path, data: str, config: dict, warm_up: dict, turns: int) -> Table:
+    """Run the workflow with 0.2.0 and with this release in turn, once `warm_up` has had each compile its kernels."""
+    sources = {"0.2.0": earlier_source(scratch, "0.2.0"), "This release": str(ROOT / "src")}
+    for name, source in sources.items():
+        workflow(scratch / f"{name} warm", warm_up, PYTHONPATH=source)
+    seconds = np.zeros((turns, len(sources)))
+    for turn in range(turns):
+        for k, (name, source) in enumerate(sources.items()):
+            seconds[turn, k] = workflow(scratch / f"{name} {turn}", config, PYTHONPATH=source).seconds
+    columns = zip(sources, np.median(seconds, axis=0), np.median(seconds / seconds[:, :1], axis=0), strict=True)
+    rows = [[name, number(median, 3), f"{ratio:.2f}"] for name, median, ratio in columns]
+    return Table(f"The whole workflow on {data}", ["Version", "Seconds", "Over 0.2.0's"], rows)
 
 
 def ten_million(scratch: Path) -> list[Table]:

@@ -12,12 +12,12 @@ from benchmarks.grid_reading import grid_reading
 from benchmarks.harness import OUT, alone, report, run, workflow
 from benchmarks.in_time import series
 from benchmarks.nongaussian import other_distributions
-from benchmarks.release import compiling, release, small_run, ten_million
+from benchmarks.release import compiling, release, small_run, ten_million, whole_run
 from benchmarks.table_reading import table_reading
 from benchmarks.wider import space_time, wider
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
-from blocklik.outputs.style import MARKERS, line_style, new_figure, plain_log_axis, save
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
+from blocklik.report.style import MARKERS, line_style, new_figure, plain_log_axis, save
 
 SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
 
@@ -117,6 +117,6 @@ def scaling(scratch: Path) -> list[Table]:
 
 
 if __name__ == "__main__":
-    parts = [fits, wider, space_time, other_distributions, analysis, small_run, series, scaling, ten_million]
+    parts = [fits, wider, space_time, other_distributions, analysis, small_run, whole_run, series, scaling, ten_million]
     parts += [evaluators, replicates, grid_reading, table_reading, compiling, start, advice, release]
     report("speed", {part.__name__: part for part in parts})

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from blocklik.data.table.columns import read_table
-from blocklik.outputs.markup import Table
+from blocklik.io.table.columns import read_table
+from blocklik.report.markup import Table
 
 ROWS = 1_000_000
 ROUNDS = 5

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import blocklik as bl
-from blocklik.covariance.model import PARAMETERS
-from blocklik.covariance.request import options_of
-from blocklik.outputs.markup import Table
+from blocklik.model.model import PARAMETERS
+from blocklik.model.request import options_of
 from blocklik.progress import progress
-from blocklik.studies.jittered import sites_of_size
+from blocklik.report.markup import Table
+from blocklik.studies.sites import sites_of_size
 
 SEED = 2012
 SHOWN = {name: each for name, each in PARAMETERS.items() if each.acts_on != "values"}

@@ -10,10 +10,10 @@ import pandas as pd
 import blocklik as bl
 from benchmarks.field import DATA, REAL, REGION
 from benchmarks.held_out import SCORES
-from blocklik.data.grid.reader import read_grid
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
-from blocklik.studies.jittered import sites_of_size
+from blocklik.io.grid.reader import read_grid
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
+from blocklik.studies.sites import sites_of_size
 
 SEED = 2012
 WIDER = {"family": "matern", "anisotropy": True, "sd_trend": {"lat": 4}}
@@ -28,7 +28,7 @@ def ocean() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def scores(analysis: bl.Analysis, test: pd.DataFrame, value: str) -> list[str]:
-    predictive = analysis._predictor(test, None, {})[1].predict()
+    predictive = analysis._predictor(analysis._find_places(test, {}).places, None).predict()
     return [number(score) for score in predictive.scores(test[value].to_numpy()).values()]
 
 

@@ -10,14 +10,15 @@ import blocklik as bl
 from benchmarks import field, rivals
 from benchmarks.harness import THREADS, alone, timed
 from benchmarks.release import earlier_source, paper_model
-from blocklik.analysis.fitting import fit_method, fit_sites
+from blocklik.analysis.fitting import fit_method, fit_sites, with_pilot
 from blocklik.analysis.frame import Frame
-from blocklik.analysis.pacing import with_pilot
-from blocklik.analysis.sites import Sites, prepare_sites
+from blocklik.analysis.preparing import prepare_sites
+from blocklik.analysis.settings import DesignSettings, FitOptions
+from blocklik.analysis.sites import Sites
 from blocklik.config.schema import Config
-from blocklik.data.table.columns import read_table
-from blocklik.outputs.estimates import number
-from blocklik.outputs.markup import Table
+from blocklik.io.table.columns import read_table
+from blocklik.report.estimates import number
+from blocklik.report.markup import Table
 
 # Our options, with a constant mean, and GPBoost's name for that model. Its anisotropy keeps to the axes.
 MODELS: dict[str, tuple[dict[str, Any], str | None]] = {
@@ -41,7 +42,7 @@ def wider(scratch: Path) -> list[Table]:
         ("The mean and a Box-Cox power", "boxcox", (1 + z / 5) ** 2, None),
     ):
         sites = Sites(xy, values, ones, Frame(None, None, "constant", 0.0, transform), sd_columns)
-        fits[name] = partial(fit_sites, sites=sites, family="matern32")
+        fits[name] = partial(fit_sites, sites=sites, options=FitOptions("matern32", None, False, {}, False))
     with paper_model(scratch, earlier_source(scratch)) as (_, old):
         for name, fit_on in fits.items():
             turns = [
@@ -64,11 +65,11 @@ def space_time(_: Path) -> list[Table]:
     config = Config.model_validate({"table": table, "projection": {"method": "chordal"}, "model": {"mean": "constant"}})
     winds = read_table(rivals.JASON, **config.table.reading())
 
-    def fit() -> dict[str, Any]:
-        sites, _ = with_pilot(winds, *prepare_sites(winds, config.frame(None)))
-        return fit_method(sites, field.DESIGNS["Vecchia"], config.model.options())
+    def fit() -> Any:
+        sites, _ = with_pilot(*prepare_sites(winds, config.frame_settings()), winds.calendar)
+        return fit_method(sites, DesignSettings(**field.DESIGNS["Vecchia"]), config.model.fit_options())
 
-    print(fit()["model"])
+    print(fit().model)
     seconds = np.median([timed(fit)[0] for _ in range(7)])
     row = [number(seconds, 3), *_beside(seconds, alone(rivals.gpboost_with_mean, "matern_space_time"))]
     caption = f"Matérn (1.5) in space and time with a constant mean, on {len(winds.values):,} Jason-3 wind speeds"

@@ -1,6 +1,8 @@
 """What every script does around its work: set the threads, keep the log, collect warnings, end cleanly."""
 
+import gc
 import os
+import signal
 import sys
 import traceback
 import warnings
@@ -9,6 +11,7 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
+from blocklik.analysis.store import JobStore
 from blocklik.errors import BlocklikWarning
 from blocklik.pipeline.causes import NO_ROOM_STATUS, QUIET, Cause, behind_netcdf, cause_of, lack_of_room
 from blocklik.pipeline.ownership import end_with_the_run
@@ -16,6 +19,8 @@ from blocklik.pipeline.row_counts import check_rows, record_rows
 
 
 class _Tee:
+    """A stream that writes both to the terminal and to the job's log."""
+
     def __init__(self, terminal: TextIO, log: TextIO) -> None:
         self.terminal, self.log = terminal, log
 
@@ -28,17 +33,19 @@ class _Tee:
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[list[str]]:
-    """Yields the list of blocklik's warnings so far, for the script to store with its results."""
-    notes: list[str] = []
+def job(snakemake: Any) -> Iterator[JobStore]:
+    """Yield the run's folder as a store, in which the job sees the inputs of its rule."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C then ends the job at once, even inside compiled code.
+    # Most jobs are short, and would spend a fifth of their time searching their libraries' objects for garbage.
+    gc.set_threshold(200_000)
+    shown: set[str] = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if (text := str(message)) not in notes:
-            print(f"Warning: {text}", file=sys.stderr)
-            if issubclass(category, BlocklikWarning):
-                notes.append(text)
+    def show_once(message: Warning | str, *_: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
 
-    warnings.showwarning = show
+    warnings.showwarning = show_once
     warnings.simplefilter("always", BlocklikWarning)
     path = Path(snakemake.log[0])
     out = Path(*path.parts[:2])  # results/<name>
@@ -48,12 +55,13 @@ def job(snakemake: Any) -> Iterator[list[str]]:
             path.open("w", buffering=1, encoding="utf-8") as log,
             redirect_stderr(log if QUIET in os.environ else _Tee(sys.stderr, log)),
         ):
-            if threads := sys.modules.get("blocklik.numerics.threads"):  # a job without kernels need not load Numba
-                threads.set_threads(snakemake.threads)
-                print(f"Threads: {threads.thread_count()}", file=log)
+            # A job that runs no kernel need not load Numba, so the threads are set when it does.
+            os.environ["BLOCKLIK_THREADS"] = str(snakemake.threads)
+            print(f"Threads: {snakemake.threads}", file=log)
             check_rows(snakemake.input, out)
-            yield notes
+            yield JobStore(out, snakemake.input)
             record_rows(snakemake.output, out)
+        gc.freeze()  # Python would search them once more as it ends.
     except Exception as error:
         cause = behind_netcdf(error, out)
         _log_failure(cause, snakemake.rule, path)
@@ -61,7 +69,7 @@ def job(snakemake: Any) -> Iterator[list[str]]:
 
 
 def _log_failure(error: Exception, rule: str, path: Path) -> None:
-    """Snakemake's process shows the cause, once for all the jobs that share it."""
+    """Add the cause of a failure to the job's log. Snakemake's process shows it, once for all jobs that share it."""
     with suppress(OSError), path.open("a", encoding="utf-8") as log:
         if not (cause := cause_of(error, rule)):
             traceback.print_exception(error, file=log)

@@ -1,19 +1,31 @@
-"""The files of the two scripts that read the data."""
+"""The source of the two scripts that read the data."""
 
+import os
 from pathlib import Path
 from typing import Any
 
-from blocklik.data.download.locations import companions, describe
-from blocklik.data.grid.archives import source_provenance
+from blocklik.analysis.reading import GridSource, Source, TableSource
+from blocklik.io.download.locations import InputFile, companions, describe
+from blocklik.io.grid.archives import source_provenance
+from blocklik.io.stacking import BYTES_TO_ANALYSE, BYTES_TO_STACK
 
 
-def grid_arguments(snakemake: Any) -> dict[str, Any]:
-    files, keys = dict(snakemake.input.items()), snakemake.params.grid
-    sources, normals = ([files[key] for key in files if key.startswith(role)] for role in ("source", "climatology"))
-    return keys | {"path": sources, "climatology": normals or keys["climatology"]}
+def source_of(snakemake: Any) -> Source:
+    """Return the table or the gridded field that a job's inputs and params describe."""
+    files, params = dict(snakemake.input.items()), snakemake.params
+    if params.table:
+        return TableSource(files["source"], params.table, _provenance(files))
+    sources = [path for role, path in files.items() if role.startswith("source")]
+    normals = [path for role, path in files.items() if role.startswith("climatology")]
+    arguments = params.grid | {"climatology": normals or params.grid["climatology"]}
+    # On a cluster, the later jobs get more memory than this one has.
+    bytes_each = BYTES_TO_STACK if "SLURM_JOB_ID" in os.environ else BYTES_TO_ANALYSE
+    return GridSource(sources, arguments, _provenance(files), bytes_each)
 
 
-def provenance(snakemake: Any) -> dict[str, Any]:
-    files = {role: Path(path) for role, path in snakemake.input.items()}
-    inputs = {role: source_provenance(path) for role, path in files.items()}
-    return inputs | {role + each.suffix: describe(each) for role, path in files.items() for each in companions(path)}
+def _provenance(files: dict[str, str]) -> dict[str, InputFile]:
+    """Describe each input by its role, and then the files that come with it, such as a shapefile's."""
+    inputs = {role: source_provenance(Path(path)) for role, path in files.items()}
+    for role, path in files.items():
+        inputs |= {role + companion.suffix: describe(companion) for companion in companions(Path(path))}
+    return inputs

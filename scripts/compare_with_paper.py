@@ -1,11 +1,12 @@
 from _job import job
 
-from blocklik.outputs.comparison import comparison_frame, comparison_table
-from blocklik.outputs.markup import write_csv, write_tables
-from blocklik.storage.files import read_frame, read_json
+from blocklik.analysis import slots
+from blocklik.io.files import write_csv
+from blocklik.paper.comparison import comparison_frame, comparison_table
+from blocklik.report.markup import write_tables
 
-with job(snakemake):
-    data = read_json(snakemake.input.summary)
-    comparison = comparison_frame(read_frame(snakemake.input.estimates), data)
+with job(snakemake) as store:
+    summary = store[slots.SUMMARY]
+    comparison = comparison_frame(store[slots.ESTIMATES], summary)
     write_csv(comparison, snakemake.output.csv)
-    write_tables([comparison_table(comparison, data, snakemake.params.climatology)], *snakemake.output.readable)
+    write_tables([comparison_table(comparison, summary, snakemake.params.climatology)], *snakemake.output.readable)

@@ -1,8 +1,6 @@
 from _job import job
 
-from blocklik.analysis.information import godambe_errors
-from blocklik.storage.files import write_json
-from blocklik.storage.fits import load_fitted
+from blocklik.analysis import stages
 
-with job(snakemake):
-    write_json(snakemake.output[0], godambe_errors(load_fitted(snakemake.input), **snakemake.params.draws))
+with job(snakemake) as store:
+    stages.compute_godambe(store, snakemake.wildcards.design, snakemake.params.settings)

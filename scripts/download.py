@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import job
 
-from blocklik.data.download.fetch import download
+from blocklik.io.download.fetch import download
 
 with job(snakemake):
     download(destination=Path(snakemake.output[0]), **snakemake.params.request)

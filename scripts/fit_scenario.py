@@ -1,11 +1,11 @@
 from _job import job
 
-from blocklik.covariance.model import Model
 from blocklik.designs.builders import build_design
-from blocklik.estimation.many import fit_many
-from blocklik.simulation.fields import simulate
-from blocklik.storage.files import write_frame
-from blocklik.studies.jittered import jittered_grid
+from blocklik.inference.estimation.replicates import fit_many
+from blocklik.inference.simulation import simulate
+from blocklik.io.files import write_frame
+from blocklik.model.model import Model
+from blocklik.studies.sites import jittered_grid
 
 with job(snakemake):
     run = snakemake.params.run

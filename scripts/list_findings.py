@@ -1,16 +1,12 @@
 from _job import job
 
-from blocklik.analysis.findings import list_findings
-from blocklik.outputs.markup import write_csv, write_tables
-from blocklik.outputs.verdicts import findings_frame, findings_table
-from blocklik.storage.files import read_json
-from blocklik.storage.records import load_results
+from blocklik.analysis import stages
+from blocklik.io.files import write_csv
+from blocklik.report.markup import write_tables
+from blocklik.report.tables import findings_frame, findings_table
 
-with job(snakemake):
-    files = snakemake.input
-    results = load_results(snakemake.params.labels, files.fits, files.loo, files.bootstrap, files.godambe)
-    record = list_findings(
-        read_json(files.trials), results, read_json(files.summary)["n"], **snakemake.params.prediction
-    )
-    write_csv(findings_frame(record), snakemake.output.csv)
-    write_tables([findings_table(record)], snakemake.output.text, snakemake.output.html)
+with job(snakemake) as store:
+    params = snakemake.params
+    findings = stages.list_findings(store, params.methods, params.prediction_label, params.has_draws)
+    write_csv(findings_frame(findings), snakemake.output.csv)
+    write_tables([findings_table(findings)], snakemake.output.text, snakemake.output.html)

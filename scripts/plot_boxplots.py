@@ -1,8 +1,8 @@
 from _job import job
 
-from blocklik.outputs.study_figures import draw_boxplots
-from blocklik.outputs.style import save
-from blocklik.storage.files import read_frame
+from blocklik.io.files import read_frame
+from blocklik.paper.study_figures import draw_boxplots
+from blocklik.report.style import save
 
 with job(snakemake):
     runs = list(zip(snakemake.params.runs, map(read_frame, snakemake.input), strict=True))

@@ -1,11 +1,11 @@
 from _job import job
 
-from blocklik.outputs.study_figures import draw_hulls, draw_pairings
-from blocklik.outputs.style import save
+from blocklik.paper.study_figures import draw_hulls, draw_pairings
+from blocklik.report.style import save
 from blocklik.spatial.clusters import kmeans_labels
 from blocklik.spatial.pairing import random_pairings
 from blocklik.spatial.points import as_points
-from blocklik.studies.jittered import jittered_grid
+from blocklik.studies.sites import jittered_grid
 
 with job(snakemake):
     xy, seed, dpi = (jittered_grid(**snakemake.params.sites), snakemake.params.sites["seed"], snakemake.params.dpi)

@@ -1,18 +1,19 @@
 from _job import job
 
-from blocklik.data.times import time_labels
-from blocklik.outputs.maps import draw_prediction
-from blocklik.outputs.prose import kriged_with
-from blocklik.outputs.style import save
-from blocklik.storage.files import read_arrays, read_json
-from blocklik.storage.inputs import load_observations
+from blocklik.analysis import slots
+from blocklik.io.files import read_arrays
+from blocklik.io.times import time_labels
+from blocklik.report.figures import PredictedMap, draw_predicted_map
+from blocklik.report.prose import kriged_with
+from blocklik.report.style import save
 
-with job(snakemake):
-    files, plot = snakemake.input, snakemake.params.plot
-    data, stored, times = read_json(files.summary), read_arrays(files.places), None
-    x, y = (stored[axis] for axis in (("lon", "lat") if data["geographic"] else ("x", "y")))
-    if "time" in stored:
-        times = list(time_labels(stored["time"] / (86_400 if data["calendar"] else 1), data["calendar"]))
-    titles = plot["title"] or data["title"], kriged_with(snakemake.params.label, read_json(files.fit), data)
-    sites = load_observations(files.observations, files.description)
-    save(draw_prediction(x, y, stored, times, sites, data, *titles), snakemake.output, plot["dpi"])
+with job(snakemake) as store:
+    method, plot, summary = snakemake.params.method, snakemake.params.plot, store[slots.SUMMARY]
+    columns = read_arrays(snakemake.input.places)
+    x, y = (columns["lon"], columns["lat"]) if summary.geographic else (columns["x"], columns["y"])
+    times = None
+    if "time" in columns:  # The file counts dates in seconds.
+        times = list(time_labels(columns["time"] / (86_400 if summary.calendar else 1), summary.calendar))
+    subtitle = kriged_with(method.label, store[slots.fit(method.design)].model, summary)
+    figure = draw_predicted_map(store, PredictedMap(x, y, columns, times), plot["title"] or summary.title, subtitle)
+    save(figure, snakemake.output, plot["dpi"])

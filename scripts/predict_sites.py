@@ -1,38 +1,41 @@
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from _job import job
 
-from blocklik.analysis.predicting import Predictor
-from blocklik.analysis.targets import read_targets, table_targets
-from blocklik.data.download.locations import describe
-from blocklik.data.times import time_labels
-from blocklik.storage.factors import FactorFolder
-from blocklik.storage.files import read_json, write_arrays, write_json
-from blocklik.storage.fits import load_fitted
+from blocklik.analysis import slots, stages
+from blocklik.io.download.locations import describe
+from blocklik.io.files import write_arrays
+from blocklik.io.records import write_record
+from blocklik.io.times import time_labels
 
-with job(snakemake) as notes:
-    params, fitted, data = snakemake.params, load_fitted(snakemake.input), read_json(snakemake.input.summary)
-    new = read_targets(snakemake.input.table, fitted.sites.frame, data, params.table)
-    predictor = Predictor(fitted, table_targets(new), params.scale, FactorFolder(params.factors))
-    result = predictor.predict()
+with job(snakemake) as store:
+    params, source = snakemake.params, snakemake.input.table
+    new, predicted = stages.predict_sites(
+        store, params.design, source, params.table, params.scale, params.draws, describe(Path(source))
+    )
+    record, columns = predicted.record, dict(predicted.columns)
 
-    columns = result.columns()
-    first = {name: columns.pop(name) for name in ("mean", "sd")} | {"line": new.lines}
-    table, scored = pd.DataFrame(new.coordinates, columns=new.axes), int(np.isfinite(new.values).sum())
-    table = table.assign(**first, **({"observed": new.values} if scored else {}), **columns)
+    table = pd.DataFrame(new.coordinates, columns=new.axes)
+    table = table.assign(mean=columns.pop("mean"), sd=columns.pop("sd"), line=new.lines)
+    if record.scored:
+        table["observed"] = new.values
+    table = table.assign(**columns)
     write_arrays(snakemake.output.places, **{name: (("site",), table[name].to_numpy()) for name in table})
     if new.time is not None:
         table.insert(2, "time", time_labels(new.time, new.calendar))
     table.to_csv(snakemake.output.csv, index=False)
-    if params.draws:
+
+    fit = store[slots.fit(params.design)]
+    scores = {"n": record.n, "scored": record.scored, "scores": record.scores, "form": record.form}
+    sources = {"model": fit.model, "design": fit.design, "input": record.input, "notes": record.notes}
+    write_record(snakemake.output.scores, scores | sources)
+
+    if params.draws:  # Only the draws need xarray, which is slow to load.
         from _prediction import write_draws
 
-        from blocklik.outputs.cf import layout_of, with_times  # which takes xarray
+        from blocklik.report.datasets import dataset_axes, with_times
 
-        layout = with_times(layout_of(*new.coordinates.T, data, is_grid=False), new.time, data, "site")
-        write_draws(snakemake, predictor, result.mean, layout, data)
-    record = {"n": len(table), "scored": scored, "scores": result.scores(new.values) if scored else None}
-    record |= {"form": predictor.form, "model": fitted.record["model"], "design": fitted.record["design"]}
-    write_json(snakemake.output.record, record | {"input": describe(Path(snakemake.input.table)), "notes": notes})
+        summary = store[slots.SUMMARY]
+        axes = with_times(dataset_axes(*new.coordinates.T, summary, is_grid=False), new.time, summary, "site")
+        write_draws(snakemake, predicted, axes, summary, "at the new sites")

@@ -1,22 +1,11 @@
-from functools import partial
-from pathlib import Path
-
 from _job import job
 
-from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.forms import DIRECTIONS
-from blocklik.analysis.variograms import pooled_variogram, sample_variogram
-from blocklik.storage.files import read_json, write_frame
-from blocklik.storage.inputs import load_sites
+from blocklik.analysis import slots, stages
+from blocklik.analysis.settings import DIRECTIONS
 
-with job(snakemake):
-    files, params = snakemake.input, snakemake.params
-    if files.times:
-        from blocklik.storage.pools import load_time_sample
-
-        sample = partial(pooled_variogram, load_time_sample(Path(files.times[-1]).parent.parent))
-    else:
-        sites = load_sites(files.sites, files.frame)
-        sample = partial(sample_variogram, sites, Fitted(sites, read_json(files.fit)) if files.fit else None)
-    for path, directions in zip(snakemake.output, (None, DIRECTIONS), strict=False):
-        write_frame(path, sample(params.scale, params.variogram, directions))
+with job(snakemake) as store:
+    params = snakemake.params
+    store[slots.VARIOGRAM] = stages.sample_variogram(store, params.design, params.scale, params.variogram, None)
+    if len(snakemake.output) > 1:  # The model is anisotropic.
+        by_direction = stages.sample_variogram(store, params.design, params.scale, params.variogram, DIRECTIONS)
+        store[slots.DIRECTIONAL_VARIOGRAM] = by_direction

@@ -1,11 +1,11 @@
 import numpy as np
 from _job import job
 
-from blocklik.covariance.model import Model
-from blocklik.pipeline.demo import month_days, ocean_cells, write_demo
-from blocklik.simulation.fields import Simulator
+from blocklik.inference.simulation import Simulator
+from blocklik.model.model import Model
 from blocklik.spatial.points import as_points
 from blocklik.spatial.projection import sinusoidal
+from blocklik.studies.demo import month_days, ocean_cells, write_demo
 
 with job(snakemake):
     truth, seed = dict(snakemake.params.demo), snakemake.params.seed

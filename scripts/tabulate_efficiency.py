@@ -1,8 +1,8 @@
 from _job import job
 
-from blocklik.outputs.efficiency_tables import efficiency_tables, with_published
-from blocklik.outputs.markup import write_tables
-from blocklik.storage.files import read_frame, write_frame
+from blocklik.io.files import read_frame, write_frame
+from blocklik.paper.study_tables import efficiency_tables, with_published
+from blocklik.report.markup import write_tables
 from blocklik.studies.efficiency import efficiency_table
 
 with job(snakemake):

@@ -3,10 +3,10 @@ from pathlib import Path
 import pandas as pd
 from _job import job
 
-from blocklik.nongaussian.study import gain_table
-from blocklik.outputs.efficiency_tables import gain_tables
-from blocklik.outputs.markup import write_tables
-from blocklik.storage.files import read_frame, write_frame
+from blocklik.io.files import read_frame, write_frame
+from blocklik.paper.study_tables import gain_tables
+from blocklik.report.markup import write_tables
+from blocklik.studies.nongaussian import gain_table
 
 with job(snakemake):
     table = gain_table(

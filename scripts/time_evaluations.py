@@ -1,7 +1,7 @@
 from _job import job
 
-from blocklik.covariance.model import Model
-from blocklik.storage.files import write_frame
+from blocklik.io.files import write_frame
+from blocklik.model.model import Model
 from blocklik.studies.timing import time_evaluations
 
 with job(snakemake):

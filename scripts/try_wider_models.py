@@ -1,10 +1,6 @@
 from _job import job
 
-from blocklik.analysis.trials import try_wider_models
-from blocklik.storage.files import write_json
-from blocklik.storage.inputs import load_observations, load_sites
+from blocklik.analysis import stages
 
-with job(snakemake):
-    files, params = snakemake.input, snakemake.params
-    observations, sites = load_observations(files.observations, files.description), load_sites(files.sites, files.frame)
-    write_json(snakemake.output[0], try_wider_models(observations, sites, params.model, params.seed))
+with job(snakemake) as store:
+    stages.try_wider_models(store, snakemake.params.frame, snakemake.params.model, snakemake.params.seed)

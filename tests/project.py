@@ -10,7 +10,7 @@ from collections import Counter
 import pandas as pd
 import yaml
 
-from blocklik.config.loading import merged
+from blocklik.model.compatibility import merged
 
 METHODS = [
     {"label": "bi-CL", "method": "bicl", "cutoff": 2000, "configurations": 2},

@@ -4,6 +4,8 @@ import numpy as np
 import oracle
 
 import blocklik as bl
+from blocklik.analysis.records import FitRecord
+from blocklik.analysis.settings import DesignSettings
 
 MODEL = bl.Model("matern32", nugget=0.1, variance=1.0, range=0.3)
 ANISOTROPIC = bl.Model("matern", 0.1, 1.3, 0.5, smoothness=0.9, ratio=0.4, angle=35, fixed=())
@@ -37,3 +39,36 @@ def design(kind, xy, source=bl, **rule):
 
 def parameters(model):
     return np.array([model.nugget, model.variance, model.range])
+
+
+def fit_options(model):
+    """Return the arguments with which `fit` estimates what this model estimates, and holds the rest."""
+    fixed = {name: value for name, value in model.parameters.items() if name not in model.estimated}
+    return {"family": model.family, "anisotropy": model.ratio is not None, "fixed": fixed}
+
+
+def fitted_by_pcl(model):
+    """Return the record of a fit that ended at this model, for tests of what no real data would reliably give."""
+    return FitRecord(
+        model=model,
+        loglik=0.0,
+        converged=True,
+        at_bound=[],
+        evaluations=1,
+        coefficients=[],
+        cause="",
+        design=DesignSettings("pcl", neighbours=5),
+        terms=1,
+        notes=[],
+    )
+
+
+def merged(config, changes):
+    """Return the config with the changes written into its sections, as a user who follows a finding would."""
+    result = dict(config)
+    for key, value in changes.items():
+        if isinstance(value, dict):
+            result[key] = merged(config.get(key) or {}, value)
+        else:
+            result[key] = value
+    return result

@@ -14,9 +14,10 @@ from conftest import ROOT
 from scipy.special import gamma, kv
 
 import blocklik
-from blocklik.config.loading import merged, read_config, validate
+from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import Config
-from blocklik.covariance.families import FAMILIES
+from blocklik.model.compatibility import merged
+from blocklik.model.families import FAMILIES
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 SCHEMA = Config.model_json_schema()

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from blocklik._public import *  # noqa: F403
-    from blocklik.interactive import Analysis, analyse, load
+    from blocklik.api.analyse import analyse
+    from blocklik.api.analysis import Analysis, load
 
 __version__ = "0.3.0"
 
@@ -47,7 +48,11 @@ __all__ = [  # noqa: F405
     "vecchia",
 ]
 # These need pandas and xarray, which a program of plain arrays should not wait for.
-_WITH_DATA_FRAMES = dict.fromkeys(("Analysis", "analyse", "load"), "blocklik.interactive")
+_WITH_DATA_FRAMES = {
+    "Analysis": "blocklik.api.analysis",
+    "analyse": "blocklik.api.analyse",
+    "load": "blocklik.api.analysis",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,3 +1,3 @@
-from blocklik.launcher import main
+from blocklik.cli.main import main
 
 main()

@@ -4,11 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-
-NO_REML = (
-    "a composite likelihood is no joint density of the values, so the mean cannot be integrated out of it. "
-    "Use the full likelihood (ml) or vecchia"
-)
+from typing import NamedTuple
 
 
 class BlocklikError(ValueError):
@@ -57,23 +53,39 @@ class BlocklikWarning(UserWarning):
     """
 
 
-_listener: ContextVar[tuple[list[str], bool] | None] = ContextVar("listener", default=None)
+class _Listeners(NamedTuple):
+    """The lists that collect the warnings at this point of the program, and whether the user is to see them."""
+
+    collectors: tuple[list[str], ...]
+    is_quiet: bool
+
+
+_NOBODY = _Listeners((), is_quiet=False)
+_listeners: ContextVar[_Listeners] = ContextVar("listeners", default=_NOBODY)
 
 
 def warn(message: str) -> None:
-    notes, is_quiet = _listener.get() or ([], False)
-    if message not in notes:
-        notes.append(message)
-    if not is_quiet:
+    """Issue a `BlocklikWarning`, and add it to the notes of each `noting` block that is listening."""
+    listeners = _listeners.get()
+    for notes in listeners.collectors:
+        if message not in notes:
+            notes.append(message)
+    if not listeners.is_quiet:
         warnings.warn(message, BlocklikWarning, stacklevel=3)
 
 
 @contextmanager
 def noting(quietly: bool = False) -> Iterator[list[str]]:
-    """Yields the distinct warnings so far, whatever the user's filters, to be kept with a result."""
+    """Yield a list that collects the block's distinct warnings, whatever the user's filters, to keep with a result.
+
+    Within a quiet block, neither the user nor the enclosing blocks hear of them.
+    """
     notes: list[str] = []
-    token = _listener.set((notes, quietly or (_listener.get() or ([], False))[1]))
+    outer = _listeners.get()
+    is_quiet = quietly or outer.is_quiet
+    collectors = (notes,) if is_quiet else (*outer.collectors, notes)
+    token = _listeners.set(_Listeners(collectors, is_quiet))
     try:
         yield notes
     finally:
-        _listener.reset(token)
+        _listeners.reset(token)

@@ -4,8 +4,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.outputs.cf import dataset_of, layout_of
-from blocklik.storage.files import write_dataset
+from blocklik.io.files import write_dataset
+from blocklik.report.datasets import dataset_axes, dataset_of
 
 AS_GIVEN = ["mg/kg", "%", "ppm", "1", "1e-3", "kg m-2 s-1", "m s**-1", "W/m^2", "g/m2/day", "t/ha", "hPa", "Metres"]
 RESPELLED = {"°C": "degC", "C": "degC", "deg F": "degF", "µg / m³": "ug/m3", "mg·L⁻¹": "mg L-1", "°C/km": "degC/km"}
@@ -15,7 +15,7 @@ MISREAD_BY_CF = ["pH", "mb", "ppt", "mg N/L", "mg/100g", "10³ m", "kg/m2 s", "d
 
 def attributes(folder, **changes):
     data = {"title": "Soil", "quantity": "zinc", "geographic": False, "units": "", "distance_units": ""} | changes
-    layout, columns = layout_of(np.arange(3.0), np.arange(2.0), data), dict.fromkeys(("mean", "sd"), np.ones((2, 3)))
+    layout, columns = dataset_axes(np.arange(3.0), np.arange(2.0), data), dict.fromkeys(("mean", "sd"), np.ones((2, 3)))
     write_dataset(folder / "grid.nc", dataset_of(layout, columns, data, {}))
     with netCDF4.Dataset(folder / "grid.nc") as grid:
         assert grid.Conventions == "CF-1.8" and grid.title and grid.history

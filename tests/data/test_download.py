@@ -14,9 +14,9 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.download.fetch import download
-from blocklik.data.signatures import is_truncated_netcdf
 from blocklik.errors import BlocklikError
+from blocklik.io.download.fetch import download
+from blocklik.io.file_formats import is_truncated_netcdf
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
 NOW, EARLIER = "Sun, 06 Nov 1994 08:49:37 GMT", "Sat, 05 Nov 1994 08:49:37 GMT"  # by the server's clock
@@ -95,7 +95,7 @@ def pauses(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     waited = []
-    monkeypatch.setattr("blocklik.data.download.fetch.time.sleep", waited.append)
+    monkeypatch.setattr("blocklik.io.download.fetch.time.sleep", waited.append)
     return waited
 
 

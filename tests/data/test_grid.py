@@ -5,9 +5,9 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.data.grid.reader import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
-from blocklik.pipeline.demo import ocean_cells, write_demo
+from blocklik.io.grid.reader import read_grid
+from blocklik.studies.demo import ocean_cells, write_demo
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 PAPER = {"west": -60, "east": 100, "south": -70, "north": 70}

@@ -8,9 +8,9 @@ import xarray as xr
 
 import blocklik as bl
 from blocklik import checks
-from blocklik.data.grid import record
-from blocklik.data.grid.reader import cell_coordinates, read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning, TooLargeError
+from blocklik.io.grid import record
+from blocklik.io.grid.reader import cell_coordinates, read_grid
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 PARIS = 2.33722917  # degrees east of Greenwich

@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 from scipy.spatial import KDTree
 
-from blocklik.data.grid.reader import read_grid
-from blocklik.data.grid.record import read_times
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.grid.reader import read_grid
+from blocklik.io.grid.record import read_times
 
 eccodes = pytest.importorskip("eccodes")
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")

@@ -7,8 +7,8 @@ import xarray as xr
 import yaml
 from scipy.ndimage import gaussian_filter
 
+from blocklik.cli.proposal import propose
 from blocklik.errors import BlocklikError
-from blocklik.starter.proposal import propose
 
 SHAPE = (40, 50)
 RANDOM = np.random.default_rng(0)

@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from blocklik.data.grid.reader import cell_coordinates, read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
-from blocklik.outputs.rasters import draw_cells
+from blocklik.io.grid.reader import cell_coordinates, read_grid
+from blocklik.report.maps import draw_cells
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 UTM = pyproj.CRS("EPSG:32631")

@@ -8,11 +8,11 @@ import pytest
 import xarray as xr
 
 from blocklik.config.grid import Grid
-from blocklik.data.grid.field import Part
-from blocklik.data.grid.reader import read_grid
-from blocklik.data.grid.record import has_several_times, read_times
-from blocklik.data.times import time_number
 from blocklik.errors import BlocklikError, BlocklikWarning, noting
+from blocklik.io.grid.field import Part
+from blocklik.io.grid.reader import read_grid
+from blocklik.io.grid.record import has_several_times, read_times
+from blocklik.io.times import time_number
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from blocklik.config.grid import Grid
-from blocklik.data.grid import field
-from blocklik.data.grid.reader import read_grid
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.grid import field
+from blocklik.io.grid.reader import read_grid
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 HOURS = pd.date_range("2016-01-01", periods=48, freq="h")

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from blocklik.data.download.locations import describe, is_url, local_path, public_url, record_placed, stamp
 from blocklik.errors import BlocklikError
+from blocklik.io.download.locations import describe, is_url, local_path, public_url, record_placed, stamp
 
 COBE, COBE2 = "https://example.org/COBE/sst.nc", "https://example.org/COBE2/sst.nc"
 
@@ -62,7 +62,7 @@ def test_a_folder_that_cannot_be_written_is_tolerated(tmp_path, monkeypatch):
 
 
 def test_what_the_snakefile_imports_is_light():
-    imports = "import sys, blocklik.data.download.locations, blocklik.data.grid.dates, blocklik.data.text"
+    imports = "import sys, blocklik.io.download.locations, blocklik.io.grid.dates, blocklik.io.text"
     subprocess.run([sys.executable, "-c", f"{imports}; assert 'numpy' not in sys.modules"], check=True)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from blocklik.data.fill_values import suspected_fill_values
-from blocklik.data.grid.reader import read_grid
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikWarning
+from blocklik.io.fill_values import suspected_fill_values
+from blocklik.io.grid.reader import read_grid
+from blocklik.io.table.columns import read_table
 
 ROWS = "1,2,3\n4,80,7\n9,-80,1\n"
 

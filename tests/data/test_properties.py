@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blocklik.config.loading import read_config, validate
-from blocklik.data.grid.reader import read_grid
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError
+from blocklik.io.grid.reader import read_grid
+from blocklik.io.table.columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 numbers = st.one_of(st.floats(-1e7, 1e7), st.integers(-9999, 9999), st.integers(-99999, 99999).map(lambda k: k / 1000))

@@ -5,8 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.table.columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 PLAIN = "x,y,zinc\n1.5,2,1022.25\n-3,4.25,0.5\n"
@@ -80,7 +80,7 @@ def test_units(read):
 
 
 def test_floats_come_back_exactly_across_chunks(read, monkeypatch):
-    monkeypatch.setattr("blocklik.data.table.delimited.CELLS_PER_CHUNK", 1500)
+    monkeypatch.setattr("blocklik.io.table.delimited.CELLS_PER_CHUNK", 1500)
     numbers = np.random.default_rng(0).normal(size=(1000, 4)) * [1, 1e5, 1e-9, 1]
     text = "x,y,zinc,depth\n" + "\n".join(",".join(map(repr, row)) for row in numbers.tolist())
     table = read(text, covariates=["depth", "x"])

@@ -16,10 +16,10 @@ import pytest
 
 from blocklik import checks
 from blocklik.config.table import Table
-from blocklik.data.download.locations import stamp
-from blocklik.data.table import limits
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, BlocklikWarning, TooLargeError
+from blocklik.io.download.locations import stamp
+from blocklik.io.table import limits
+from blocklik.io.table.columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 COLUMNS = {"coordinates": ("x", "y"), "geographic": False, "value": "z"}

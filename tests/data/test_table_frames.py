@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.table.columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 

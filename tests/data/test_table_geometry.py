@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import blocklik as bl
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.table.columns import read_table
 
 geopandas = pytest.importorskip("geopandas")
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")

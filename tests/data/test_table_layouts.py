@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from blocklik.data.fill_values import doubtful_codes, suspected_fill_values
-from blocklik.data.table import delimited
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.fill_values import doubtful_codes, suspected_fill_values
+from blocklik.io.table import delimited
+from blocklik.io.table.columns import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 SITES = [[10.5, 20, 3.25], [11, 22, 4.5]]

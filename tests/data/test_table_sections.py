@@ -7,8 +7,8 @@ import warnings
 import openpyxl
 import pytest
 
-from blocklik.data.table.columns import read_table
 from blocklik.errors import BlocklikError
+from blocklik.io.table.columns import read_table
 
 
 def two_sheets():

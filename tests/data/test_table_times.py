@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from blocklik.data.table.columns import read_table
-from blocklik.data.times import time_label, time_number
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.table.columns import read_table
+from blocklik.io.times import time_label, time_number
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = pd.to_datetime(["2012-03-13", None, "2012-03-01"])

@@ -2,9 +2,9 @@ import datetime
 
 import pytest
 
-from blocklik.data.grid.dates import When, parse_time
-from blocklik.data.text import decode
 from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik.io.grid.dates import When, parse_time
+from blocklik.io.text import decode
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
 TEXT = "name: Zürich °C\r\nseed: 1\r\n"

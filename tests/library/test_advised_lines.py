@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from samples import field
+from samples import field, fitted_by_pcl, merged
 
 import blocklik as bl
 from blocklik.analysis.findings import list_findings
-from blocklik.analysis.results import MethodResults
-from blocklik.config.loading import merged, validate
+from blocklik.analysis.records import Finding, Findings, LeaveOneOut, MethodResults, StandardErrors
+from blocklik.config.loading import validate
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 
@@ -109,9 +109,29 @@ def test_directions_are_advised_without_the_options_that_a_wrapped_field_lacks(m
     assert mended.model.distribution == "wrapped"
 
 
-def fitted_by_pcl(**model):
-    fit = {"model": {"nugget": 0, "variance": 1, "range": 1} | model, "design": {"method": "pcl"}}
-    return [MethodResults("Pairs", fit, {"scores": {"coverage": 0.5}}, None, None)]
+NO_TRIALS = Findings(findings=[], notes=[])
+
+
+def results_of(label, model, coverage, errors=None):
+    loo = LeaveOneOut(scores={"coverage": coverage}, form="exact", notes=[])
+    return MethodResults(label, fitted_by_pcl(model), loo, errors, None)
+
+
+@pytest.mark.parametrize(
+    ("coverage", "n", "other_range", "found"),
+    [
+        (0.8, 500, 1.2, ["coverage"]),
+        (0.8, 15, 1.2, []),
+        (1.0, 500, 2.0, ["coverage", "disagreement"]),
+        (0.93, 10**6, 1, []),
+    ],
+)
+def test_coverage_and_disagreement_must_be_large_and_beyond_chance(coverage, n, other_range, found):
+    results = []
+    for label, range_ in {"A": 1.0, "B": other_range}.items():
+        errors = StandardErrors(se={}, intervals={"range": [range_ / 1.3, range_ * 1.3]})
+        results.append(results_of(label, bl.Model("cauchy", 0, 1, range_), coverage, errors))
+    assert [each.name for each in list_findings(NO_TRIALS, results, n).findings] == found
 
 
 def test_a_line_suits_the_configs_prediction():
@@ -121,18 +141,19 @@ def test_a_line_suits_the_configs_prediction():
         "prediction": {"label": "Pairs", "grid": {"step": 1}, "draws": 10},
     }
     directions = finding("directions", ROWS.assign(z=(40 * NOISE) % 360), KEYS)
-    trials = {"findings": [dict(directions)], "notes": []}
-    results = fitted_by_pcl(family="matern", smoothness=1, fixed=[])
-    findings = list_findings(trials, results, 500, **validate(config).beside_findings())["findings"]
-    wrapped, vecchia = (validate(merged(config, yaml.safe_load(each["try"]))) for each in findings)
+    trials = Findings(findings=[Finding(name="directions", message="", line=directions["try"])], notes=[])
+    results = results_of("Pairs", bl.Model("matern", 0, 1, 1, smoothness=1, fixed=()), coverage=0.5)
+    before = validate(config)
+    findings = list_findings(trials, [results], 500, before.prediction_label, before.has_draws).findings
+    wrapped, vecchia = (validate(merged(config, yaml.safe_load(each.line))) for each in findings)
     assert (wrapped.model.distribution, wrapped.prediction.draws) == ("wrapped", 0)
     assert (vecchia.methods[0].method, vecchia.prediction.draws) == ("vecchia", 10)
 
 
 @pytest.mark.parametrize("given", [{"smoothness": 1}, {"fixed": {"smoothness": 1}}], ids=str)
 def test_a_smoothness_is_freed_wherever_it_was_given(given):
-    config = {"table": {"source": "t.csv", "value": "z", "x": "x", "y": "y"}, "model": {"family": "matern"} | given}
-    (coverage,) = list_findings({"findings": [], "notes": []}, fitted_by_pcl(family="matern", smoothness=1), 500)[
-        "findings"
-    ]
-    assert "smoothness" in validate(merged(config, yaml.safe_load(coverage["try"]))).requested.estimated
+    keys = KEYS | {"model": {"family": "matern"} | given}
+    held = bl.analyse(ROWS.assign(z=NOISE), "z", **keys).model
+    (coverage,) = list_findings(NO_TRIALS, [results_of("Pairs", held, coverage=0.5)], 500).findings
+    freed = bl.analyse(ROWS.assign(z=NOISE), "z", **merged(keys, yaml.safe_load(coverage.line))).model
+    assert "smoothness" not in held.estimated and "smoothness" in freed.estimated

@@ -10,12 +10,9 @@ import pytest
 import xarray as xr
 import yaml
 from matplotlib.figure import Figure
-from samples import field
+from samples import field, merged
 
 import blocklik as bl
-from blocklik.analysis.findings import list_findings
-from blocklik.analysis.results import MethodResults
-from blocklik.config.loading import merged
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning", "error:.* encountered in:RuntimeWarning")
 
@@ -222,25 +219,6 @@ def test_a_fault_is_named_alone_and_its_line_mends_it(fault):
 
 def test_a_true_model_has_no_findings(table, ocean):
     assert table.findings.empty and ocean.findings.empty
-
-
-@pytest.mark.parametrize(
-    ("coverage", "n", "other_range", "found"),
-    [
-        (0.8, 500, 1.2, ["coverage"]),
-        (0.8, 15, 1.2, []),
-        (1.0, 500, 2.0, ["coverage", "disagreement"]),
-        (0.93, 10**6, 1, []),
-    ],
-)
-def test_coverage_and_disagreement_must_be_large_and_beyond_chance(coverage, n, other_range, found):
-    def results(label, range_):
-        fit = {"model": {"family": "cauchy", "nugget": 0, "variance": 1, "range": range_}, "design": {"method": "pcl"}}
-        errors = {"intervals": {"range": [range_ / 1.3, range_ * 1.3]}}
-        return MethodResults(label, fit, {"scores": {"coverage": coverage}}, errors, None)
-
-    record = list_findings({"findings": [], "notes": []}, [results("A", 1.0), results("B", other_range)], n)
-    assert [each["finding"] for each in record["findings"]] == found
 
 
 @pytest.mark.parametrize(

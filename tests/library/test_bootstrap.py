@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from samples import ANISOTROPIC, MODEL, field
+from samples import ANISOTROPIC, MODEL, field, fitted_by_pcl
 from scipy.stats import chi2
 
 import blocklik as bl
-from blocklik.analysis.uncertainty import summarise_refits
-from blocklik.covariance.model import record_of
+from blocklik.analysis.records import Simulation
+from blocklik.analysis.slots import Refits
+from blocklik.analysis.standard_errors import summarise_refits
 
 
 def test_unconverged_refits_are_counted_and_left_out_of_the_standard_errors():
@@ -16,10 +17,11 @@ def test_unconverged_refits_are_counted_and_left_out_of_the_standard_errors():
     scales = {"nugget": 0.1, "variance": 1, "range": 50, "coefficient_0": 3}
     for name, scale in scales.items():
         refits[name] = [scale * value for value in (1, 900, 2, 3)]  # 1, 2 and 3 have a standard deviation of 1
-    summary = summarise_refits({"model": record_of(MODEL)}, refits, [{"form": "exact", "notes": []}])
-    assert summary["se"] == pytest.approx(scales)
-    assert (summary["replicates"], summary["failed"]) == (4, 1)
-    assert "1 of 4 bootstrap fits failed" in summary["notes"][0]
+    simulation = Simulation(form="exact", parameters=list(MODEL.estimated), notes=[])
+    summary = summarise_refits(fitted_by_pcl(MODEL), [Refits(refits, simulation)])
+    assert summary.se == pytest.approx(scales)
+    assert (summary.replicates, summary.failed) == (4, 1)
+    assert "1 of 4 bootstrap fits failed" in summary.notes[0]
 
 
 def test_intervals_keep_to_each_parameters_scale_and_bounds():

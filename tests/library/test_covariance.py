@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import gamma, kv
 
 import blocklik as bl
-from blocklik.covariance.correlation import standardised
+from blocklik.model.correlation import standardised
 
 U = np.geomspace(1e-9, 15, 5000)
 

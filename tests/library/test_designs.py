@@ -1,6 +1,7 @@
 import numpy as np
 import oracle
 import pytest
+import xarray as xr
 from samples import MODEL, field
 from scipy.spatial.distance import cdist
 
@@ -10,7 +11,6 @@ from blocklik.spatial.clusters import centroids, kmeans_labels
 from blocklik.spatial.maxmin import maxmin_order
 from blocklik.spatial.pairing import random_pairings
 from blocklik.spatial.points import as_points
-from blocklik.spatial.projection import default_meridian
 
 XY, Z = field(101)
 LATTICE = np.indices((9, 11)).reshape(2, -1).T.astype(float)
@@ -107,4 +107,13 @@ def test_projections():
     np.testing.assert_allclose(bl.sinusoidal([-179], [0], central_meridian=180), [[km, 0]], atol=1e-9)
     sites = bl.chordal([179, -121, 0], [0, 0, 90])
     np.testing.assert_allclose(cdist(sites[:1], sites[1:]), [[6371, 6371 * 2**0.5]])
-    assert [default_meridian(*edges) for edges in ((-60, 100), (300, 100), (150, -130), (20, 60))] == [0, 0, -170, 40]
+
+
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
+@pytest.mark.parametrize(("west", "east", "meridian"), [(-60, 100, 0), (300, 100, 0), (150, -130, -170), (20, 60, 40)])
+def test_the_central_meridian_is_greenwich_if_the_region_has_it_and_else_its_middle(west, east, meridian):
+    axes = {"lat": [-10.0, 0, 10], "lon": np.arange(0.0, 360, 10)}
+    belt = xr.DataArray(np.random.default_rng(0).normal(size=(3, 36)), axes)
+    region = {"west": west, "east": east, "south": -10, "north": 10}
+    a = bl.analyse(belt, region=region, projection={"method": "sinusoidal"})
+    assert a.summary["central_meridian"] == meridian

@@ -10,11 +10,11 @@ from matplotlib.text import Text
 from samples import field
 
 import blocklik as bl
-from blocklik.data.observations import Observations, Raster
-from blocklik.outputs.check_figures import draw_checks
-from blocklik.outputs.fit_figures import draw_bootstrap, draw_variogram
-from blocklik.outputs.maps import draw_map, draw_prediction, mark_sites
-from blocklik.outputs.style import settle
+from blocklik.io.observations import Observations, Raster
+from blocklik.report.check_figures import draw_checks
+from blocklik.report.fit_figures import draw_bootstrap, draw_variogram
+from blocklik.report.maps import draw_map, draw_prediction, mark_sites
+from blocklik.report.style import settle
 
 LONG = "zinc in the topsoil of the flood plain after extraction_with_aqua_regia_and_drying_overnight"
 

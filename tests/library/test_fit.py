@@ -55,7 +55,7 @@ def test_values_with_no_positive_correlation_end_on_a_bound_and_say_so():
 
 
 def test_a_fit_that_runs_out_of_evaluations_says_so(monkeypatch):
-    monkeypatch.setattr("blocklik.estimation.optimiser._MAX_EVALUATIONS", 2)
+    monkeypatch.setattr("blocklik.inference.estimation.optimiser._MAX_EVALUATIONS", 2)
     with pytest.warns(bl.BlocklikWarning, match="did not converge"):
         assert not bl.fit(bl.full(XY), Z, "matern32").converged
 
@@ -118,7 +118,7 @@ def test_a_start_from_a_thinned_design_leads_to_the_same_fit(monkeypatch):
     xy = np.random.default_rng(0).random((3000, 2))
     design, z = bl.vecchia(xy, 8), 5 + bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.1), neighbours=8)[0]
     plain = bl.fit(design, z, "matern32", np.ones(3000))
-    monkeypatch.setattr("blocklik.evaluators.conditionals._THINNED_ABOVE", 0)
+    monkeypatch.setattr("blocklik.designs.evaluators.conditionals._THINNED_ABOVE", 0)
     assert design.parts[1].thinned().terms < 300
     thinned = bl.fit(design, z, "matern32", np.ones(3000))
     assert thinned.model.parameters == pytest.approx(plain.model.parameters, rel=1e-6)
@@ -131,7 +131,7 @@ def test_a_short_mean_gives_in_one_pass_what_a_long_one_does_in_two(build, terms
     design, z = build(xy, neighbours=6), 5 + xy[:, 0] + bl.simulate(xy, bl.Model("matern32", 0.1, 1, 0.4))[0]
     options = {"covariates": np.column_stack([np.ones(150), xy])[:, :terms], "reml": design.is_joint_density}
     short = bl.fit(design, z, "matern32", **options)
-    monkeypatch.setattr("blocklik.estimation.objective._PAIRS", {})
+    monkeypatch.setattr("blocklik.inference.estimation.objective._PAIRS", {})
     long = bl.fit(design, z, "matern32", **options)
     assert short.model.parameters == pytest.approx(long.model.parameters, rel=1e-7)
     assert (short.loglik, *short.coefficients) == pytest.approx((long.loglik, *long.coefficients), rel=1e-7)

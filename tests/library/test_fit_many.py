@@ -5,9 +5,9 @@ import pytest
 from samples import MODEL, design, field, parameters
 
 import blocklik as bl
-from blocklik.covariance.request import requested_model
-from blocklik.estimation.fit import Fitter
-from blocklik.estimation.shared import fit_together, sharing_pays
+from blocklik.inference.estimation.fit import StationaryFitter
+from blocklik.inference.estimation.shared_fits import fit_together, sharing_pays
+from blocklik.model.request import requested_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 XY, _ = field(150)
@@ -38,7 +38,7 @@ def test_it_equals_separate_fits(kind, model):
 
 def test_the_shared_grid_serves_most_replicates_on_a_bound_or_off_it():
     fields = bl.simulate(XY, bl.Model("exponential", 0.05, 1, 0.3), 200)
-    fitter = Fitter(bl.full(XY), requested_model(2, "exponential"), None)
+    fitter = StationaryFitter(bl.full(XY), requested_model(2, "exponential"), None)
     assert sharing_pays(fitter, len(fields))
     fits = fit_together(fitter, fields).values()
     assert len(fits) > 150

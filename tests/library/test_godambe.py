@@ -6,7 +6,7 @@ import pytest
 from samples import DESIGN_KINDS, MODEL, design, field
 
 import blocklik as bl
-from blocklik.studies.jittered import jittered_grid
+from blocklik.studies.sites import jittered_grid
 
 XY, _ = field(60)
 NAMES = ("nugget", "variance", "range")

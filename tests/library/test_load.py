@@ -8,10 +8,9 @@ import pandas as pd
 import pytest
 import yaml
 from conftest import ROOT
+from samples import merged
 
 import blocklik as bl
-from blocklik.config.loading import merged, read_config
-from blocklik.storage.fingerprints import record_fingerprints
 
 PROJECTS = ["table", "series", "space_time"]
 
@@ -25,6 +24,11 @@ def copy_of(tmp_path):
         return tmp_path / name / "results/pinned"
 
     return copy
+
+
+def change_config(results, changes):
+    path = results / "config.yaml"
+    path.write_text(yaml.safe_dump(merged(yaml.safe_load(path.read_bytes()), changes)))
 
 
 @pytest.mark.parametrize("name", PROJECTS)
@@ -48,7 +52,9 @@ def test_a_fresh_series_can_be_sent_to_another_process():
 
 
 def test_its_report_finds_the_runs_new_sites_from_any_folder(copy_of, monkeypatch, tmp_path):
-    a = bl.load(copy_of("table"))
+    results = copy_of("table")
+    change_config(results, {"diagnostics": {"enabled": False}})  # Their fits and figure are slow, and not in question.
+    a = bl.load(results)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "new.csv").write_text("This is another file of the same name.\n")
     assert "new sites that have values" in a.report("report.html").read_text(encoding="utf-8")
@@ -56,18 +62,17 @@ def test_its_report_finds_the_runs_new_sites_from_any_folder(copy_of, monkeypatc
 
 @pytest.mark.parametrize("model", [{"anisotropy": True}, {"fixed": {"nugget": 0.1}}, {"family": "cauchy"}], ids=str)
 def test_an_earlier_releases_folder_whose_config_was_rewritten_is_refused(copy_of, model):
-    config = copy_of("series") / "config.yaml"
-    config.write_text(yaml.safe_dump(merged(read_config(config), {"model": model})))
+    results = copy_of("series")
+    change_config(results, {"model": model})
     with pytest.raises(bl.BlocklikError, match="or than its config"):
-        bl.load(config.parent)
+        bl.load(results)
 
 
-def test_a_file_that_changed_after_the_tables_is_named_unless_only_its_line_endings_did(copy_of):
-    results = copy_of("table")
+def test_a_file_that_changed_after_the_tables_is_named_unless_only_its_line_endings_did(copy_of, tmp_path):
+    results = bl.load(copy_of("table")).save(tmp_path / "saved")
     sites = results / "work/sites.json"
-    record_fingerprints([sites], results)
     sites.write_bytes(sites.read_bytes().replace(b"\n", b"\r\n"))
     assert bl.load(results).summary["n"] > 0
     sites.write_bytes(sites.read_bytes().replace(b'"median": ', b'"median": -'))
-    with pytest.raises(bl.BlocklikError, match=r"older than other stages' results there, such as work/sites\.json"):
+    with pytest.raises(bl.BlocklikError, match=r"older than .* work/sites\.json"):
         bl.load(results)

@@ -4,8 +4,9 @@ import subprocess
 import pandas as pd
 import pytest
 
-from blocklik.outputs.comparison import climatology_verdict
-from blocklik.outputs.markup import Table, write_csv
+from blocklik.io.files import write_csv
+from blocklik.paper.comparison import climatology_verdict
+from blocklik.report.markup import Table
 
 AWKWARD = r"[a]_b 50% $x^2$ <script> \input{x} a|b & #1 ~*"
 TABLE = Table(AWKWARD, ["τ² (°C²)", AWKWARD], [[AWKWARD, "1"], ["two\nlines", "2"]], [AWKWARD])

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import blocklik as bl
-from blocklik.analysis.nodes import check_grid
-from blocklik.data.table.columns import read_table
+from blocklik.analysis import slots
+from blocklik.analysis.prediction_grid import check_grid
+from blocklik.analysis.settings import GridSettings
 from blocklik.randomness import seed_from
-from blocklik.storage.inputs import load_observations, save_observations
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 
@@ -92,26 +92,27 @@ def test_gridded_data_are_in_utc_and_take_either_kind():
     pd.testing.assert_frame_equal(a.predict(PLACE, time=NOON_IN_TOKYO), a.predict(PLACE, time="2024-05-01 03:00"))
 
 
-def read(times, heading="t", **options):
-    rows = pd.DataFrame({heading: times, "x": np.arange(len(times)), "y": 0.0, "z": 1.0})
-    return read_table(rows, value="z", coordinates=["x", "y"], time=heading, **options)
+def analysed_at(times, heading="t", **options):
+    """Analyse the rows as if half were observed at each of two times."""
+    rows = ROWS.drop(columns="t").assign(**{heading: 30 * times})
+    return bl.analyse(rows, "z", x="x", y="y", time=heading, model=MODEL, **options)
 
 
 @pytest.mark.parametrize(
-    ("time", "options", "expected"),
+    ("times", "options", "expected"),
     [
-        ("2024-05-01", {}, False),
-        ("2024-05-01T12:00Z", {}, True),
-        ("1.5.24 12:00", {"date_format": "%d.%m.%y %H:%M"}, False),
-        ("1.5.24 12:00 +0900", {"date_format": "%d.%m.%y %H:%M %z"}, True),
-        ("2024-05-01T12:00Z", {"date_format": "%Y-%m-%dT%H:%MZ"}, True),
-        ("2024-05-01 12:00", {"heading": "time (UTC)"}, None),
-        (NOON, {"heading": "time_utc"}, None),
-        (3.5, {}, None),
+        (["2024-05-01", "2024-05-02"], {}, False),
+        (["2024-05-01T12:00Z", "2024-05-02T12:00Z"], {}, True),
+        (["1.5.24 12:00", "2.5.24 12:00"], {"date_format": "%d.%m.%y %H:%M"}, False),
+        (["1.5.24 12:00 +0900", "2.5.24 12:00 +0900"], {"date_format": "%d.%m.%y %H:%M %z"}, True),
+        (["2024-05-01T12:00Z", "2024-05-02T12:00Z"], {"date_format": "%Y-%m-%dT%H:%MZ"}, True),
+        (["2024-05-01 12:00", "2024-05-02 12:00"], {"heading": "time (UTC)"}, None),
+        ([NOON, HOURS[0]], {"heading": "time_utc"}, None),
+        ([3.5, 4.5], {}, None),
     ],
 )
-def test_a_table_records_whether_its_times_state_a_zone(time, options, expected):
-    assert read([time], **options).has_time_zone is expected
+def test_a_table_records_whether_its_times_state_a_zone(times, options, expected):
+    assert analysed_at(times, **options).summary["has_time_zone"] is expected
 
 
 @pytest.mark.parametrize(
@@ -124,19 +125,21 @@ def test_a_table_records_whether_its_times_state_a_zone(time, options, expected)
 )
 def test_one_column_may_not_mix_both_kinds(times, pattern):
     with pytest.raises(bl.BlocklikError, match="give a zone to all or to none"):
-        read(times, date_format=pattern)
+        analysed_at(times, date_format=pattern)
 
 
-def test_the_workflow_refuses_a_grids_time_before_the_fits_unless_the_run_is_older(tmp_path):
-    files = tmp_path / "observations.nc", tmp_path / "observations.json"
-    save_observations(read([NOON_IN_TOKYO] * 2), *files)
+def test_the_workflow_refuses_a_grids_time_before_the_fits_unless_the_run_is_older(zoned, tmp_path):
+    arrays = zoned.save(tmp_path) / "work/observations.nc"
+    grid = GridSettings(step=1, region=None, cells="all", max_distance=None, times=[str(NOON)])
     with pytest.raises(bl.BlocklikError, match="times have a time zone"):
-        check_grid(load_observations(*files), 1, None, False, [str(NOON)])
-    description = json.loads(files[1].read_bytes())
+        check_grid(slots.OBSERVATIONS.read(arrays), grid, geotiff=False)
+
+    description = json.loads(arrays.with_suffix(".json").read_bytes())
     del description["has_time_zone"]
-    files[1].write_text(json.dumps(description))
-    assert load_observations(*files).has_time_zone is None
-    check_grid(load_observations(*files), 1, None, False, [str(NOON)])
+    arrays.with_suffix(".json").write_text(json.dumps(description))
+    older = slots.OBSERVATIONS.read(arrays)
+    assert older.has_time_zone is None
+    check_grid(older, grid, geotiff=False)
 
 
 def test_draws_with_no_seed_repeat_and_are_independent_at_other_places_and_times(bare):
@@ -156,9 +159,9 @@ def test_the_seed_of_places_is_the_same_in_every_process():
 
 def test_a_parquet_file_records_whether_its_times_state_a_zone(tmp_path):
     pytest.importorskip("pyarrow")
-    for time, expected in ((NOON, False), (NOON_IN_TOKYO, True)):
-        PLACE.assign(t=time, z=1.0).to_parquet(tmp_path / "a.parquet")
-        assert read_table(tmp_path / "a.parquet", value="z", coordinates=["x", "y"], time="t").has_time_zone is expected
+    for zone, expected in ((None, False), ("Asia/Tokyo", True)):
+        ROWS.assign(t=ROWS["t"].dt.tz_localize(zone)).to_parquet(tmp_path / "a.parquet")
+        assert analysed(tmp_path / "a.parquet").summary["has_time_zone"] is expected
 
 
 @pytest.mark.filterwarnings("error")

@@ -4,19 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from conftest import ROOT
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 from scipy.spatial.distance import cdist
 
 import blocklik as bl
-from blocklik.analysis.targets import read_targets
 from blocklik.config.loading import validate
-from blocklik.covariance.transforms import Transform
-from blocklik.nongaussian.circle import OnCircle
-from blocklik.nongaussian.directions import look_like_directions
-from blocklik.nongaussian.models import turn_between
-from blocklik.nongaussian.sandwich import simulated_godambe
+from blocklik.inference.nongaussian.godambe import simulated_godambe
+from blocklik.inference.nongaussian.prediction import OnCircle
+from blocklik.model.directions import look_like_directions
+from blocklik.model.transforms import Transform
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning", "error:.* encountered in:RuntimeWarning")
 
@@ -28,6 +27,10 @@ COLUMNS = {"wrapped": "direction", "skew": "skewed"}
 def analysed(distribution, rows=ROWS, model=None, **keys):
     model = {"distribution": distribution, "family": "exponential"} | (model or {})
     return bl.analyse(rows, COLUMNS[distribution], x="x", y="y", model=model, **keys)
+
+
+def turn_between(direction, other):
+    return (direction - other + 180) % 360 - 180
 
 
 def rho(model, first, second):
@@ -214,9 +217,6 @@ def test_what_cannot_serve_them_is_refused_with_the_config(changes, message):
 def test_values_that_are_no_directions_in_degrees_are_named(directions):
     with pytest.raises(bl.BlocklikError, match="1 beyond that, such as 990"):
         analysed("wrapped", ROWS.assign(direction=ROWS["direction"].where(ROWS.index != 7, 990)))
-    reading = {"coordinates": ["x", "y"], "value": "direction", "geographic": False}
-    with pytest.raises(bl.BlocklikError, match="new sites' column of values has 3 beyond"):
-        read_targets(NEW.assign(direction=990), directions._sites.frame, directions.summary, reading)
     assert len(directions.predict(pd.concat([NEW, NEW]))) == 6  # and with no warning of duplicates
     with pytest.raises(bl.BlocklikError, match="all the same"):
         analysed("wrapped", ROWS.assign(direction=360 * (ROWS.index % 2)))
@@ -230,6 +230,15 @@ def test_values_that_are_no_directions_in_degrees_are_named(directions):
         directions.draw(NEW)
     with pytest.raises(bl.BlocklikError, match="for Gaussian fields"):
         bl.loo(XY, ROWS["direction"], directions.model)
+
+
+def test_values_at_new_sites_must_be_directions_too(directions, tmp_path):
+    NEW.assign(direction=990).to_csv(tmp_path / "new.csv", index=False)
+    path = directions.save(tmp_path / "run") / "config.yaml"
+    sites = {"source": str(tmp_path / "new.csv"), "value": "direction", "x": "x", "y": "y"}
+    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_bytes()) | {"prediction": {"sites": sites}}))
+    with pytest.raises(bl.BlocklikError, match=r"new sites.* 3 beyond"):
+        bl.load(path.parent).report(tmp_path / "report.html")
 
 
 def test_real_wave_directions(real_data):

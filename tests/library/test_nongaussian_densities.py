@@ -13,10 +13,10 @@ from scipy.stats import multivariate_normal, norm
 from scipy.stats import skew as skewness
 
 import blocklik as bl
-from blocklik.nongaussian.fitting import FITTERS
-from blocklik.nongaussian.objective import Coordinates
-from blocklik.nongaussian.orthants import both_below
-from blocklik.nongaussian.sums import DENSITIES, terms_of
+from blocklik.inference.distributions import DISTRIBUTIONS
+from blocklik.inference.nongaussian.objective import Coordinates
+from blocklik.inference.nongaussian.orthants import both_below
+from blocklik.inference.nongaussian.sums import DENSITIES, terms_of
 
 # An independent dense implementation gave the expected values for these simulated fields, with the 2π term.
 FIELDS, PAIRINGS = (pd.read_csv(ROOT / f"tests/reference/{name}.csv") for name in ("non-gaussian", "pairings"))
@@ -32,7 +32,9 @@ CORNERS = np.array([[0, 0], [0.02, 0.01], [0.05, -0.04], [0.08, 0.01]])
 
 
 def fitted(design, model, z, has_mean=True):
-    return FITTERS[model.distribution](design, model, np.ones((design.n, 1)) if has_mean else None).fit(z.copy(), False)
+    """Fit as `analyse` does, which takes no design of our own."""
+    constant = np.ones((design.n, 1)) if has_mean else None
+    return DISTRIBUTIONS[model.distribution].fitter(design, model, constant, False, None).fit(z.copy(), False)
 
 
 def correlations(k, range_=0.3):

@@ -10,11 +10,10 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 import blocklik as bl
-from blocklik.prediction.kriging import Kriging
-from blocklik.prediction.scores import Prediction
-from blocklik.simulation.fields import Simulator
+from blocklik.inference.prediction.kriging import Kriging
+from blocklik.inference.simulation import Simulator
+from blocklik.io.factors import FactorFolder
 from blocklik.spatial.points import as_points
-from blocklik.storage.factors import FactorFolder
 
 XY, Z = field(70)
 
@@ -51,7 +50,7 @@ def test_prediction_matches_the_kriging_system(with_trend, neighbours, tolerance
 
 
 def test_scores():
-    result = Prediction(np.array([0.0, 1.0]), np.array([1.0, 2.0])).validate([3.0, 0.0])
+    result = bl.Prediction(np.array([0.0, 1.0]), np.array([1.0, 2.0])).validate([3.0, 0.0])
     crps = [
         quad(lambda t, d=d: d.cdf(t) ** 2, -30, z)[0] + quad(lambda t, d=d: d.sf(t) ** 2, z, 30)[0]
         for d, z in ((norm(0, 1), 3), (norm(1, 2), 0))
@@ -107,7 +106,7 @@ def test_a_shared_factor_changes_no_result(tmp_path, monkeypatch):
     expected = [(bl.loo(XY, Z, model).mean, bl.simulate(XY, model)[0]) for model in models]
     for model in models:
         Kriging(XY, Z, model, None, folder).leave_one_out(None)
-    monkeypatch.delattr("blocklik.covariance.matrices.lower_covariance")  # so nothing can be factorised again
+    monkeypatch.delattr("blocklik.model.matrices.lower_covariance")  # so nothing can be factorised again
     for model, (mean, field_) in zip(models, expected, strict=True):
         np.testing.assert_array_equal(Kriging(XY, Z, model, None, folder).leave_one_out(None).mean, mean)
         np.testing.assert_array_equal(

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import blocklik as bl
-from blocklik.data.grid.reader import read_grid
-from blocklik.outputs.cf import write_geotiff
-from blocklik.storage.files import write_dataset
+from blocklik.analysis import slots
+from blocklik.io.files import write_dataset
+from blocklik.report.datasets import write_geotiff
 
 rasterio, rioxarray = pytest.importorskip("rasterio"), pytest.importorskip("rioxarray")
 geopandas = pytest.importorskip("geopandas")
@@ -147,12 +147,19 @@ def on_the_ground(crs, lon, lat, **model):
     return a, {"step": 10, "region": (x, y, x + 60, y + 40)}
 
 
+def write_as_the_workflow_does(grid, path, analysis):
+    """Write a predicted grid as GeoTIFF, and as netCDF beside it."""
+    summary = slots.SUMMARY.read(analysis.save(path.parent / "run") / "summary.json")
+    write_geotiff(grid, path, summary)
+    write_dataset(path.with_suffix(".nc"), grid)
+
+
 @pytest.mark.parametrize("transform", ["log", "sqrt"])
 def test_a_transformed_prediction_is_written_as_geotiff(tmp_path, transform):
     a, nodes = on_the_ground(32631, 4, 50, transform=transform, fixed={"range": 20, "nugget": 0.001})
     grid, draws = a.predict(**nodes), a.draw(replicates=2, **nodes)
     assert grid.attrs["value_transform"] == transform
-    write_geotiff(grid, tmp_path / "workflow.tif", a.summary)
+    write_as_the_workflow_does(grid, tmp_path / "workflow.tif", a)
     for name, each in {"dataset": grid, "array": grid["mean"], "draws": draws}.items():
         each.rio.to_raster(tmp_path / f"{name}.tif")
     node = {"x": grid.x[2].item(), "y": grid.y[1].item()}
@@ -189,8 +196,7 @@ def utm_in_km():
 def test_every_reader_places_a_written_grid(tmp_path, crs, lon, lat, units, metres):
     a, nodes = on_the_ground(crs, lon, lat)
     grid = a.predict(**nodes)
-    write_dataset(tmp_path / "grid.nc", grid)
-    write_geotiff(grid, tmp_path / "grid.tif", a.summary)
+    write_as_the_workflow_does(grid, tmp_path / "grid.tif", a)
     assert grid.x.attrs == {"long_name": "x", "units": units, "standard_name": "projection_x_coordinate", "axis": "X"}
 
     def assert_placed(crs, x, y):
@@ -203,8 +209,9 @@ def test_every_reader_places_a_written_grid(tmp_path, crs, lon, lat, units, metr
             assert_placed(file.crs.to_wkt(), *file.xy(file.height - 1, 0))
             assert file.read(1)[-1, 0] == grid["mean"][0, 0]
     for name, keys in {"grid.nc": {"variable": "mean"}, "grid.tif": {"select": {"band": 1}}}.items():
-        read = read_grid(tmp_path / name, **keys)
-        assert_placed(read.crs, *read.coordinates[0])
+        read = bl.analyse(tmp_path / name, model=MODEL, **keys)
+        first_cell = read.loo().reset_index().iloc[0]
+        assert_placed(read.summary["crs"], first_cell["x"], first_cell["y"])
 
     # CF gives the false origin in the axes' unit, and pyproj works in metres.
     mapping = {key: value for key, value in grid["crs"].attrs.items() if key != "crs_wkt"}
@@ -219,7 +226,7 @@ def test_a_raster_that_was_unpacked_by_hand_is_not_unpacked_again(opened):
     a = analysed(covariates=["height"])
     with pytest.warns(bl.BlocklikWarning, match="taken as unpacked already"):
         predicted = a.predict(by_hand.to_dataset(name="height"))["mean"]
-        as_data = read_grid(by_hand).values
+        as_data = bl.analyse(by_hand, model=MODEL).loo()["observed"]
     np.testing.assert_allclose(predicted, a.predict(heights.where(INSIDE).to_dataset(name="height"))["mean"])
     np.testing.assert_allclose(np.sort(as_data), np.sort(heights.values[INSIDE]))
 

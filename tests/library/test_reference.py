@@ -7,7 +7,6 @@ from conftest import ROOT
 from samples import parameters
 
 import blocklik as bl
-from blocklik.data.grid.reader import read_grid
 
 SITES, PAIRINGS, EXPECTED = (
     pd.read_csv(ROOT / f"tests/reference/{name}.csv") for name in ("sites", "pairings", "expected")
@@ -37,10 +36,20 @@ def test_simulated_sites(row):
     assert bl.loo(XY, Z, fit.model).rmse == pytest.approx(row.loo_rmse, rel=1e-6)
 
 
-def real_field(folder, name, variable, time, climatology):
-    climatology = folder / climatology if isinstance(climatology, str) else climatology
-    read = read_grid(folder / name, variable=variable, time=time, climatology=climatology, region=REGION)
-    return bl.sinusoidal(*read.coordinates.T), read.values - read.values.mean(), read.values.mean()
+def analysed_field(folder, source, method, loo_neighbours):
+    """Fit a real field as the paper does: centred, in the sinusoidal projection."""
+    name, variable, time, climatology = source
+    return bl.analyse(
+        folder / name,
+        variable,
+        time=time,
+        climatology=folder / climatology if isinstance(climatology, str) else climatology,
+        region=REGION,
+        projection={"method": "sinusoidal"},
+        model={"family": "matern32", "mean": "centred"},
+        methods=[method],
+        scale={"exact_up_to": 0, "loo_neighbours": loo_neighbours},
+    )
 
 
 @pytest.mark.parametrize(
@@ -59,22 +68,22 @@ def real_field(folder, name, variable, time, climatology):
     ],
 )
 def test_real_fields(real_data, request, source, n, mean, estimates, rmse):
-    xy, z, removed = real_field(real_data, *source)
-    assert (len(z), removed) == (n, pytest.approx(mean, abs=1e-6))
-    design = bl.pairwise(xy, cutoff=500)
-    model = bl.fit(design, z, "matern32").model
-    np.testing.assert_allclose(parameters(model), estimates, rtol=1e-4)
+    a = analysed_field(real_data, source, {"method": "pcl", "cutoff": 500}, loo_neighbours=60)
+    assert (a.summary["n"], a.summary["mean"]) == (n, pytest.approx(mean, abs=1e-6))
+    np.testing.assert_allclose(parameters(a.model), estimates, rtol=1e-4)
     if rmse:
-        assert design.terms == 602_498
-        assert bl.loo(xy, z, model, neighbours=60).rmse == pytest.approx(rmse, rel=5e-3)
+        sites = a.loo().reset_index()
+        xy, z = bl.sinusoidal(sites["lon"], sites["lat"]), sites["observed"] - a.summary["mean"]
+        assert bl.pairwise(xy, cutoff=500).terms == 602_498
+        assert a.estimates["loo_rmse"][0] == pytest.approx(rmse, rel=5e-3)
         if request.config.getoption("--full-size"):
-            assert bl.loo(xy, z, model).rmse == pytest.approx(rmse, rel=1e-5)
+            assert bl.loo(xy, z, a.model).rmse == pytest.approx(rmse, rel=1e-5)
 
 
 def test_vecchia_agrees_with_gpboost_on_the_benchmark_field(real_data):
     """The values are from a Vecchia fit by GPBoost, whose order of the sites is not ours."""
-    xy, z, _ = real_field(real_data, MARCHES, "sst", "2009-03", [1980, 2009])
-    model = bl.fit(bl.vecchia(xy, neighbours=30), z, "matern32").model
+    source = MARCHES, "sst", "2009-03", [1980, 2009]
+    model = analysed_field(real_data, source, {"method": "vecchia", "neighbours": 30}, loo_neighbours=10).model
     np.testing.assert_allclose(parameters(model), (6.1e-5, 0.198, 2678), rtol=0.03)
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import blocklik as bl
-from blocklik.interactive.reporting import report_of
-from blocklik.outputs.prose import methods_words, model_words
+from blocklik.api.reporting import report_of
+from blocklik.report.prose import methods_words, model_words
 
 RELEASE = Path(__file__).parents[1] / "releases/v0_1_0"
 MARKUP = '<i x="'

@@ -1,6 +1,7 @@
 """Threads, and the cache of compiled code."""
 
 import gc
+import importlib.util
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import threading
 import time
 from dataclasses import replace
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 import pytest
@@ -19,12 +21,14 @@ from threadpoolctl import threadpool_info
 import blocklik as bl
 from blocklik.numerics.threads import claim, run_claiming, run_in_ranges
 
+# It prints how many kernels came from the cache, and how many were compiled.
 FIRST_CALL = """
+import gc
+from numba.core.dispatcher import Dispatcher
 from blocklik import Model
-from blocklik.covariance.correlation import _correlate
-from blocklik.numerics.compiled import cache_folder
 Model("cauchy", 0, 1, 1).semivariogram([1.0])
-print(sum(_correlate.stats.cache_hits.values()), cache_folder())
+stats = [each.stats for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
+print(sum(len(each.cache_hits) for each in stats), sum(len(each.cache_misses) for each in stats))
 """
 
 
@@ -92,7 +96,7 @@ def test_long_work_is_cut_up_and_an_interrupt_stops_every_thread(threads):
 def test_the_semivariogram_goes_in_batches_that_change_nothing(monkeypatch):
     xy, z = np.random.default_rng(0).random((500, 2)), np.random.default_rng(1).random(500)
     whole = bl.semivariogram(xy, z)
-    monkeypatch.setattr("blocklik.diagnostics.variogram._PAIRS_AT_ONCE", 1)
+    monkeypatch.setattr("blocklik.inference.variogram._PAIRS_AT_ONCE", 1)
     assert bl.semivariogram(xy, z).equals(whole)
 
 
@@ -139,19 +143,28 @@ def start_first_call(**folders):
 
 def test_jobs_that_start_together_leave_a_usable_cache_outside_the_install(tmp_path):
     for job in [start_first_call(XDG_CACHE_HOME=tmp_path) for _ in range(3)]:
-        assert str(tmp_path) in job.communicate()[0]
-    assert start_first_call(XDG_CACHE_HOME=tmp_path).communicate()[0].startswith("1 ")
+        job.communicate()
+        assert job.returncode == 0
+    assert list(tmp_path.glob("blocklik/**/*.nbc"))
+    assert start_first_call(XDG_CACHE_HOME=tmp_path).communicate()[0].split() == ["1", "0"]
 
 
 def test_a_home_that_cannot_be_written_moves_the_cache(tmp_path):
     (tmp_path / "file").touch()
-    output = start_first_call(XDG_CACHE_HOME=tmp_path / "file", TMPDIR=tmp_path).communicate()[0]
-    assert f"{tmp_path}/blocklik-{os.getuid()}" in output
+    job = start_first_call(XDG_CACHE_HOME=tmp_path / "file", TMPDIR=tmp_path)
+    job.communicate()
+    assert job.returncode == 0 and list(tmp_path.glob(f"blocklik-{os.getuid()}/**/*.nbc"))
 
 
-def test_each_kind_of_cpu_has_its_own_cache(monkeypatch):
-    from blocklik.numerics import compiled
+def test_each_kind_of_cpu_has_its_own_cache(monkeypatch, tmp_path):
+    def cache_folder_of_a_new_process():
+        spec = importlib.util.find_spec("blocklik.numerics.compiled")
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module.cache_folder()
 
-    own = compiled._cache_key()
-    monkeypatch.setattr(compiled.llvm, "get_host_cpu_features", compiled.llvm.targets.FeatureMap)
-    assert compiled._cache_key.__wrapped__() != own
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    own = cache_folder_of_a_new_process()
+    assert cache_folder_of_a_new_process() == own
+    monkeypatch.setattr(llvm, "get_host_cpu_features", llvm.targets.FeatureMap)
+    assert cache_folder_of_a_new_process() != own

@@ -1,6 +1,7 @@
 """Independent fields: each fitted by itself, and all pooled."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import oracle
@@ -11,7 +12,7 @@ import xarray as xr
 from scipy.optimize import minimize
 
 import blocklik as bl
-from blocklik.analysis import fitting, pooling
+from blocklik.designs import builders
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.* leaves out", "ignore:Each time's own mean", "ignore:The .* within two standard errors"
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings(
 MODEL = bl.Model("exponential", 0.2, 1.0, 4.0)
 PCL = [{"method": "pcl", "cutoff": 2.5}]
 NAMES = ["nugget", "variance", "range"]
+COMPOSITE, JOINT = ["pcl", "bicl", "bcl"], ["ml", "vecchia"]
 
 
 def cube(times, size=10, seed=0, model=MODEL):
@@ -32,11 +34,16 @@ def analyse(data, model=None, methods=PCL, **keys):
     return bl.analyse(data, model={"family": "exponential"} | (model or {}), methods=methods, **keys)
 
 
-@pytest.mark.parametrize("kind", ["pcl", "bicl", "bcl", "ml", "vecchia"])
-@pytest.mark.parametrize("mean", ["zero", "trend", "reml"])
+@pytest.mark.parametrize("kind", COMPOSITE)
+def test_a_pooled_fit_by_a_composite_likelihood_refuses_reml(kind):
+    xy, _ = samples.field(50)
+    fields = bl.simulate(xy, samples.MODEL, 4)
+    with pytest.raises(bl.BlocklikError, match=f"REML cannot be used with {kind}"):
+        bl.fit(samples.design(kind, xy), fields, "matern32", np.ones(50), reml=True)
+
+
+@pytest.mark.parametrize(("kind", "mean"), [*product(COMPOSITE + JOINT, ["zero", "trend"]), *product(JOINT, ["reml"])])
 def test_a_pooled_fit_maximises_the_sum_of_the_fields_objectives(kind, mean):
-    if mean == "reml" and kind not in ("ml", "vecchia"):
-        return
     xy, _ = samples.field(50)
     x = None if mean == "zero" else np.column_stack([np.ones(50), xy[:, 0]])
     fields, sets = bl.simulate(xy, samples.MODEL, 4), samples.design(kind, xy, oracle)
@@ -61,9 +68,9 @@ def test_a_pooled_fit_maximises_the_sum_of_the_fields_objectives(kind, mean):
 @pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 @pytest.mark.parametrize("model", [{"mean": "centred"}, {"transform": "log", "sd_trend": {"x": 1}}])
 def test_each_row_is_the_run_of_that_time_alone(model, monkeypatch):
-    data, built, build = cube(5), [], fitting.build_design
+    data, built, build = cube(5), [], builders.build_design
     data[1, :3], data[3, :3], data[2], data[4] = np.nan, np.nan, np.nan, 7.0
-    monkeypatch.setattr(fitting, "build_design", lambda xy, *more: built.append(len(xy)) or build(xy, *more))
+    monkeypatch.setattr(builders, "build_design", lambda xy, *more: built.append(len(xy)) or build(xy, *more))
     errors = {"bootstrap": {"replicates": 3}, "godambe": {"enabled": True}}
     a = analyse(data, model, **errors)
     assert built[:4] == [100, 70, 70, 100]  # a design for each mask, in the series and in the pool
@@ -81,7 +88,7 @@ def test_each_row_is_the_run_of_that_time_alone(model, monkeypatch):
 
 @pytest.mark.parametrize("kept_sites", [0, 10**6])
 def test_times_with_different_masks_are_pooled_and_validated(kept_sites, monkeypatch):
-    monkeypatch.setattr(pooling, "_KEPT_SITES", kept_sites)
+    monkeypatch.setattr("blocklik.analysis.pooling._KEPT_SITES", kept_sites)
     data = cube(4, size=7, seed=1, model=replace(MODEL, nugget=0.5, range=9))
     data[1, :2], data[2, :, 5:] = np.nan, np.nan
     a = analyse(np.exp(data / 9), {"transform": "log"}, [{"method": "ml"}])

@@ -8,8 +8,7 @@ import pytest
 from samples import DESIGN_KINDS, MODEL, design, field, parameters
 
 import blocklik as bl
-from blocklik.data.table.columns import read_table
-from blocklik.pipeline.demo import ocean_cells
+from blocklik.studies.demo import ocean_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 XY, Z = field(150)
@@ -189,9 +188,10 @@ def test_names_and_indexes_that_disagree_with_positions_are_reported():
 )
 def test_headings_that_contradict_their_use_are_reported(tmp_path, names, geographic, message):
     frame = pd.DataFrame(XY, columns=names)
-    frame.to_csv(tmp_path / "sites.csv", index=False)
+    frame.assign(z=Z).to_csv(tmp_path / "sites.csv", index=False)
+    roles = dict(zip(("lon", "lat") if geographic else ("x", "y"), names, strict=True))
     for call in (
-        lambda: read_table(tmp_path / "sites.csv", value=None, coordinates=names, geographic=geographic),
+        lambda: bl.analyse(tmp_path / "sites.csv", "z", **roles),
         lambda: bl.chordal(*(frame[name] for name in names)) if geographic else bl.full(frame),
     ):
         if message is None:

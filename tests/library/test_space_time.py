@@ -1,5 +1,6 @@
 """One field in space and time. The oracle takes time as the last column of the sites."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -54,9 +55,9 @@ def test_the_objective_and_its_maximum_match_the_oracle(kind, name):
     assert bl.loglik(design, z, model) == pytest.approx(oracle.loglik(sets, both, z, model), rel=1e-10)
     if kind.endswith("nearest"):
         return
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("blocklik.estimation.fit.warn", lambda message: None)  # 90 sites can leave ν on a bound
-        held = {each: getattr(model, each) for each in model.held}
+    held = {each: getattr(model, each) for each in model.held}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*bound")  # 90 sites can leave ν on a bound
         fit = bl.fit(design, z, model.family, anisotropy=model.ratio is not None, fixed=held)
     assert fit.converged and all(getattr(fit.model, each) == value for each, value in held.items())
     assert fit.loglik == pytest.approx(oracle.loglik(sets, both, z, fit.model), rel=1e-9)

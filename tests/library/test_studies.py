@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import blocklik as bl
-from blocklik.outputs.efficiency_tables import with_published
-from blocklik.studies.advice import Ladder, compare_designs
-from blocklik.studies.efficiency import efficiency_table, relative_efficiency, with_standard_errors
-from blocklik.studies.jittered import jittered_grid
+from blocklik.analysis.advice import Ladder, compare_designs, relative_efficiency
+from blocklik.paper.study_tables import with_published
+from blocklik.studies.efficiency import efficiency_table, with_standard_errors
+from blocklik.studies.sites import jittered_grid
 
 XY = jittered_grid(500, 0.03, 0.01, seed=0)
 

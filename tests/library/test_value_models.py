@@ -13,11 +13,12 @@ from scipy import integrate, special, stats
 import blocklik as bl
 from blocklik.analysis.fitting import fit_sites
 from blocklik.analysis.frame import Frame
+from blocklik.analysis.settings import FitOptions
 from blocklik.analysis.sites import Sites
-from blocklik.covariance.transforms import Transform
-from blocklik.estimation.godambe import godambe_of
-from blocklik.estimation.power import PowerScores
-from blocklik.prediction.predictive import Predictive
+from blocklik.inference.prediction.predictive import Predictive
+from blocklik.inference.uncertainty.godambe import godambe_of
+from blocklik.inference.uncertainty.score_variance import PowerScores
+from blocklik.model.transforms import Transform
 
 N = 70
 XY, NOISE = field(N + 6, seed=3, model=bl.Model("exponential", 0.2, 1.0, 0.4))
@@ -27,6 +28,7 @@ ROWS["z"] = (1 + 0.4 * (6 + DEPTH + np.exp(1.2 * XY[:, 0] - 0.6) * NOISE)) ** 2.
 X, V = np.column_stack([np.ones(N), DEPTH[:N]]), np.column_stack([XY[:N, 0], DEPTH[:N]])
 V -= V.mean(axis=0)
 Z = ROWS["z"].to_numpy()[:N]
+PLAIN = {"family": "exponential", "smoothness": None, "anisotropy": False, "fixed": {}, "reml": False}
 MODELS = {
     "log": ("log", None, {}),
     "sqrt": ("sqrt", None, {}),
@@ -61,13 +63,14 @@ def flattened(sets, model, transform, beta, gamma, reml=False):
 def test_the_fit_is_the_top_of_the_oracles_objective(kind, name):
     (transform, sd_columns, options), built = MODELS[name], design(kind, XY[:N], cutoff=0.2)
     sites = Sites(XY[:N], Z, X, Frame(None, None, "constant", 0.0, transform), sd_columns)
-    if options.get("reml") and not built.is_joint_density:
+    options = FitOptions(**PLAIN | options)
+    if options.reml and kind not in ("ml", "vecchia"):
         with pytest.raises(bl.BlocklikError, match="REML cannot"):
-            fit_sites(built, sites, family="exponential", **options)
+            fit_sites(built, sites, options)
         return
-    fit, sets = fit_sites(built, sites, family="exponential", **options), design(kind, XY[:N], oracle, cutoff=0.2)
+    fit, sets = fit_sites(built, sites, options), design(kind, XY[:N], oracle, cutoff=0.2)
     gamma = [] if sd_columns is None else fit.sd_coefficients
-    objective, top = flattened(sets, fit.model, transform, fit.coefficients, gamma, options.get("reml"))
+    objective, top = flattened(sets, fit.model, transform, fit.coefficients, gamma, options.reml)
     assert fit.converged and fit.loglik == pytest.approx(objective(top, Z), rel=1e-9)
     free = np.array([name not in fit.at_bound for name in (*fit.model.estimated, *fit.coefficients, *gamma)])
     # A direction for the covariance and the mean, and one for each parameter that acts on the values.

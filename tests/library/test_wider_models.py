@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from samples import ANISOTROPIC, MODEL, design, field
+from samples import ANISOTROPIC, MODEL, design, field, fit_options
 from scipy.optimize import minimize
 
 import blocklik as bl
-from blocklik.covariance.request import options_of
-from blocklik.covariance.space import Space
-from blocklik.estimation.objective import Objective
-from blocklik.estimation.steps import propose
+from blocklik.inference.estimation.objective import Objective
+from blocklik.inference.estimation.optimiser import propose
+from blocklik.model.parameter_space import ParameterSpace
 from blocklik.spatial.maxmin import maxmin_order
 from blocklik.spatial.mixing import nearest_others
 
@@ -42,7 +41,7 @@ def test_the_objective_its_derivatives_and_the_sandwich(kind, name):
     built, sets = design(kind, xy, cutoff=0.4), design(kind, xy, oracle, cutoff=0.4)
     assert bl.loglik(built, z, model) == pytest.approx(oracle.loglik(sets, xy, z, model), rel=1e-9)
 
-    space, basis = Space(model), np.linalg.qr(np.column_stack([np.ones(len(z)), xy[:, 0]]))[0]
+    space, basis = ParameterSpace(model), np.linalg.qr(np.column_stack([np.ones(len(z)), xy[:, 0]]))[0]
     point = space.point(model.parameters)
     assert space.values(point, model.sill) == pytest.approx(model.parameters)
     for objective in (
@@ -75,6 +74,7 @@ def assert_is_the_maximum(fit, objective):
     assert min(map(loss, [*steps, *-steps])) >= -fit.loglik - 1e-9
 
 
+@pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", list(MODELS)[3:])
 def test_the_fit_is_a_maximum_and_holds_what_is_fixed(kind, name):
@@ -82,9 +82,8 @@ def test_the_fit_is_a_maximum_and_holds_what_is_fixed(kind, name):
     xy, z = sample(model, 130)
     built = design(kind, xy, cutoff=0.35)
     with np.errstate(all="raise", under="ignore"), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("blocklik.estimation.fit._CHEAP_SITES", 0)
-        patch.setattr("blocklik.estimation.fit.warn", lambda message: None)
-        fit = bl.fit(built, z, **options_of(model))
+        patch.setattr("blocklik.inference.estimation.fit._CHEAP_SITES", 0)
+        fit = bl.fit(built, z, **fit_options(model))
     assert fit.model.estimated == model.estimated and fit.loglik >= bl.loglik(built, z, model)
     assert all(getattr(fit.model, name) == getattr(model, name) for name in model.held)
     if set(fit.at_bound) <= {"nugget"}:
@@ -118,7 +117,7 @@ def test_the_optimiser_passes_through_isotropy_in_few_steps(monkeypatch):
     table = bl.fit_many(bl.vecchia(xy, 10), fields := bl.simulate(xy, MODEL, 20), "matern32", anisotropy=True)
     assert table["converged"].all() and (table["at_bound"] == "").all() and table["ratio"].between(0.7, 1).all()
     assert len(set(table["angle"] // 45)) == 4
-    monkeypatch.setattr("blocklik.estimation.start.Search.other_starts", lambda *_: [])
+    monkeypatch.setattr("blocklik.inference.estimation.starting_values.Search.other_starts", lambda *_: [])
     assert bl.fit(bl.vecchia(xy, 10), fields[0], "matern", anisotropy=True).evaluations <= 12
     with pytest.warns(bl.BlocklikWarning, match="ratio is within two standard errors of its bound, 1"):
         assert bl.godambe(bl.full(XY), replace(MODEL, ratio=1, angle=0)).se["angle"] == pytest.approx(180 / 12**0.5)
@@ -161,7 +160,7 @@ def test_anisotropy_that_the_sites_cannot_show_is_reported():
 
 
 def test_the_spherical_familys_highest_peak_is_found(monkeypatch):
-    monkeypatch.setattr("blocklik.estimation.fit._CHEAP_SITES", 0)  # so that only its own starts are tried
+    monkeypatch.setattr("blocklik.inference.estimation.fit._CHEAP_SITES", 0)  # so that only its own starts are tried
     truth = bl.Model("spherical", 0.1, 1, 0.4)
     for z in bl.simulate(XY[:100], truth, 6):
         fit = bl.fit(built := bl.full(XY[:100]), z, "spherical")

@@ -16,12 +16,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from matplotlib.figure import Figure
 from project import Project
 
 import blocklik as bl
-from blocklik.config.loading import read_config, validate
-from blocklik.storage.files import read_arrays, read_frame, read_json
+from blocklik.config.loading import validate
+from blocklik.io.files import read_arrays, read_frame, read_json
 
 # These keys of a release's numbers.json were wrong, each for the reason beside it.
 CORRECTED_KEYS = {
@@ -67,7 +68,7 @@ def stored_files(project):
 
 
 def stored_config(project):
-    return read_config(project / RESULTS / "config.yaml")
+    return yaml.safe_load((project / RESULTS / "config.yaml").read_bytes())
 
 
 def assert_kept(old, new, place=""):
@@ -124,6 +125,13 @@ def assert_same_record(project, name, record):
         for time in stored["times"]:
             del time["chunk"]  # This is a digest, which a later release may compute from more keys.
     assert_kept(stored, record, name)
+
+
+def assert_same_simulation(stored_path, folder):
+    """The record of the refits in the folder says what the stored file said of how their fields were simulated."""
+    stored = json.loads(stored_path.read_bytes())
+    (path,) = folder.glob(f"refits_{stored.pop('first')}-*.json")
+    assert_kept(stored, json.loads(path.read_bytes()), path.name)
 
 
 @for_each("release", RELEASES)
@@ -194,7 +202,7 @@ def test_the_stored_files_open_whole(project):
 
 @for_each("project", PROJECTS)
 def test_the_stored_config_keeps_its_meaning_and_defaults(project):
-    filled_in, as_written = stored_config(project), read_config(project / "config.yaml")
+    filled_in, as_written = stored_config(project), yaml.safe_load((project / "config.yaml").read_bytes())
     assert_kept(validate(filled_in).model_dump(), validate(as_written).model_dump())
 
 
@@ -209,6 +217,11 @@ def test_a_run_in_the_stored_folder_gives_the_same_numbers(project, arguments, t
         if old.parent.name == "times":
             continue  # Chunks of times are named by a digest and never rewritten. Their fits are in series.csv.
         new = tmp_path / RESULTS / name
+        if old.match("fields_*.nc"):
+            continue  # The bootstrap no longer stores its fields. The refits_*.csv beside them are the fits to each.
+        if old.match("fields_*.json"):
+            assert_same_simulation(old, new.parent)
+            continue
         assert new.stat().st_mtime > old.stat().st_mtime, name
         if old.suffix == ".csv":
             assert_same_table(project, name, pd.read_csv(new))
@@ -222,13 +235,14 @@ def test_a_run_in_the_stored_folder_gives_the_same_numbers(project, arguments, t
 @for_each("project", PROJECTS)
 def test_load_gives_the_stored_estimates(project):
     a, table = bl.load(project / RESULTS), pd.read_csv(project / RESULTS / "estimates.csv")
-    config = validate(stored_config(project))
+    config = stored_config(project)
     numbers = table.select_dtypes("number").dropna(axis=1)
     pd.testing.assert_frame_equal(a.estimates[list(numbers)], numbers)
     assert (a.estimates["range_lower"] < table["range"]).all()
-    assert ("Findings" in repr(a)) == config.diagnostics.enabled
-    if config.bootstrap.replicates:
-        assert len(a.refits) == len(config.methods) * config.bootstrap.replicates
+    has_checks = config.get("diagnostics", {"enabled": True})["enabled"]  # Release 0.1.0 had no such section.
+    assert ("Findings" in repr(a)) == has_checks
+    if config["bootstrap"]["replicates"]:
+        assert len(a.refits) == len(config["methods"]) * config["bootstrap"]["replicates"]
     else:
         assert a.refits is None
     if a.series is None:

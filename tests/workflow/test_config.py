@@ -8,10 +8,11 @@ import yaml
 from conftest import ROOT
 from project import Project
 
-from blocklik.config.loading import merged, read_config, validate
-from blocklik.config.paper import is_paper_study, paper_climatology
+from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import json_schema
 from blocklik.errors import BlocklikError
+from blocklik.model.compatibility import merged
+from blocklik.paper.comparison import is_paper_study, paper_climatology
 
 SHIPPED = read_config(ROOT / "config.yaml")
 TABLE = {"source": "a.csv", "value": "z", "x": "x", "y": "y"}

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from blocklik.launcher import main, snakemake_arguments
+from blocklik.cli.main import main, snakemake_arguments
 from blocklik.pipeline.closing import Ending, first_table
 from blocklik.pipeline.display import Display
 from blocklik.pipeline.quiet import LogHandler

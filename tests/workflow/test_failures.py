@@ -83,7 +83,7 @@ def test_a_full_disk_is_seen_through_netcdfs_errors(tmp_path):
 from types import SimpleNamespace
 import numpy as np
 from _job import job
-from blocklik.storage.files import write_arrays
+from blocklik.io.files import write_arrays
 with job(SimpleNamespace(log=["results/run/job.log"], rule="write", input=[], output=[])):
     write_arrays("results/run/z.nc", z=(("site",), np.ones(10_000)))
 """

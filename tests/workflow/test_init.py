@@ -13,12 +13,13 @@ import pytest
 import xarray as xr
 import yaml
 
-from blocklik.config.loading import merged, read_config, validate
-from blocklik.launcher import main
+from blocklik.cli.draft import Draft
+from blocklik.cli.main import main
+from blocklik.cli.sizing import draft_work
+from blocklik.config.loading import read_config, validate
+from blocklik.model.compatibility import merged
 from blocklik.pipeline.packaged import workflow_root
 from blocklik.pipeline.paths import Paths
-from blocklik.starter.draft import Draft
-from blocklik.starter.sizing import draft_work
 
 RNG = np.random.default_rng(0)
 X, Y, Z = RNG.uniform(1, 50, (3, 60)).round(2)
@@ -250,7 +251,7 @@ def test_a_refusal_names_the_fix_and_writes_nothing(frame, flags, message):
 
 
 def test_the_command_starts_without_the_readers():
-    check = "import sys, blocklik.launcher; sys.exit(bool({'numpy', 'pandas'} & set(sys.modules)))"
+    check = "import sys, blocklik.cli.main; sys.exit(bool({'numpy', 'pandas'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
 
 

@@ -8,7 +8,7 @@ from conftest import ROOT
 from project import Project
 
 import blocklik as bl
-from blocklik.nongaussian.study import gain_table
+from blocklik.studies.nongaussian import gain_table
 
 FIELDS = str(ROOT / "tests/reference/non-gaussian.csv")
 

@@ -12,9 +12,12 @@ import yaml
 from conftest import ROOT
 from project import SMALL_DEMO
 
-from blocklik.analysis.forms import neighbours_above
-from blocklik.config.loading import merged, validate
+from blocklik.analysis import slots
+from blocklik.analysis.settings import Scale
+from blocklik.analysis.store import FolderStore, JobStore
+from blocklik.config.loading import config_text, validate
 from blocklik.errors import BlocklikError
+from blocklik.model.compatibility import merged
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
@@ -23,7 +26,6 @@ from blocklik.pipeline.overrides import undotted
 from blocklik.pipeline.params import scale_params
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import BASE_MB, MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.settings import config_text
 from blocklik.pipeline.slurm import lacks_accounting, largest_node
 from blocklik.pipeline.study_plan import StudyPlan
 
@@ -39,15 +41,14 @@ def paths_of(n=None, **changes):
     paths = Paths(validate(merged(SMALL_DEMO, changes)))
     if n:
         Path(paths.work).mkdir(parents=True, exist_ok=True)
-        Path(paths.frame).write_text(json.dumps({"n": n}))
+        Path(paths.frame).write_text(json.dumps({"format_version": 1, "n": n}))
     return paths
 
 
-def test_refits_come_in_chunks_from_batches_of_fields():
-    paths = paths_of(bootstrap={"replicates": 120})
-    assert [Path(file).stem for file in paths.refits()[::3]] == ["refits_0-50", "refits_50-100", "refits_100-120"]
-    assert [Path(file).stem for file in paths.field_records()[::3]] == ["fields_0", "fields_100"]
-    assert paths.batch_of(PCL)["fields"] == "results/run/work/pcl_cutoff2000/fields_100.nc"
+def test_refits_come_in_chunks_each_with_the_record_of_its_fields():
+    files = [Path(file) for file in paths_of(bootstrap={"replicates": 120}).refits()]
+    assert [file.stem for file in files[::6]] == ["refits_0-50", "refits_50-100", "refits_100-120"]
+    assert [file.with_suffix(".json") for file in files[::2]] == files[1::2]
 
 
 def test_resources_follow_the_sites_the_form_and_the_attempt():
@@ -68,7 +69,7 @@ def test_a_damaged_count_of_sites_does_not_stop_the_planning():
 
 def test_only_the_form_of_a_stage_is_tracked():
     def form(**scale):
-        return scale_params(paths_of(n=400, scale=scale), neighbours_above, "loo_neighbours")["form"](PCL)
+        return scale_params(paths_of(n=400, scale=scale), Scale.neighbours, "loo_neighbours")["form"](PCL)
 
     assert form() == form(exact_up_to=400, loo_neighbours=9) == form(exact_up_to=0, loo_neighbours=399)
     assert form() != form(exact_up_to=399) != form(exact_up_to=399, loo_neighbours=9)
@@ -79,7 +80,7 @@ def test_each_file_of_the_study_leads_back_to_its_run():
     runs = plan.study.efficiency_runs()
     for run, file in zip(runs, map(Path, plan.estimates_of(runs)), strict=True):
         settings = plan.settings(SimpleNamespace(scenario=file.parent.name, design=file.stem))
-        assert (settings["model"]["range"], settings["design"]) == (run.range, run.method.settings(plan.seed))
+        assert (settings["model"]["range"], settings["design"]) == (run.range, run.method.design(plan.seed).given())
 
 
 def test_the_saved_config_holds_no_password():
@@ -147,3 +148,11 @@ def test_the_lines_to_add_to_the_slurm_profile_repeat_none_of_its_keys():
     added = yaml.safe_load("\n".join(row.split("`")[1] for row in rows if row.startswith("| `")))
     shipped = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
     assert "set-resources" in added and not set(added) & set(shipped)
+
+
+def test_a_job_sees_only_the_inputs_of_its_rule():
+    FolderStore("run")[slots.picture("map")] = b"left by an earlier config"
+    assert JobStore("run", ["run/map.png"]).get(slots.picture("map")) == b"left by an earlier config"
+    assert JobStore("run", []).get(slots.picture("map")) is None
+    with pytest.raises(LookupError, match="not among the inputs"):
+        JobStore("run", [])[slots.picture("map")]

@@ -22,7 +22,6 @@ IDLE = {"scale": {"exact_up_to": 12000, "loo_neighbours": 30, "variogram_sample"
 def fitting(designs):
     by_design = {
         "fit_design": designs,
-        "simulate_fields": designs,
         "refit_fields": 2 * designs,
         "leave_one_out": designs,
     }
@@ -53,7 +52,7 @@ def full_log(project):
 
 def test_a_piped_run_is_brief(finished):
     assert len(finished.output.splitlines()) <= 40 and "φ is the practical range" in finished.output
-    assert len(re.findall(r"^(fit +3/3|bootstrap +10/10) ", finished.output, re.MULTILINE)) == 2
+    assert len(re.findall(r"^(fit +3/3|bootstrap +7/7) ", finished.output, re.MULTILINE)) == 2
     assert "(100%) done" in full_log(finished)
 
 
@@ -78,7 +77,7 @@ def test_the_outputs(finished):
         ({"methods": [*METHODS[:2], METHODS[2] | {"cutoff": 1800}]}, fitting(1)),
         ({"methods": [*METHODS[:2], METHODS[2] | {"label": "Pairs"}]}, TABLE | {"plot_variogram": 1}),
         ({"methods": METHODS[:2]}, TABLE | {"plot_variogram": 1}),
-        ({"bootstrap": {"replicates": 200}}, TABLE | {"simulate_fields": 3, "refit_fields": 6}),
+        ({"bootstrap": {"replicates": 200}}, TABLE | {"refit_fields": 6}),
         ({"bootstrap": {"replicates": 50}}, TABLE),
         ({"bootstrap": {"replicates": 0}}, {"tabulate_estimates": 1}),
         ({"godambe": {"enabled": True}}, {"compute_godambe": 3, "tabulate_estimates": 1}),
@@ -112,7 +111,7 @@ def test_a_comment_or_a_value_given_as_a_string_reruns_nothing(copy):
     [
         (
             "--forcerun bootstrap figures",
-            TABLE | DRAWING | {"simulate_fields": 3, "refit_fields": 6, "sample_variogram": 1},
+            TABLE | DRAWING | {"refit_fields": 6, "sample_variogram": 1},
         ),
         ("-R fit --omit-from bootstrap", {"fit_design": 3, "leave_one_out": 3, "plot_variogram": 1}),
         ("-f loo", {"leave_one_out": 3, "tabulate_estimates": 1}),
@@ -183,9 +182,13 @@ def test_each_stage_has_a_target(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "jobs"),
-    [("outputs/maps.py", {"plot_map": 1}), ("prediction/kriging.py", {"leave_one_out": 3, "tabulate_estimates": 1})],
+    [
+        ("report/maps.py", DRAWING | {"tabulate_estimates": 1}),
+        ("inference/prediction/kriging.py", FROM_READING | {"simulate_demo": 1}),
+        ("cli/init.py", {}),
+    ],
 )
-def test_a_changed_library_reruns_the_stages_that_use_it(finished, tmp_path, module, jobs):
+def test_changed_code_reruns_the_stages_of_its_layer_and_those_above(finished, tmp_path, module, jobs):
     shutil.copytree(ROOT / "src", tmp_path / "src")
     with open(tmp_path / "src/blocklik" / module, "a") as source:
         source.write("CHANGED = True\n")
@@ -208,7 +211,7 @@ def test_more_replicates_keep_the_first(finished, copy):
 @pytest.mark.long
 def test_a_killed_run_finishes_on_one_core_with_the_same_table(finished, tmp_path):
     project = Project(tmp_path)
-    for sign in ("work/sites.json", "work/*/fields_0.nc"):
+    for sign in ("work/sites.json", "work/*/refits_0-50.csv"):
         with project.start("tables") as process:
             while not list(project.results.glob(sign)):
                 assert process.poll() is None, process.stdout.read()

@@ -12,12 +12,11 @@ import pytest
 from conftest import ROOT
 from project import ONE_QUICK_FIT, Project
 
-from blocklik.config.loading import read_config, validate
-from blocklik.data.grid.archives import source_provenance, source_stamp
+from blocklik.config.loading import config_text, read_config, validate
 from blocklik.errors import BlocklikError
-from blocklik.pipeline.demo import ocean_cells, write_demo
+from blocklik.io.grid.archives import source_provenance, source_stamp
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.settings import config_text
+from blocklik.studies.demo import ocean_cells, write_demo
 
 REGION = {"west": -60, "east": 100, "south": -70, "north": 70}
 

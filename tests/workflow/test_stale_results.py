@@ -20,7 +20,8 @@ from conftest import ROOT
 from project import NO_CHECKS, Project
 
 import blocklik as bl
-from blocklik.config.loading import merged, read_config, validate
+from blocklik.config.loading import read_config, validate
+from blocklik.model.compatibility import merged
 from blocklik.pipeline.ownership import RUN_NUMBER, is_abandoned, take_folder
 
 AXES = {"time": pd.date_range("2000-01", periods=5, freq="MS"), "lat": np.arange(40.0, 47), "lon": np.arange(8.0)}

@@ -7,10 +7,10 @@ import xarray as xr
 from project import NO_CHECKS, Project
 
 import blocklik as bl
+from blocklik.analysis import slots
+from blocklik.analysis.store import FolderStore
 from blocklik.config.loading import validate
-from blocklik.data.grid.record import read_times
-from blocklik.storage.chunks import StoredTimes, save_times
-from blocklik.storage.files import write_json
+from blocklik.io.grid.record import read_times
 
 MODEL = bl.Model("matern32", 0.1, 1, 600)
 AXES = {"time": pd.date_range("2000-01", periods=8, freq="MS"), "lat": np.arange(40.0, 49), "lon": np.arange(10.0)}
@@ -59,19 +59,20 @@ def test_what_a_mode_cannot_do_is_refused_with_the_config(changes, message):
 
 def test_a_chunk_is_kept_until_none_of_its_times_is_wanted_as_it_is(tmp_path):
     def stored(cube):
-        write_json(tmp_path / "times.json", {"times": save_times(read_times(cube), tmp_path / "times", lambda n: 2)})
-        times = StoredTimes(tmp_path / "times.json")
-        for moment in times.moments():
+        store = FolderStore(tmp_path)
+        entries = store.add_times(read_times(cube), lambda n: 2)
+        for entry in (entry for entry in entries if entry.chunk):
+            (moment,) = (each for each in store[slots.chunk(entry.chunk)] if each.label == entry.label)
             expected = cube.sel(time=moment.label).values.ravel()
             np.testing.assert_array_equal(moment.observations.values, expected[np.isfinite(expected)])
-        return {entry["label"][-1]: entry.get("chunk") for entry in times.entries}
+        return {entry.label[-1]: entry.chunk for entry in entries}
 
     first, longer = stored(record()[:4]), stored(cube := record())
     assert first["1"] == first["2"] != first["4"] and first["3"] is None and first.items() < longer.items()
     cube[[0, 3]] += 1
     revised = stored(cube[:5])
     assert [revised[month] == longer[month] for month in "1245"] == [False, True, False, True]
-    assert {path.stem for path in (tmp_path / "times").iterdir()} == set(revised.values()) - {None}
+    assert {path.stem for path in (tmp_path / "work/times").iterdir()} == set(revised.values()) - {None}
 
 
 @pytest.mark.long

@@ -1,4 +1,4 @@
-"""Further parameters go through every stage, and a new one needs no code outside `covariance/`."""
+"""Further parameters go through every stage, and a new one needs no code outside `model/`."""
 
 import shutil
 
@@ -22,10 +22,8 @@ CONFIG = {
     "plot": {"dpi": 30},
     **NO_CHECKS,
 }
-# The walk-through of docs/architecture.md.
-DECLARATION = (
-    '    tail: float | None = declare("κ", "formula", "log", default=None, sought=(0.1, 20.0), meaning="the tail")\n'
-)
+# The walk-through of docs/extending.md.
+DECLARATION = '    tail: float | None = declare("κ", "formula", "log", default=None, search_bounds=(0.1, 20.0), meaning="the tail")\n'
 FAMILY = (
     '    "rational": Family("Rational", lambda u, tail: (1 + (20 ** (1 / tail) - 1) * u**2) ** -tail, ("tail",)),\n'
 )
@@ -69,9 +67,9 @@ def test_a_parameter_added_in_one_folder_reaches_the_fits_errors_tables_and_figu
     shutil.copytree(ROOT / "src", tmp_path / "src")
     for name in ("Snakefile", "profiles", "scripts", "workflow"):
         (tmp_path / name).symlink_to(ROOT / name)
-    guide = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    guide = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
     for file, line, before in (("model", DECLARATION, "    fixed: tuple"), ("families", FAMILY, '    "gaussian": ')):
-        path = tmp_path / f"src/blocklik/covariance/{file}.py"
+        path = tmp_path / f"src/blocklik/model/{file}.py"
         path.write_text(path.read_text(encoding="utf-8").replace(before, line + before), encoding="utf-8")
         assert line.strip() in guide
 

@@ -1,14 +1,21 @@
 # Which design to use on these sites.
 
 
+def sites_to_advise_on(wildcards):
+    """Return the sites, unless the model is one for which designs cannot be ranked."""
+    with stopping_on_error():
+        check_call_choices(Choices(distribution=CONFIG.model.distribution, wants_advice=True))
+    return SITES
+
+
 rule compare_designs:
     """Compute the efficiency and measure the cost of a ladder of designs."""
     input:
-        sites=lambda wildcards: SITES if CONFIG.requested.is_gaussian else stop(NO_ADVICE),
+        sites=sites_to_advise_on,
         frame=FRAME,
     output:
-        table=f"{WORK}/advice.csv",
-        basis=f"{WORK}/advice.json",
+        table=PATHS.of(slots.ADVICE),
+        basis=PATHS.of(slots.ADVICE_BASIS),
     log:
         f"{LOGS}/compare_designs.log",
     threads: MAX_THREADS
@@ -16,7 +23,7 @@ rule compare_designs:
         mem_mb=memory_for(COSTS.advice),
         runtime=runtime_for(COSTS.advice),
     params:
-        advice=CONFIG.advice.model_dump() | {"seed": CONFIG.seed},
+        advice=CONFIG.advice_settings(),
         model=MODEL,
         code=code_of("compare_designs"),
     script:

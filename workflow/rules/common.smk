@@ -3,14 +3,15 @@
 import sys
 from pathlib import Path
 
-from blocklik.analysis.forms import BATCH, neighbours_above, sample_above
-from blocklik.config.paper import is_paper_study, paper_climatology
-from blocklik.data.download.locations import stamp
-from blocklik.nongaussian.models import NO_ADVICE
+from blocklik.analysis import slots
+from blocklik.analysis.settings import GodambeSettings, Scale, chunks_of
+from blocklik.config.loading import config_text
+from blocklik.model.compatibility import Choices, check_call_choices
+from blocklik.paper.comparison import is_paper_study, paper_climatology
+from blocklik.io.download.locations import stamp
 from blocklik.pipeline.code import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import watch_for_failures
-from blocklik.pipeline.forks import fork_scripts
 from blocklik.pipeline.guest import join_parent
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
@@ -20,7 +21,8 @@ from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.settings import checked_settings, config_text, keep_for_the_nodes, load_settings
+from blocklik.pipeline.settings import checked_settings, keep_for_the_nodes, load_settings
+from blocklik.config.loading import config_text
 from blocklik.pipeline.stopping import stop, stopping_on_error
 from blocklik.pipeline.study_plan import StudyPlan, described
 from blocklik.versions import installed_versions
@@ -58,13 +60,16 @@ COSTS = Costs(PATHS)
 code_of = CodeDigests(ROOT / "scripts", Path(".snakemake/imports.json")).of
 
 OUT, WORK, LOGS = PATHS.out, PATHS.work, PATHS.logs
-FILES, FRAME, SUMMARY, FACTORS = PATHS.files, PATHS.frame, PATHS.summary, PATHS.factors
-OBSERVATIONS = {"observations": f"{WORK}/observations.nc", "description": f"{WORK}/observations.json"}
-SITES = f"{WORK}/sites.nc"
+FILES, FRAME, SUMMARY = PATHS.files, PATHS.frame, PATHS.summary
+OBSERVATIONS = {"observations": PATHS.of(slots.OBSERVATIONS), "description": PATHS.of(slots.DESCRIPTION)}
+SITES = PATHS.of(slots.SITES)
+FIT = PATHS.of(slots.fit("{design}"))
 RECORDS = PATHS.begin_records()
 
-LABELS = [method.label for method in CONFIG.methods]
-MODEL = CONFIG.model.options()
+METHODS = CONFIG.labelled_methods()
+DESIGNS = CONFIG.designs()
+FRAMING = CONFIG.frame_settings()
+MODEL = CONFIG.model.fit_options()
 GRID = CONFIG.prediction and CONFIG.prediction.grid
 NEW_SITES = CONFIG.prediction and CONFIG.prediction.sites
 REPLICATES = CONFIG.bootstrap.replicates

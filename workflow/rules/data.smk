@@ -1,6 +1,6 @@
 # From the sources to the observations.
 
-from blocklik.data.grid.archives import source_stamp
+from blocklik.io.grid.archives import source_stamp
 
 DATA_FILES = {key.partition(".")[2]: path for key, path in FILES.items() if not key.startswith("prediction")}
 
@@ -70,7 +70,7 @@ if not PATHS.is_series:
             runtime=runtime_for(COSTS.reading),
         params:
             **READING,
-            is_joint=CONFIG.time_mode == "joint",
+            time_mode=CONFIG.time_mode,
             code=code_of("read_observations"),
         script:
             "../../scripts/read_observations.py"

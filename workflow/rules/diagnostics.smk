@@ -8,13 +8,14 @@ rule try_wider_models:
         sites=SITES,
         frame=FRAME,
     output:
-        f"{WORK}/trials.json",
+        PATHS.of(slots.TRIALS),
     log:
         f"{LOGS}/try_wider_models.log",
     resources:
         mem_mb=memory_for(COSTS.checks),
         runtime=runtime_for(COSTS.checks),
     params:
+        frame=FRAMING,
         model=MODEL,
         seed=CONFIG.seed,
         code=code_of("try_wider_models"),
@@ -44,8 +45,9 @@ rule list_findings:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
-        prediction=CONFIG.beside_findings(),
+        methods=literally(METHODS),
+        prediction_label=literally(CONFIG.prediction_label),
+        has_draws=CONFIG.has_draws,
         code=code_of("list_findings"),
     script:
         "../../scripts/list_findings.py"
@@ -58,8 +60,8 @@ rule plot_diagnostics:
         sites=SITES,
         frame=FRAME,
         summary=SUMMARY,
-        fits=PATHS.for_each_method("fit.json"),
-        residuals=PATHS.for_each_method("loo.nc"),
+        fits=PATHS.for_each_method(slots.fit),
+        residuals=PATHS.for_each_method(slots.loo_columns),
     output:
         PATHS.figure("diagnostics", "Validation"),
     log:
@@ -71,12 +73,13 @@ rule plot_diagnostics:
         mem_mb=memory_for(COSTS.checks),
         runtime=runtime_for(COSTS.checks),
     params:
-        labels=literally(LABELS),
-        variogram=CONFIG.sampling(),
+        methods=literally(METHODS),
+        variogram=CONFIG.variogram_settings(),
         plot=CONFIG.plot.model_dump(),
-        code=code_of("plot_diagnostics"),
+        figure="diagnostics",
+        code=code_of("plot_figure"),
     script:
-        "../../scripts/plot_diagnostics.py"
+        "../../scripts/plot_figure.py"
 
 
 rule diagnose:

@@ -8,7 +8,7 @@ rule fit_design:
         sites=SITES,
         frame=FRAME,
     output:
-        f"{WORK}/{{design}}/fit.json",
+        FIT,
     log:
         f"{LOGS}/{{design}}/fit.log",
     priority: BEFORE_BOOTSTRAP
@@ -17,46 +17,21 @@ rule fit_design:
         mem_mb=memory_for(COSTS.fit),
         runtime=runtime_for(COSTS.fit),
     params:
-        design=lambda wildcards: COSTS.designs[wildcards.design],
+        design=lambda wildcards: DESIGNS[wildcards.design],
         model=MODEL,
         code=code_of("fit_design"),
     script:
         "../../scripts/fit_design.py"
 
 
-rule simulate_fields:
-    """Draw a batch of bootstrap fields from one fitted model."""
-    input:
-        sites=SITES,
-        frame=FRAME,
-        fit=f"{WORK}/{{design}}/fit.json",
-    output:
-        fields=f"{WORK}/{{design}}/fields_{{first}}.nc",
-        record=f"{WORK}/{{design}}/fields_{{first}}.json",
-    log:
-        f"{LOGS}/{{design}}/fields_{{first}}.log",
-    threads: threads_for(COSTS.fields)
-    resources:
-        mem_mb=memory_for(COSTS.fields),
-        runtime=runtime_for(COSTS.fields),
-    params:
-        **scale_params(PATHS, neighbours_above, "simulation_neighbours"),
-        draws={"count": BATCH, "seed": CONFIG.seed},
-        factors=FACTORS,
-        code=code_of("simulate_fields"),
-    script:
-        "../../scripts/simulate_fields.py"
-
-
 rule refit_fields:
-    """Refit a chunk of bootstrap fields."""
+    """Simulate a chunk of bootstrap fields from one fitted model, and fit each of them."""
     input:
-        unpack(PATHS.batch_of),
         sites=SITES,
         frame=FRAME,
-        fit=f"{WORK}/{{design}}/fit.json",
+        fit=FIT,
     output:
-        f"{WORK}/{{design}}/refits_{{first}}-{{stop}}.csv",
+        multiext(f"{WORK}/{{design}}/refits_{{first}}-{{stop}}", ".csv", ".json"),
     log:
         f"{LOGS}/{{design}}/refits_{{first}}-{{stop}}.log",
     group:
@@ -66,6 +41,8 @@ rule refit_fields:
         mem_mb=memory_for(COSTS.refit),
         runtime=runtime_for(COSTS.refit),
     params:
+        **scale_params(PATHS, Scale.neighbours, "simulation_neighbours"),
+        seed=CONFIG.seed,
         code=code_of("refit_fields"),
     script:
         "../../scripts/refit_fields.py"
@@ -77,10 +54,10 @@ rule leave_one_out:
         times=fitted_times(),
         sites=SITES,
         frame=FRAME,
-        fit=f"{WORK}/{{design}}/fit.json",
+        fit=FIT,
     output:
-        residuals=f"{WORK}/{{design}}/loo.nc",
-        record=f"{WORK}/{{design}}/loo.json",
+        residuals=PATHS.of(slots.loo_columns("{design}")),
+        record=PATHS.of(slots.loo("{design}")),
     log:
         f"{LOGS}/{{design}}/loo.log",
     priority: BEFORE_BOOTSTRAP
@@ -89,8 +66,7 @@ rule leave_one_out:
         mem_mb=memory_for(COSTS.loo),
         runtime=runtime_for(COSTS.loo),
     params:
-        **scale_params(PATHS, neighbours_above, "loo_neighbours"),
-        factors=FACTORS,
+        **scale_params(PATHS, Scale.neighbours, "loo_neighbours"),
         code=code_of("leave_one_out"),
     script:
         "../../scripts/leave_one_out.py"
@@ -101,9 +77,9 @@ rule compute_godambe:
     input:
         sites=SITES,
         frame=FRAME,
-        fit=f"{WORK}/{{design}}/fit.json",
+        fit=FIT,
     output:
-        f"{WORK}/{{design}}/godambe.json",
+        PATHS.of(slots.godambe("{design}")),
     log:
         f"{LOGS}/{{design}}/godambe.log",
     threads: threads_for(COSTS.godambe)
@@ -111,7 +87,7 @@ rule compute_godambe:
         mem_mb=memory_for(COSTS.godambe),
         runtime=runtime_for(COSTS.godambe),
     params:
-        draws={"replicates": CONFIG.godambe.replicates, "seed": CONFIG.seed},
+        settings=GodambeSettings(CONFIG.godambe.replicates, CONFIG.seed),
         code=code_of("compute_godambe"),
     script:
         "../../scripts/compute_godambe.py"
@@ -120,12 +96,11 @@ rule compute_godambe:
 rule collect_bootstrap:
     """Join the chunks of all methods, and take standard deviations."""
     input:
-        fits=PATHS.for_each_method("fit.json"),
+        fits=PATHS.for_each_method(slots.fit),
         refits=PATHS.refits(),
-        records=PATHS.field_records(),
     output:
-        replicates=f"{OUT}/bootstrap.csv",
-        record=f"{WORK}/bootstrap.json",
+        replicates=PATHS.of(slots.ALL_REFITS),
+        record=PATHS.of(slots.BOOTSTRAP),
     log:
         f"{LOGS}/collect_bootstrap.log",
     group:
@@ -134,7 +109,8 @@ rule collect_bootstrap:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
+        methods=literally(METHODS),
+        chunks=chunks_of(REPLICATES),
         code=code_of("collect_bootstrap"),
     script:
         "../../scripts/collect_bootstrap.py"
@@ -143,7 +119,7 @@ rule collect_bootstrap:
 rule fit:
     """Fit every method."""
     input:
-        PATHS.for_each_method("fit.json"),
+        PATHS.for_each_method(slots.fit),
 
 
 rule bootstrap:
@@ -155,10 +131,10 @@ rule bootstrap:
 rule loo:
     """Cross-validate every method."""
     input:
-        PATHS.for_each_method("loo.json", "loo.nc"),
+        PATHS.for_each_method(slots.loo, slots.loo_columns),
 
 
 rule godambe:
     """Compute the Godambe information of every method."""
     input:
-        PATHS.for_each_method("godambe.json"),
+        PATHS.for_each_method(slots.godambe),

@@ -1,13 +1,13 @@
 # The summary, tables and figures.
 
-from blocklik.storage.fingerprints import FINGERPRINTS
+from blocklik.io.files import FINGERPRINTS
 
 RESULTS = {
     "summary": SUMMARY,
-    "fits": PATHS.for_each_method("fit.json"),
-    "loo": PATHS.for_each_method("loo.json"),
+    "fits": PATHS.for_each_method(slots.fit),
+    "loo": PATHS.for_each_method(slots.loo),
     "bootstrap": rules.collect_bootstrap.output.record if REPLICATES else [],
-    "godambe": PATHS.for_each_method("godambe.json") if CONFIG.godambe.enabled else [],
+    "godambe": PATHS.for_each_method(slots.godambe) if CONFIG.godambe.enabled else [],
 }
 
 
@@ -40,8 +40,8 @@ rule tabulate_estimates:
         **RESULTS,
         **OBSERVATIONS,
         prepared=[SITES, FRAME],
-        residuals=PATHS.for_each_method("loo.nc"),
-        times=fitted_times(next(iter(COSTS.designs))),
+        residuals=PATHS.for_each_method(slots.loo_columns),
+        times=fitted_times(METHODS[0].design),
         series=SERIES["tables"],
     output:
         record=f"{OUT}/{FINGERPRINTS}",
@@ -58,7 +58,7 @@ rule tabulate_estimates:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
+        methods=literally(METHODS),
         config=untracked(config_text(CONFIG)),
         code=code_of("tabulate_estimates"),
     script:
@@ -92,7 +92,7 @@ if paper_climatology(CONFIG):
 rule sample_variogram:
     """Compute the sample semivariogram, and for an anisotropic model those by direction."""
     input:
-        times=fitted_times(next(iter(COSTS.designs))),
+        times=fitted_times(METHODS[0].design),
         sites=SITES,
         frame=FRAME,
         fit=RESULTS["fits"][0] if CONFIG.model.scales_by_fit else [],
@@ -107,8 +107,9 @@ rule sample_variogram:
         mem_mb=memory_for(COSTS.variogram),
         runtime=runtime_for(COSTS.variogram),
     params:
-        **scale_params(PATHS, sample_above, "variogram_sample"),
-        variogram=CONFIG.sampling(),
+        **scale_params(PATHS, Scale.sample, "variogram_sample"),
+        variogram=CONFIG.variogram_settings(),
+        design=untracked(METHODS[0].design),  # The inputs say whether it matters.
         code=code_of("sample_variogram"),
     script:
         "../../scripts/sample_variogram.py"
@@ -119,7 +120,7 @@ rule plot_variogram:
     input:
         summary=SUMMARY,
         sample=PATHS.variograms()[-1],
-        fits=PATHS.for_each_method("fit.json"),
+        fits=PATHS.for_each_method(slots.fit),
     output:
         PATHS.figure("variogram", "Estimates"),
     log:
@@ -130,11 +131,12 @@ rule plot_variogram:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
+        methods=literally(METHODS),
         plot=CONFIG.plot.model_dump(),
-        code=code_of("plot_variogram"),
+        figure="variogram",
+        code=code_of("plot_figure"),
     script:
-        "../../scripts/plot_variogram.py"
+        "../../scripts/plot_figure.py"
 
 
 rule plot_map:
@@ -153,9 +155,10 @@ rule plot_map:
         runtime=runtime_for(COSTS.light),
     params:
         plot=CONFIG.plot.model_dump(),
-        code=code_of("plot_map"),
+        figure="map",
+        code=code_of("plot_figure"),
     script:
-        "../../scripts/plot_map.py"
+        "../../scripts/plot_figure.py"
 
 
 rule tables:

@@ -1,15 +1,12 @@
 # Kriging and conditional draws, at new sites and on a grid.
 
 PREDICTIONS = []
+PREDICTION_RECORDS = []  # which only the report needs
 
 if CONFIG.prediction:
-    PREDICTING = CONFIG.prediction.label or LABELS[0]
-    PREDICTING_FIT = PATHS.for_each_method("fit.json")[LABELS.index(PREDICTING)]
-    DRAWS = CONFIG.prediction.draws and {
-        "replicates": CONFIG.prediction.draws,
-        "seed": CONFIG.seed,
-        "scale": CONFIG.scale.of("simulation_neighbours"),
-    }
+    PREDICTING = CONFIG.predicting_method()
+    PREDICTING_FIT = PATHS.of(slots.fit(PREDICTING.design))
+    DRAWS = CONFIG.draw_settings()
     DRAW_FILES = ["draws.nc", "mean.csv", "mean.txt"] if DRAWS else []
 
 if NEW_SITES:
@@ -24,7 +21,8 @@ if NEW_SITES:
             table=literally(FILES["prediction.sites.source"]),
         output:
             csv=f"{OUT}/prediction/sites.csv",
-            record=f"{OUT}/prediction/sites.json",
+            scores=f"{OUT}/prediction/sites.json",
+            record=PATHS.of(slots.prediction("sites")),
             places=f"{WORK}/predicted_sites.nc",
             draws=[f"{OUT}/prediction/sites_{name}" for name in DRAW_FILES],
         log:
@@ -34,11 +32,11 @@ if NEW_SITES:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
-            **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
+            **scale_params(PATHS, Scale.neighbours, "prediction_neighbours"),
             table=NEW_SITES.reading() | CONFIG.model.columns(),
             stamp=stamp(Path(FILES["prediction.sites.source"])),
+            design=PREDICTING.design,
             draws=DRAWS,
-            factors=FACTORS,
             code=code_of("predict_sites"),
         script:
             "../../scripts/predict_sites.py"
@@ -58,15 +56,16 @@ if NEW_SITES:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
-            label=literally(PREDICTING),
+            method=literally(PREDICTING),
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
         script:
             "../../scripts/plot_prediction.py"
 
+    PREDICTION_RECORDS.append(rules.predict_sites.output.record)
     PREDICTIONS += [
         rules.predict_sites.output.csv,
-        rules.predict_sites.output.record,
+        rules.predict_sites.output.scores,
         *rules.predict_sites.output.draws,
         *rules.plot_predicted_sites.output,
     ]
@@ -84,6 +83,7 @@ if GRID:
             fit=PREDICTING_FIT,
         output:
             grid=f"{OUT}/prediction/grid.nc",
+            record=PATHS.of(slots.prediction("grid")),
             geotiff=f"{OUT}/prediction/grid.tif" if GRID.geotiff else [],
             draws=[f"{OUT}/prediction/grid_{name}" for name in DRAW_FILES],
         log:
@@ -93,12 +93,10 @@ if GRID:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
-            **scale_params(PATHS, neighbours_above, "prediction_neighbours"),
-            layout=GRID.layout(),
-            choice=GRID.model_dump(include={"cells", "max_distance"}),
-            times=GRID.time,
+            **scale_params(PATHS, Scale.neighbours, "prediction_neighbours"),
+            grid=GRID.settings(),
+            design=PREDICTING.design,
             draws=DRAWS,
-            factors=FACTORS,
             code=code_of("predict_grid"),
         script:
             "../../scripts/predict_grid.py"
@@ -118,13 +116,17 @@ if GRID:
             mem_mb=memory_for(COSTS.kriging),
             runtime=runtime_for(COSTS.kriging),
         params:
-            label=literally(PREDICTING),
+            method=literally(PREDICTING),
             plot=CONFIG.plot.model_dump(),
             code=code_of("plot_prediction"),
         script:
             "../../scripts/plot_prediction.py"
 
-    PREDICTIONS += [*rules.predict_grid.output, *rules.plot_predicted_grid.output]
+    PREDICTION_RECORDS.append(rules.predict_grid.output.record)
+    PREDICTIONS += [
+        *(file for file in rules.predict_grid.output if file not in PREDICTION_RECORDS),
+        *rules.plot_predicted_grid.output,
+    ]
 
 
 rule predict:

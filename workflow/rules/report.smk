@@ -17,7 +17,7 @@ rule plot_bootstrap:
     """Draw the bootstrap distributions."""
     input:
         replicates=f"{OUT}/bootstrap.csv",
-        fits=PATHS.for_each_method("fit.json"),
+        fits=PATHS.for_each_method(slots.fit),
         summary=SUMMARY,
     output:
         PATHS.figure("bootstrap", "Estimates"),
@@ -29,11 +29,12 @@ rule plot_bootstrap:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
+        methods=literally(METHODS),
         plot=CONFIG.plot.model_dump(),
-        code=code_of("plot_bootstrap"),
+        figure="bootstrap",
+        code=code_of("plot_figure"),
     script:
-        "../../scripts/plot_bootstrap.py"
+        "../../scripts/plot_figure.py"
 
 
 rule plot_residuals:
@@ -41,7 +42,7 @@ rule plot_residuals:
     input:
         **OBSERVATIONS,
         summary=SUMMARY,
-        residuals=PATHS.for_each_method("loo.nc"),
+        residuals=PATHS.for_each_method(slots.loo_columns),
     output:
         PATHS.figure("residuals", "Validation"),
     log:
@@ -52,11 +53,12 @@ rule plot_residuals:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
+        methods=literally(METHODS),
         plot=CONFIG.plot.model_dump(),
-        code=code_of("plot_residuals"),
+        figure="residuals",
+        code=code_of("plot_figure"),
     script:
-        "../../scripts/plot_residuals.py"
+        "../../scripts/plot_figure.py"
 
 
 rule write_provenance:
@@ -99,6 +101,7 @@ rule build_report:
         **RESULTS,
         trials=rules.try_wider_models.output[0] if CONFIG.diagnostics.enabled else [],
         contents=rules.report_contents.input,
+        predictions=PREDICTION_RECORDS,
     output:
         f"{OUT}/report.html",
     log:
@@ -108,10 +111,7 @@ rule build_report:
         mem_mb=memory_for(COSTS.light),
         runtime=runtime_for(COSTS.light),
     params:
-        labels=literally(LABELS),
         config=literally(config_text(CONFIG)),
-        prediction=CONFIG.beside_findings(),
-        grid_log=f"{LOGS}/predict_grid.log",
         code=code_of("build_report"),
     script:
         "../../scripts/build_report.py"

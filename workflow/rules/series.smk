@@ -1,6 +1,5 @@
 # Separate times: read in chunks, fitted one by one, and set side by side. The other stages pool them.
 
-from blocklik.config.methods import design_name
 
 SERIES = {"tables": [], "figures": []}
 
@@ -11,7 +10,7 @@ def fitted_times(*designs):
     def files(wildcards):
         listing = checkpoints.read_times.get().output[0]
         folders = designs or [wildcards.design]
-        return [listing, *(f"{WORK}/{design}/times/{name}.json" for design in folders for name in PATHS.chunks())]
+        return [listing, *(PATHS.of(slots.chunk_fits(design, name)) for design in folders for name in PATHS.chunks())]
 
     return files if PATHS.is_series else []
 
@@ -34,7 +33,7 @@ if PATHS.is_series:
         params:
             **READING,
             size=untracked(CONFIG.scale.times_per_job),
-            has_errors=untracked(any(CONFIG.errors().values())),
+            has_errors=untracked(any(CONFIG.error_settings())),
             code=code_of("read_times"),
         script:
             "../../scripts/read_times.py"
@@ -65,7 +64,7 @@ if PATHS.is_series:
             RECORDS,
             chunk=lambda wildcards: PATHS.chunk(wildcards.chunk),
         output:
-            f"{WORK}/{{design}}/times/{{chunk}}.json",
+            PATHS.of(slots.chunk_fits("{design}", "{chunk}")),
         log:
             f"{LOGS}/{{design}}/times/{{chunk}}.log",
         threads: threads_for(COSTS.chunk)
@@ -74,9 +73,9 @@ if PATHS.is_series:
             runtime=runtime_for(COSTS.chunk),
         params:
             frame=FRAMING,
-            design=lambda wildcards: COSTS.designs[wildcards.design],
+            design=lambda wildcards: DESIGNS[wildcards.design],
             model=MODEL,
-            errors=CONFIG.errors(),
+            errors=CONFIG.error_settings(),
             code=code_of("fit_times"),
         script:
             "../../scripts/fit_times.py"
@@ -85,17 +84,17 @@ if PATHS.is_series:
         """Write a row for each time and method."""
         input:
             times=PATHS.times,
-            fits=fitted_times(*COSTS.designs),
+            fits=fitted_times(*DESIGNS),
             summary=SUMMARY,
         output:
-            f"{OUT}/series.csv",
+            PATHS.of(slots.SERIES),
         log:
             f"{LOGS}/tabulate_series.log",
         resources:
             mem_mb=memory_for(COSTS.light),
             runtime=runtime_for(COSTS.light),
         params:
-            methods=literally([[each.label, each.method, f"{WORK}/{design_name(each)}"] for each in CONFIG.methods]),
+            methods=literally(METHODS),
             code=code_of("tabulate_series"),
         script:
             "../../scripts/tabulate_series.py"
@@ -104,7 +103,7 @@ if PATHS.is_series:
         """Draw each parameter against time."""
         input:
             series=rules.tabulate_series.output[0],
-            fits=PATHS.for_each_method("fit.json"),
+            fits=PATHS.for_each_method(slots.fit),
             summary=SUMMARY,
         output:
             PATHS.figure("series", "Estimates"),
@@ -114,10 +113,11 @@ if PATHS.is_series:
             mem_mb=memory_for(COSTS.light),
             runtime=runtime_for(COSTS.light),
         params:
-            labels=literally(LABELS),
+            methods=literally(METHODS),
             plot=CONFIG.plot.model_dump(),
-            code=code_of("plot_series"),
+            figure="series",
+            code=code_of("plot_figure"),
         script:
-            "../../scripts/plot_series.py"
+            "../../scripts/plot_figure.py"
 
     SERIES = {"tables": rules.tabulate_series.output, "figures": rules.plot_series.output}

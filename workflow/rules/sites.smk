@@ -1,8 +1,5 @@
 # From the observations to projected sites and centred values.
 
-FRAMING = CONFIG.frame(CONFIG.grid and CONFIG.grid.region)
-PROJECTING = "project_sites_in_time" if CONFIG.time_mode == "joint" else "project_sites"
-
 if not PATHS.is_series:
 
     rule project_sites:
@@ -21,11 +18,13 @@ if not PATHS.is_series:
             runtime=runtime_for(COSTS.reading),
         params:
             frame=FRAMING,
-            grid=untracked(GRID and GRID.layout() | {"geotiff": GRID.geotiff, "times": GRID.time}),
+            time_mode=CONFIG.time_mode,
+            grid=untracked(GRID and GRID.settings()),
+            geotiff=untracked(GRID and GRID.geotiff),
             new_in_degrees=untracked(NEW_SITES and NEW_SITES.reading()["geographic"]),
-            code=code_of(PROJECTING),
+            code=code_of("project_sites"),
         script:
-            f"../../scripts/{PROJECTING}.py"
+            "../../scripts/project_sites.py"
 
 
 rule prepare:

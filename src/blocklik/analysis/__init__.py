@@ -1,1 +1,1 @@
-"""The logic of the stages, from observations to estimates and predictions. It reads and writes no files."""
+"""The stages from observations to estimates and predictions, their records, and the stores that keep those."""

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from blocklik.analysis.means import MEAN_TERMS
-from blocklik.analysis.terms import Columns, class_levels, coded, polynomials
-from blocklik.data.observations import Observations
-from blocklik.data.wording import counted
+from blocklik.analysis.settings import FrameSettings
 from blocklik.errors import BlocklikError, warn
-from blocklik.nongaussian.directions import check_directions
-from blocklik.nongaussian.models import DISTRIBUTIONS
+from blocklik.inference.distributions import DISTRIBUTIONS, Distribution
+from blocklik.io.observations import Observations
+from blocklik.model.terms import MEAN_TERMS, Columns, class_levels, coded, polynomials
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
+from blocklik.wording import counted
 
 
 @dataclass(frozen=True)
@@ -27,13 +26,14 @@ class Frame:
     sd_centres: list[float] = field(default_factory=list)  # of the standard deviation's columns, over the sites
     levels: dict[str, list[str]] = field(default_factory=dict)
     pilot: dict[str, float] = field(default_factory=dict)  # in space and time: the ranges by which sets are chosen
-    distribution: str = "gaussian"
+    distribution_name: str = field(default="gaussian", metadata={"key": "distribution"})
 
     @property
-    def is_circular(self) -> bool:
-        return DISTRIBUTIONS[self.distribution].is_circular
+    def distribution(self) -> Distribution:
+        return DISTRIBUTIONS[self.distribution_name]
 
-    def sites(self, coordinates: np.ndarray) -> np.ndarray:
+    def project(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the coordinates in which the model measures distances."""
         lon, lat = coordinates.T
         if self.projection == "sinusoidal":
             return project_sinusoidal(lon, lat, self.central_meridian or 0.0)
@@ -65,59 +65,51 @@ def stacked(columns: Columns) -> np.ndarray | None:
     return np.column_stack([column for _, column in columns]) if columns else None
 
 
-def choose_frame(
-    observations: Observations,
-    method: str,
-    central_meridian: float | None,
-    edges: list[float] | None,
-    mean_model: str,
-    transform: str | None,
-    covariates: list[str],
-    sd_covariates: list[str],
-    sd_trend: dict[str, int],
-    distribution: str = "gaussian",
-) -> Frame:
-    """`edges` are the west and east of the configured region, if there is one."""
+def choose_frame(observations: Observations, settings: FrameSettings) -> Frame:
+    """Check that the observations suit the settings, and fill in what the settings leave to the data."""
     values = observations.values
     if np.ptp(values) == 0:
         raise BlocklikError(
             f"The values are constant: all {len(values):,} are {values[0]:g}, so there is no covariance to estimate."
         )
-    _check_domain(observations, transform)
-    if method == "chordal" and not observations.geographic:
+    _check_domain(observations, settings.transform)
+    if settings.method == "chordal" and not observations.geographic:
         raise BlocklikError("The projection chordal needs longitudes and latitudes, and these sites are planar.")
-    projection = method if observations.geographic else None
-    if projection != "sinusoidal":
-        central_meridian = None
-    elif central_meridian is None:
-        raster = observations.raster
-        lon = raster.x if raster is not None and raster.x.ndim == 1 else observations.coordinates[:, 0]
-        west, east = edges or longitude_span(lon)
-        is_global = edges is None and east - west > 340  # the widest gap of a global grid can be anywhere
-        central_meridian = 0.0 if is_global else default_meridian(west, east)
+    projection = settings.method if observations.geographic else None
     frame = Frame(
-        projection,
-        central_meridian,
-        mean_model,
-        float(values.mean()) if mean_model == "centred" else 0.0,
-        transform,
-        covariates,
-        sd_covariates,
-        {axis: [degree, *span_along(observations, axis)] for axis, degree in sd_trend.items()},
-        levels=class_levels(observations.covariates, sd_covariates),
-        distribution=distribution,
+        projection=projection,
+        central_meridian=_central_meridian(observations, settings) if projection == "sinusoidal" else None,
+        mean_model=settings.mean_model,
+        mean=float(values.mean()) if settings.mean_model == "centred" else 0.0,
+        transform=settings.transform,
+        covariates=settings.covariates,
+        sd_covariates=settings.sd_covariates,
+        sd_trend={axis: [degree, *span_along(observations, axis)] for axis, degree in settings.sd_trend.items()},
+        levels=class_levels(observations.covariates, settings.sd_covariates),
+        distribution_name=settings.distribution,
     )
-    if frame.is_circular:
-        check_directions(
-            values, observations.quantity, observations.units, observations.details.get("steps_averaged", 1)
-        )
-    if "lon" in sd_trend and has_seam(observations, "lon"):
+    steps_averaged = observations.details.get("steps_averaged", 1)
+    frame.distribution.check_values(
+        observations.coordinates, values, observations.quantity, observations.units, steps_averaged
+    )
+    if "lon" in settings.sd_trend and has_seam(observations, "lon"):
         warn(
             f"These sites circle the globe, and a polynomial in lon does not: the standard deviation jumps at "
             f"{frame.sd_trend['lon'][1]:.0f}°. In model.sd_covariates, the sine and cosine of lon would not."
         )
     columns = frame.sd_columns(observations.coordinates, observations.covariates)
     return replace(frame, sd_centres=[float(column.mean()) for _, column in columns])
+
+
+def _central_meridian(observations: Observations, settings: FrameSettings) -> float:
+    """Return the meridian of the sinusoidal projection: the config's, or else one that suits the region."""
+    if settings.central_meridian is not None:
+        return settings.central_meridian
+    raster = observations.raster
+    lon = raster.x if raster is not None and raster.x.ndim == 1 else observations.coordinates[:, 0]
+    west, east = settings.edges or longitude_span(lon)
+    is_global = settings.edges is None and east - west > 340  # The widest gap of a global grid can be anywhere.
+    return 0.0 if is_global else default_meridian(west, east)
 
 
 def span_along(observations: Observations, axis: str) -> tuple[float, float]:

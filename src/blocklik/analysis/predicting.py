@@ -1,126 +1,163 @@
-"""The stages that predict and draw at new places, on the data's own scale."""
+"""Predictions and conditional draws at new places, on the data's own scale."""
+
+from __future__ import annotations
 
 import json
-from functools import partial
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy.special import stdtrit
 
-from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.forms import describe_form, neighbours_above
+from blocklik.analysis.fitting import Fitted
 from blocklik.analysis.frame import stacked
-from blocklik.analysis.kriged import kriging_at
-from blocklik.analysis.means import MEAN_TERMS
+from blocklik.analysis.records import PredictionRecord
+from blocklik.analysis.settings import DrawSettings, Scale, describe_form
 from blocklik.analysis.sites import Sites
-from blocklik.analysis.targets import Targets
-from blocklik.analysis.terms import Columns
-from blocklik.covariance.matrices import Factorise, cholesky_factor
-from blocklik.covariance.model import Model
-from blocklik.data.times import time_label
-from blocklik.errors import BlocklikError, warn
-from blocklik.nongaussian.models import NO_DRAWS, distribution_of
-from blocklik.nongaussian.prediction import predictive_of
-from blocklik.prediction.conditional import draw_given
-from blocklik.prediction.predictive import Predictive
-from blocklik.prediction.scores import Prediction
+from blocklik.errors import warn
+from blocklik.inference.prediction.kriging import Kriging
+from blocklik.inference.prediction.predictive import Predictive
+from blocklik.inference.prediction.scores import Prediction
+from blocklik.inference.simulation import draw_given
+from blocklik.io.times import time_label
+from blocklik.model.compatibility import Choices, check_call_choices
+from blocklik.model.matrices import Factorise, cholesky_factor
+from blocklik.model.model import Model, record_of
+from blocklik.model.terms import MEAN_TERMS, Columns
 from blocklik.randomness import seed_from
 from blocklik.spatial.points import as_points
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from blocklik.analysis.places import Places
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """All that the stage of prediction makes at one set of places. Its arrays have the shape of the places."""
+
+    places: Places
+    columns: dict[str, np.ndarray]
+    attributes: dict[str, str]  # for a netCDF file
+    record: PredictionRecord
+    draws: np.ndarray | None = None
+    area_means: pd.DataFrame | None = None
+
+
+def set_up_kriging(fitted: Fitted, factorise: Factorise, values: np.ndarray, model: Model, has_mean: bool) -> Kriging:
+    """Return the kriging system for values at the fit's sites, with its covariates or else with a mean of zero."""
+    covariates = fitted.covariates if has_mean else None
+    return Kriging(fitted.sites.xy, values, model, covariates, factorise, fitted.sites.time)
+
 
 class Predictor:
-    """`scale` holds the most sites for exact algebra, and the neighbours of local kriging."""
+    """It predicts and draws at given places, from one fit."""
 
-    def __init__(
-        self, fitted: Fitted, targets: Targets, scale: tuple[int, int], factorise: Factorise = cholesky_factor
-    ) -> None:
-        frame, self.fitted, self.targets = fitted.sites.frame, fitted, targets
-        self._points = as_points(xy := frame.sites(targets.coordinates), targets.time)
-        of_mean = frame.mean_columns(xy, targets.covariates, targets.time)
-        of_sd = frame.sd_columns(targets.coordinates, targets.covariates)
+    def __init__(self, fitted: Fitted, places: Places, scale: Scale, factorise: Factorise = cholesky_factor) -> None:
+        self.fitted, self.places, self._factorise = fitted, places, factorise
+        frame = fitted.sites.frame
+        xy = frame.project(places.coordinates)
+        of_mean = frame.mean_columns(xy, places.covariates, places.time)
+        of_sd = frame.sd_columns(places.coordinates, places.covariates)
         _report_extrapolation(fitted.sites, xy, of_mean, of_sd)
-        if (time := fitted.sites.time) is not None and (new := targets.time) is not None:
-            reach = max(np.ptp(time), fitted.model.time_range or 0)
-            if np.abs(new - new.clip(time.min(), time.max())).min() > reach:
-                warn("Every new time is so far from the data's that the predictions are the mean. Check its units.")
-        self._sd, covariates = fitted.sd_at(stacked(of_sd), len(self._points)), stacked(of_mean)
+        _report_distant_times(fitted, places.time)
+
+        self._points = as_points(xy, places.time)
+        self._sd = fitted.relative_sd(stacked(of_sd), len(xy))
+        covariates = stacked(of_mean)
         self._covariates = None if covariates is None else covariates / self._sd[:, None]
-        self._kriging = partial(kriging_at, fitted, factorise)
-        self._neighbours = neighbours_above(len(fitted.sd), *scale)
+        self._neighbours = scale.neighbours(fitted.n)
         self.form = describe_form("local", self._neighbours)
 
     @property
     def attributes(self) -> dict[str, str]:
-        """Describe the prediction, for a netCDF file."""
-        model = self.fitted.record["model"]
+        """The description of the predictions that a netCDF file carries."""
         attributes = {
             "kriging": self.form,
-            "predictor": distribution_of(model).predictor,
-            "covariance_model": json.dumps(model),
-            "value_transform": self.fitted.transform.name,  # rioxarray would take `transform` for the grid's placement
+            "predictor": self.fitted.distribution.predictor,
+            "covariance_model": json.dumps(record_of(self.fitted.model)),
+            "value_transform": self.fitted.transform.name,  # rioxarray would take `transform` for the grid's placement.
         }
         return {name: text for name, text in attributes.items() if text}
 
     def predict(self) -> Predictive:
-        def krige(z: np.ndarray, model: Model, has_mean: bool = True) -> Prediction:
-            covariates = self._covariates if has_mean else None
-            return self._kriging(z, model, has_mean).predict(self._points, covariates, self._neighbours)
+        """Return the distribution of a new observation at each chosen place."""
+        fitted = self.fitted
 
-        if not (fitted := self.fitted).model.is_gaussian:
-            return predictive_of(fitted.model, fitted.values, fitted.mean[0], krige)
-        result = krige(fitted.values, fitted.covariance)
-        return Predictive(Prediction(self._restored(result.mean), self._sd * result.sd), self.fitted.transform)
+        def krige(values: np.ndarray, model: Model, has_mean: bool) -> Prediction:
+            kriging = set_up_kriging(fitted, self._factorise, values, model, has_mean)
+            return kriging.predict(self._points, self._covariates if has_mean else None, self._neighbours)
 
-    def columns(self) -> dict[str, np.ndarray]:
-        """In the shape of the targets."""
-        columns = {name: self.targets.spread(column) for name, column in self.predict().columns().items()}
-        if self.targets.known is not None:
-            columns["filled"] = self.targets.spread(columns["mean"][self.targets.chosen], with_known=True)
+        scaled = fitted.distribution.predict(fitted.model, fitted.values, fitted.mean[0], krige)
+        return scaled.restored(self._sd, fitted.sites.frame.mean, fitted.transform)
+
+    def columns(self, predictive: Predictive) -> dict[str, np.ndarray]:
+        """Lay out the mean, the standard deviation and the limits from `predict` in the shape of the places."""
+        columns = {name: self.places.spread(column) for name, column in predictive.columns().items()}
+        if self.places.known is not None:
+            columns["filled"] = self.places.spread(predictive.mean, with_known=True)
         return columns
 
-    def draw(self, replicates: int, seed: int | None, scale: tuple[int, int]) -> tuple[np.ndarray, str]:
-        """Return an array (replicates, chosen places), and its form. `scale` is that of simulation, at all the places.
-
-        With no seed, the places and their times give one.
-        """
-        if not (model := self.fitted.model).is_gaussian:
-            raise BlocklikError(
-                f"The distribution {model.distribution} gives no conditional draws: {NO_DRAWS}. "
-                "`simulate` takes the analysis's model, and draws whole new fields."
-            )
-        neighbours = neighbours_above(len(self.fitted.sd) + len(self._points), *scale)
-        kriging = self._kriging(self.fitted.values, self.fitted.covariance)
-        targets = self.targets
+    def draw(self, settings: DrawSettings) -> tuple[np.ndarray, str]:
+        """Return conditional draws as an array (replicates, chosen places), and the form of their simulation."""
+        fitted, places = self.fitted, self.places
+        check_call_choices(Choices(distribution=fitted.model.distribution, has_draws=True))
+        neighbours = settings.scale.neighbours(fitted.n + len(self._points))
+        kriging = set_up_kriging(fitted, self._factorise, fitted.values, fitted.stationary_model, has_mean=True)
+        seed = settings.seed
         if seed is None:
-            seed = seed_from(as_points(targets.coordinates, targets.time))
+            seed = seed_from(as_points(places.coordinates, places.time))
+
         # The nodes beyond a grid's region go last, so that the others' random numbers do not depend on them.
-        order = np.arange(len(self._points)) if targets.is_beyond is None else targets.is_beyond.argsort(kind="stable")
+        order = np.arange(len(self._points)) if places.is_beyond is None else places.is_beyond.argsort(kind="stable")
+        points = self._points[order]
         covariates = None if self._covariates is None else self._covariates[order]
-        draws = draw_given(kriging, self._points[order], covariates, replicates, seed, neighbours, self._neighbours)
-        draws = draws[:, order.argsort()]
-        return self.fitted.transform.inverse(self._restored(draws)), describe_form("sparse", neighbours)
+        draws = draw_given(kriging, points, covariates, settings.replicates, seed, neighbours, self._neighbours)
+        transformed = self._sd * draws[:, order.argsort()] + fitted.sites.frame.mean
+        return fitted.transform.inverse(transformed), describe_form("sparse", neighbours)
+
+    def predict_all(self, settings: DrawSettings | None, calendar: str) -> Predicted:
+        """Predict, score the predictions where values were observed, and with `settings` draw and average too."""
+        places, predictive = self.places, self.predict()
+        scored, scores = 0, None
+        if places.observed is not None:
+            scored = int(np.isfinite(places.observed).sum())
+            scores = predictive.scores(places.observed)
+
+        draws, simulation, area_means = None, None, None
+        if settings:
+            at_chosen, simulation = self.draw(settings)
+            area_means = self.area_means(at_chosen, predictive.mean, calendar)
+            draws = places.spread(at_chosen, with_known=True)
+        record = PredictionRecord(
+            form=self.form, notes=[], n=len(self._points), scored=scored, scores=scores, simulation=simulation
+        )
+        return Predicted(places, self.columns(predictive), self.attributes, record, draws, area_means)
 
     def area_means(self, draws: np.ndarray, mean: np.ndarray, calendar: str) -> pd.DataFrame:
         """Average over the counted places, and over the whole field if they fill its gaps.
 
         `mean` is that of `predict`. A grid at several times has these rows for each.
         """
-        targets = self.targets
-        areas = np.ones(targets.chosen.shape) if targets.areas is None else targets.areas
-        is_counted = targets.counted()[targets.chosen]
-        chosen_areas = areas[targets.chosen]
+        import pandas as pd
+
+        places = self.places
+        areas = np.ones(places.chosen.shape) if places.areas is None else places.areas
+        is_counted = places.counted()[places.chosen]
+        chosen_areas = areas[places.chosen]
         observed = {"predicted": np.full(areas.shape, np.nan)}
-        if targets.known is not None:
-            observed["filled"] = targets.known
+        if places.known is not None:
+            observed["filled"] = places.known
 
         rows = []
-        for k, step in [(..., None)] if targets.steps is None else enumerate(targets.steps):
-            is_predicted = is_counted if step is None else is_counted & (targets.time == step)
+        for k, step in [(..., None)] if places.steps is None else enumerate(places.steps):
+            is_predicted = is_counted if step is None else is_counted & (places.time == step)
             weights = chosen_areas * is_predicted
             for name, known in observed.items():
                 is_known = np.isfinite(known[k])
-                places = int(is_predicted.sum() + is_known.sum())
-                if not places:  # a time with no gaps
+                count = int(is_predicted.sum() + is_known.sum())
+                if not count:  # This time has no gaps.
                     continue
                 known_sum = areas[k][is_known] @ known[k][is_known]
                 total_area = weights.sum() + areas[k][is_known].sum()
@@ -128,35 +165,45 @@ class Predictor:
                 row: dict[str, str | float] = {"area": name}
                 if step is not None:
                     row["time"] = time_label(step, calendar)
-                row |= {"mean": (mean @ weights + known_sum) / total_area, "sd": means.std(ddof=1)}
-                row |= self._interval(means) | {"places": places}
-                rows.append(row | {"weights": "equal" if targets.areas is None else "area", "draws": len(draws)})
+                row["mean"] = (mean @ weights + known_sum) / total_area
+                row["sd"] = means.std(ddof=1)
+                row["lower"], row["upper"] = self._limits(means)
+                row |= {"places": count, "weights": "equal" if places.areas is None else "area", "draws": len(draws)}
+                rows.append(row)
         return pd.DataFrame(rows).set_index("area")
 
-    def _interval(self, means: np.ndarray) -> dict[str, float]:
-        """Student's for one more draw, on the transformed scale, where these means are nearly Gaussian."""
+    def _limits(self, means: np.ndarray) -> np.ndarray:
+        """Return Student's 95% limits for one more of these means, found on the scale where they are near Gaussian."""
         gaussian, count = self.fitted.transform(means), len(means)
-        reach = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
-        lower, upper = self.fitted.transform.inverse(gaussian.mean() + np.array([-reach, reach]))
-        return {"lower": lower, "upper": upper}
-
-    def _restored(self, values: np.ndarray) -> np.ndarray:
-        return self._sd * values + self.fitted.sites.frame.mean
+        half_width = stdtrit(count - 1, 0.975) * gaussian.std(ddof=1) * (1 + 1 / count) ** 0.5
+        return self.fitted.transform.inverse(gaussian.mean() + np.array([-half_width, half_width]))
 
 
 def _report_extrapolation(sites: Sites, new_xy: np.ndarray, of_mean: Columns, of_sd: Columns) -> None:
-    """Places or covariates that lie beyond the data by more than the data's own width mostly have other units."""
+    """Warn of places or covariates beyond the data by more than the data's own width. Most have other units."""
     low, high = sites.xy.min(axis=0), sites.xy.max(axis=0)
     if np.linalg.norm(new_xy - new_xy.clip(low, high), axis=1).min() > np.linalg.norm(high - low):
         warn(
             "Every new place is farther from the data than they are wide, so the predictions are little more than "
             "the mean. Check the units and the order of the coordinates."
         )
-    for columns, fitted in ((of_mean, sites.covariates), (of_sd, sites.sd_columns)):
-        for (name, new), old in zip(columns, [] if fitted is None else fitted.T, strict=True):
+    for columns, in_fit in ((of_mean, sites.covariates), (of_sd, sites.sd_columns)):
+        if in_fit is None:
+            continue
+        for (name, new), old in zip(columns, in_fit.T, strict=True):
             widths = np.abs(new - new.clip(old.min(), old.max())).max() / (np.ptp(old) or 1)
             if widths > 1 and name not in MEAN_TERMS[sites.frame.mean_model]:
                 warn(
                     f"The covariate {name!r} lies beyond its range in the fit by up to {widths:.2g} times that "
                     "range's width, so those predictions are not to be trusted. Check its units."
                 )
+
+
+def _report_distant_times(fitted: Fitted, new: np.ndarray | None) -> None:
+    """Warn if the data say nothing of any of the new times."""
+    time = fitted.sites.time
+    if time is None or new is None:
+        return
+    nearest = np.abs(new - new.clip(time.min(), time.max())).min()
+    if nearest > max(np.ptp(time), fitted.model.time_range or 0):
+        warn("Every new time is so far from the data's that the predictions are the mean. Check its units.")

@@ -1,108 +1,125 @@
 """The config lines that findings advise. Each holds every change that it takes for the config to accept it."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import yaml
 
-from blocklik.analysis.frame import Frame
-from blocklik.analysis.sites import prepare_sites
-from blocklik.data.observations import Observations
+from blocklik.analysis.preparing import prepare_sites
+from blocklik.analysis.records import Finding
+from blocklik.analysis.settings import FitOptions, FrameSettings, TimeModeName
 from blocklik.errors import BlocklikError, noting
-
-Changes = dict[str, Any]
-"""Sections of a config, which are to be laid over the user's own."""
+from blocklik.io.observations import Observations
+from blocklik.model.compatibility import Changes, Choices, first_conflict, merged
+from blocklik.model.nongaussian import MODEL_CLASSES
 
 NO_LINE = ""  # of a finding that no change to the config can mend
 
 
-def line_of(changes: Changes) -> str:
+@dataclass(frozen=True)
+class CurrentModel:
+    """The data and the model as the user has them, which a finding proposes to change."""
+
+    observations: Observations
+    frame: FrameSettings
+    options: FitOptions
+    time_mode: TimeModeName
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(
+            distribution=self.frame.distribution,
+            transform=self.frame.transform,
+            mean=self.frame.mean_model,
+            reml=self.options.reml,
+            fixed=self.options.fixed,
+            covariates=self.frame.covariates,
+            sd_covariates=self.frame.sd_covariates,
+            sd_trend=self.frame.sd_trend,
+            time=self.time_mode,
+            has_climatology=self.observations.details.get("climatology_product") is not None,
+        )
+
+    def finding(self, name: str, message: str, changes: Changes) -> Finding:
+        """Make a finding that advises these changes. It has no line if there are none, or they would be refused."""
+        if not changes:
+            return Finding(name=name, message=message, line=NO_LINE)
+        changes = with_remedies(changes, self.choices)
+        refusal = self._refusal(changes)
+        if refusal:
+            message += f" As the data and the model stand, {as_line(changes)} would be refused. {refusal}"
+        return Finding(name=name, message=message, line=NO_LINE if refusal else as_line(changes))
+
+    def transform_changes(self, name: str, power: float) -> tuple[Changes, list[str]]:
+        """Return the changes that bring in a transform, and sentences that explain those besides the transform.
+
+        `power` is the best that a trial found.
+        """
+        model: Changes = {"transform": name}
+        fixed: Changes = {}
+        reasons = []
+        if self.frame.mean_model == "zero":
+            model["mean"] = "constant"
+            reasons.append("The transformed values have no reason to average zero, so the line estimates their mean.")
+        in_old_units = [part for part in ("nugget", "variance") if self.options.fixed.get(part)]
+        if in_old_units:
+            fixed |= dict.fromkeys(in_old_units)
+            reasons.append(f"A transform changes the units, so the line frees the fixed {' and '.join(in_old_units)}.")
+        if "power" in self.options.fixed:
+            fixed["power"] = None
+
+        conflict = first_conflict(self.choices.after({"model": model | {"fixed": fixed}}))
+        if conflict and conflict.obstacle:
+            fixed["power"] = round(power, 2)
+            reasons.append(f"A power cannot be estimated with {conflict.obstacle}, so the line fixes it.")
+        if fixed:
+            model["fixed"] = fixed
+        return {"model": model}, reasons
+
+    def _refusal(self, changes: Changes) -> str | None:
+        """Return the error with which the config or the data would refuse these changes, or None if both take them."""
+        choices = self.choices.after(changes)
+        conflict = first_conflict(choices)
+        if conflict:
+            return f"The config then {conflict.in_config.format(c=choices)}."
+        settings = self.frame._replace(
+            method=changes.get("projection", {}).get("method", self.frame.method),
+            mean_model=choices.mean,
+            transform=choices.transform,
+            covariates=list(choices.covariates),
+            sd_covariates=list(choices.sd_covariates),
+            sd_trend=dict(choices.sd_trend),
+            distribution=choices.distribution,
+        )
+        try:
+            with noting(quietly=True):
+                prepare_sites(self.observations, settings)
+        except BlocklikError as error:
+            return str(error)
+        return None
+
+
+def with_remedies(changes: Changes, choices: Choices) -> Changes:
+    """Add to the changes the remedy for each conflict that they would bring about in a config with these choices."""
+    while True:
+        changes = _freeing_lost_parameters(changes, choices)
+        changed = choices.after(changes)
+        conflict = first_conflict(changed)
+        if conflict is None or conflict.remedy is None:
+            return changes
+        changes = merged(changes, conflict.remedy(changed))
+
+
+def as_line(changes: Changes) -> str:
     """Write the changes as one line of YAML."""
     line = yaml.safe_dump(changes, default_flow_style=True, sort_keys=False, width=float("inf")).strip()
     return line if len(changes) > 1 else line[1:-1]
 
 
-def transform_changes(
-    name: str, power: float, frame: Frame, options: dict[str, Any], is_series: bool
-) -> tuple[Changes, str]:
-    """Return the changes that bring in a transform, and sentences that explain those besides the transform itself.
-
-    `power` is the best that a trial found, and `options` are those of the analysis's fits.
-    """
-    model: Changes = {"transform": name}
-    fixed: Changes = {}
-    reasons = []
-    if frame.mean_model == "zero":
-        model["mean"] = "constant"
-        reasons.append("The transformed values have no reason to average zero, so the line estimates their mean.")
-    in_old_units = [part for part in ("nugget", "variance") if options["fixed"].get(part)]
-    if in_old_units:
-        fixed |= dict.fromkeys(in_old_units)
-        reasons.append(f"A transform changes the units, so the line frees the fixed {' and '.join(in_old_units)}.")
-    if name == "boxcox" and (options["reml"] or is_series):
-        fixed["power"] = round(power, 2)
-        obstacle = "REML" if options["reml"] else "separate times"
-        reasons.append(f"A power cannot be estimated with {obstacle}, so the line fixes it.")
-    elif "power" in options["fixed"]:
-        fixed["power"] = None
-    if fixed:
-        model["fixed"] = fixed
-    return {"model": model}, "".join(f" {reason}" for reason in reasons)
-
-
-def direction_changes(observations: Observations, frame: Frame, options: dict[str, Any], is_series: bool) -> Changes:
-    """Return the changes that make the field a wrapped one, and take out each option that such a field cannot have."""
-    model: Changes = {"distribution": "wrapped"}
-    if is_series:
-        model["time"] = "joint"
-    if options["reml"]:
-        model["reml"] = False
-    if frame.transform:
-        model["transform"] = None
-    if "power" in options["fixed"]:
-        model["fixed"] = {"power": None}
-    if "skew" in options["fixed"]:
-        model["fixed"] = {"skew": None}
-    if frame.mean_model == "linear":
-        model["mean"] = "constant"
-    if observations.covariates:
-        model |= {"covariates": [], "sd_covariates": [], "classes": []}
-    if frame.sd_trend:
-        model["sd_trend"] = dict.fromkeys(frame.sd_trend)
-    changes = {"model": model, "methods": [{"method": "pcl", "neighbours": 10}]}
-    if observations.details.get("climatology_product") is not None:
-        changes["grid"] = {"climatology": None}
-    return changes
-
-
-def suited_to_prediction(line: str, has_label: bool, has_draws: bool) -> str:
-    """Add what the line needs beside a config's `prediction`, which may name a method or ask for draws."""
-    changes = yaml.safe_load(line) or {}
-    prediction: Changes = {}
-    if has_label and "methods" in changes:
-        prediction["label"] = None
-    if has_draws and "distribution" in changes.get("model", {}):
-        prediction["draws"] = 0
-    return line_of(changes | {"prediction": prediction}) if prediction else line
-
-
-def refusal_of(changes: Changes, observations: Observations, frame: Frame) -> str | None:
-    """Return the error with which these data would be refused after the changes, or None if they would be taken."""
-    model = changes["model"]
-    sd_trend = {axis: int(degree) for axis, (degree, *_) in frame.sd_trend.items()} | model.get("sd_trend", {})
-    settings = {
-        "method": changes.get("projection", {}).get("method", frame.projection or "sinusoidal"),
-        "central_meridian": frame.central_meridian,
-        "edges": None,
-        "mean_model": model.get("mean", frame.mean_model),
-        "transform": model.get("transform", frame.transform),
-        "covariates": model.get("covariates", frame.covariates),
-        "sd_covariates": model.get("sd_covariates", frame.sd_covariates),
-        "sd_trend": {axis: degree for axis, degree in sd_trend.items() if degree},
-        "distribution": model.get("distribution", frame.distribution),
-    }
-    try:
-        with noting(quietly=True):
-            prepare_sites(observations, settings)
-    except BlocklikError as error:
-        return str(error)
-    return None
+def _freeing_lost_parameters(changes: Changes, choices: Choices) -> Changes:
+    """Take out of `fixed` each parameter that the model would no longer have after the changes."""
+    changed = choices.after(changes)
+    parameters = set(MODEL_CLASSES[changed.distribution].declarations())
+    if changed.transform != "boxcox":
+        parameters.remove("power")
+    lost = [name for name in changed.fixed if name not in parameters]
+    return merged(changes, {"model": {"fixed": dict.fromkeys(lost)}}) if lost else changes

@@ -1,111 +1,89 @@
-"""The sites, values and covariates that every later stage starts from."""
+"""The sites, values and covariates that every stage after the preparation starts from."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from blocklik.analysis.frame import Frame, choose_frame, stacked
-from blocklik.analysis.means import MEAN_TERMS
-from blocklik.analysis.results import Record
-from blocklik.covariance.model import Model
-from blocklik.data.observations import Observations
-from blocklik.errors import BlocklikError, noting, warn
-from blocklik.estimation.mean import FORGOTTEN_MEAN, first_dependent
-from blocklik.nongaussian.directions import SUGGESTION, look_like_directions
-from blocklik.spatial.projection import report_scale
+from blocklik.analysis.frame import Frame
+from blocklik.analysis.settings import DesignSettings
+from blocklik.errors import noting, warn
+from blocklik.model.model import Model
+
+if TYPE_CHECKING:
+    from blocklik.designs.design import Design
 
 T = TypeVar("T")
 
 
+class SharedWork:
+    """The work that separate times with the same sites need do only once, such as building their design."""
+
+    def __init__(self) -> None:
+        self._done: dict[Hashable, tuple[Any, list[str]]] = {}
+        self.keeps_designs: bool | None = None  # A pooled fit decides it, by the memory that is left.
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gave when this key was first asked for, and repeat its warnings."""
+        if key not in self._done:
+            with noting(quietly=True) as notes:
+                self._done[key] = make(), notes
+        result, notes = self._done[key]
+        for note in notes:
+            warn(note)
+        return result
+
+
 @dataclass(frozen=True)
 class Sites:
-    xy: np.ndarray
-    z: np.ndarray  # not yet transformed
-    covariates: np.ndarray | None
+    xy: np.ndarray  # projected
+    z: np.ndarray  # centred if the model says so, and not yet transformed
+    covariates: np.ndarray | None  # the columns X of the mean
     frame: Frame
-    sd_columns: np.ndarray | None = None
+    sd_columns: np.ndarray | None = None  # the columns V of the standard deviation's log
     time: np.ndarray | None = None
-    shared: dict[str, Any] | None = None  # what the times that have these sites need make only once
+    shared: SharedWork | None = None  # with the other times that have these sites
 
     @property
     def timing(self) -> dict[str, Any]:
-        """The arguments that give a design its times."""
-        like = Model("exponential", 0, 1, **self.frame.pilot) if self.frame.pilot else None  # type: ignore[arg-type]
-        return {} if self.time is None else {"time": self.time, "like": like}
+        """The arguments that give a design the sites' times, and the model by which it weighs them against distance."""
+        if self.time is None:
+            return {}
+        pilot = self.frame.pilot
+        like = Model("exponential", 0, 1, pilot["range"], time_range=pilot["time_range"]) if pilot else None
+        return {"time": self.time, "like": like}
 
     @property
     def measured(self) -> np.ndarray:
-        """The coordinates, and any time as the distance that it counts as."""
-        if self.time is None or not (pilot := self.frame.pilot):
+        """The coordinates, with any time as a further one, in the distance that it counts as."""
+        pilot = self.frame.pilot
+        if self.time is None or not pilot:
             return self.xy
         return np.column_stack([self.xy, self.time * (pilot["range"] / pilot["time_range"])])
 
+    def design(self, settings: DesignSettings) -> Design:
+        """Build a method's design on these sites."""
+        from blocklik.designs.builders import build_design
 
-def once(shared: dict[str, Any] | None, key: str, make: Callable[[], T]) -> T:
-    """What `make` gives, with its warnings each time."""
-    if shared is None:
-        return make()
-    if key not in shared:
-        with noting(quietly=True) as notes:
-            shared[key] = make(), notes
-    for note in shared[key][1]:
-        warn(note)
-    return shared[key][0]
+        def build() -> Design:
+            return build_design(self.xy, settings.given(), **self.timing)
+
+        return self.shared.once(settings, build) if self.shared else build()
 
 
-def prepare_sites(
-    observations: Observations, settings: dict[str, Any], shared: dict[str, Any] | None = None
-) -> tuple[Sites, Record]:
-    """`settings` are the arguments of `choose_frame`."""
-    with noting() as notes:
-        frame = choose_frame(observations, **settings)
-        xy, values = once(shared, "xy", lambda: frame.sites(observations.coordinates)), observations.values
-        of_mean = frame.mean_columns(xy, observations.covariates, observations.time)
-        of_sd = frame.sd_columns(observations.coordinates, observations.covariates)
-        sites = Sites(xy, values - frame.mean, stacked(of_mean), frame, stacked(of_sd), observations.time, shared)
-        mean_terms, sd_terms = ([name for name, _ in columns] for columns in (of_mean, of_sd))
-        _check_terms("mean", mean_terms, sites.covariates, frame)
-        _check_terms("standard deviation", sd_terms, sites.sd_columns, frame)
-        is_plain_zero = not of_mean and frame.mean_model == "zero" and frame.transform is None
-        if not frame.is_circular and look_like_directions(observations.coordinates, values):
-            warn(SUGGESTION)
-        if is_plain_zero and frame.distribution == "gaussian" and abs(values.mean()) > 2 * values.std():
-            warn(FORGOTTEN_MEAN)  # sooner than a fit does, which must allow for simulated fields of any range
-        distortion = once(shared, "distortion", lambda: frame.distortion(observations.coordinates))
-        if observations.crs and observations.distance_units == "m":
-            once(shared, "scale", lambda: report_scale(observations.crs, observations.coordinates))
-    return sites, {
-        "n": len(values),
-        "frame": asdict(frame),
-        "median": float(np.median(values)),
-        "mean_terms": mean_terms,
-        "sd_terms": sd_terms,
-        "extent": [float(np.ptp(along)) for along in observations.coordinates.T],
-        "cells": 0 if observations.raster is None else observations.raster.present.size,
-        "distortion": distortion,
-        "notes": notes,
-    }
+def neighbours_within(xy: np.ndarray) -> list[list[float]]:
+    """Return pairs of a radius and the typical number of sites within it, from which a scheduler can size jobs."""
+    counts = np.unique(np.geomspace(1, len(xy), 40).astype(int))
+    probes = xy[np.linspace(0, len(xy) - 1, 21).astype(int)]
+    squares = [np.sort(((xy - probe) ** 2).sum(axis=1))[counts - 1] for probe in probes]
+    return np.column_stack([np.sqrt(np.median(squares, axis=0)), counts]).tolist()
 
 
-def _check_terms(of_what: str, terms: list[str], matrix: np.ndarray | None, frame: Frame) -> None:
-    """A fit would refuse these too, but by a column's number, which the config does not show."""
-    if repeated := [term for term in terms if terms.count(term) > 1]:
-        raise BlocklikError(f"The {of_what} has two terms named {repeated[0]!r}. Rename that covariate.")
-    if matrix is None or len(matrix) <= len(terms):
-        return
-    if is_sd := of_what != "mean":  # centring has hidden the constant, which the variance stands for
-        terms, matrix = ["constant", *terms], np.column_stack([np.ones(len(matrix)), matrix])
-    if (k := first_dependent(matrix, np.linalg.qr(matrix)[1])) is None:
-        return
-    fix = "Remove it from model.covariates."
-    if is_sd:
-        fix = "Remove it from model.sd_covariates, or lower the degree in model.sd_trend."
-    elif terms[k] in MEAN_TERMS[frame.mean_model]:
-        fix = (
-            "The sites lie on a line or, with the chordal projection, in too small a region: "
-            "set model.mean to constant, or use the sinusoidal projection."
-        )
-    cause = f"a combination of its other terms ({', '.join(terms[:k])})" if k else "0 everywhere"
-    raise BlocklikError(f"In the {of_what}, {terms[k]!r} is {cause}. {fix}")
+def middle_period(time: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` rows of an unbroken period in the middle. Unlike a random sample, it keeps the short lags."""
+    order = np.argsort(time, kind="stable")
+    first = max(0, len(time) - count) // 2
+    return np.sort(order[first : first + count])

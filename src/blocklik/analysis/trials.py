@@ -7,26 +7,25 @@ against which the later ones are tried, so that one fault is not reported under 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.fitting import fit_sites
+from blocklik.analysis.fitting import Fitted, fit_sites
 from blocklik.analysis.frame import Frame, has_seam, span_along, stacked
-from blocklik.analysis.remedies import NO_LINE, Changes, direction_changes, line_of, refusal_of, transform_changes
-from blocklik.analysis.results import Record
+from blocklik.analysis.records import Findings
+from blocklik.analysis.remedies import CurrentModel
+from blocklik.analysis.settings import FitOptions
 from blocklik.analysis.sites import Sites
-from blocklik.analysis.terms import polynomials
-from blocklik.analysis.variograms import less_mean
-from blocklik.covariance.model import PARAMETERS, record_of
-from blocklik.data.observations import Observations
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, noting
-from blocklik.estimation.mean import first_dependent
-from blocklik.estimation.result import Fit
-from blocklik.nongaussian.directions import LOOK_CIRCULAR, look_like_directions
+from blocklik.inference.estimation.fitter import Fit
+from blocklik.inference.estimation.mean import first_dependent, less_mean
+from blocklik.model.compatibility import Changes, Choices, first_conflict
+from blocklik.model.directions import LOOK_CIRCULAR
+from blocklik.model.model import PARAMETERS
+from blocklik.model.terms import polynomials
 from blocklik.randomness import stream
 from blocklik.spatial.projection import default_meridian, longitude_span
 
@@ -39,12 +38,12 @@ _DISTORTION = 1.03  # of distances by a projection, the most that does not matte
 
 class _Candidate(NamedTuple):
     sites: Sites
-    options: dict[str, Any]
+    options: FitOptions
     fit: Fit
 
     @property
     def fitted(self) -> Fitted:
-        return Fitted(self.sites, vars(self.fit) | {"model": record_of(self.fit.model)})
+        return Fitted.of(self.sites, self.fit)
 
     @property
     def size(self) -> int:
@@ -52,68 +51,68 @@ class _Candidate(NamedTuple):
         return len([name for name in self.fit.model.estimated if name not in _SLOW]) + sum(terms)
 
 
-def try_wider_models(observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> Record:
-    """`options` are those of the analysis's fits. Returns `findings`, and `notes` on any that could not be sought."""
-    typical = observations.details.get("typical_time")
-    if not sites.frame.is_circular and look_like_directions(observations.coordinates, observations.values):
-        changes = direction_changes(observations, sites.frame, options, is_series=bool(typical))
-        return {"findings": [_finding("directions", LOOK_CIRCULAR, changes, observations, sites.frame)], "notes": []}
-    if sites.frame.distribution != "gaussian":
+def try_wider_models(current: CurrentModel, sites: Sites, seed: int) -> Findings:
+    """Return what the trials find against the current model, with notes on any that could not be made."""
+    observations = current.observations
+    if sites.frame.distribution.mistakes_directions(observations.coordinates, observations.values):
+        changes = {"model": {"distribution": "wrapped"}, "methods": [{"method": "pcl", "neighbours": 10}]}
+        return Findings(findings=[current.finding("directions", LOOK_CIRCULAR, changes)], notes=[])
+    if first_conflict(Choices(distribution=current.frame.distribution, large_set_method="vecchia")):
         note = "The trials of wider models are for Gaussian fields, so none was made. Look at the diagnostic figures."
-        return {"findings": [], "notes": [note]}
+        return Findings(findings=[], notes=[note])
     if len(sites.z) < _FEWEST_SITES:
-        return {"findings": [], "notes": [f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."]}
-    findings, notes = [], [f"Wider models were tried on one typical time, {typical}."] * bool(typical)
-    with noting(quietly=True):  # of fits that the user did not ask for
+        return Findings(findings=[], notes=[f"No wider model was tried, which takes at least {_FEWEST_SITES} sites."])
+
+    findings, notes = [], []
+    typical_time = observations.details.get("typical_time")
+    if typical_time:
+        notes.append(f"Wider models were tried on one typical time, {typical_time}.")
+    with noting(quietly=True):  # The user did not ask for these fits.
         try:
-            trials = _Trials(observations, sites, options, seed)
+            trials = _Trials(current, sites, seed)
         except BlocklikError as error:
-            return {"findings": [], "notes": [f"No wider model could be tried. {error}"]}
-        # A variance that changes can skew the values too. A transform is tried first only if they can take one.
-        kinds = ["skew", "trend", "variance"] if trials.least >= 0 else ["trend", "variance", "skew"]
-        for name in [*kinds, "anisotropy"]:
+            return Findings(findings=[], notes=[f"No wider model could be tried. {error}"])
+        for name, trial in trials.in_order():
             try:
-                if found := getattr(trials, name)():
-                    message, changes = found
-                    findings.append(_finding(name, message, changes, observations, sites.frame))
+                found = trial()
+                if found:
+                    findings.append(current.finding(name, *found))
             except BlocklikError as error:
                 notes.append(f"The check for {name} could not be made. {error}")
-    return {"findings": findings, "notes": notes}
-
-
-def _finding(name: str, message: str, changes: Changes, observations: Observations, frame: Frame) -> Record:
-    """Make a finding's record. It has no line where there is no change to make, or the data would refuse it."""
-    if not changes:
-        return {"finding": name, "message": message, "try": NO_LINE}
-    if refusal := refusal_of(changes, observations, frame):
-        message += f" As the data and the model stand, {line_of(changes)} would be refused. {refusal}"
-        return {"finding": name, "message": message, "try": NO_LINE}
-    return {"finding": name, "message": message, "try": line_of(changes)}
+    return Findings(findings=findings, notes=notes)
 
 
 class _Trials:
     """Each trial returns what it found and the changes to the config that would mend it, or None."""
 
-    def __init__(self, observations: Observations, sites: Sites, options: dict[str, Any], seed: int) -> None:
+    def __init__(self, current: CurrentModel, sites: Sites, seed: int) -> None:
+        self.current = current
+        observations, options = current.observations, current.options
         rows = np.sort(stream(seed, "trials").permutation(len(sites.z))[:_MOST_SITES])
         self.observations, self.coordinates = observations, observations.coordinates[rows]
-        self.own_frame, self.own_options = sites.frame, options
         # A transform must suit every time of a series, and not just the typical one.
         self.least = float(observations.details.get("least_value", observations.values.min()))
         # On the sphere a model has no angle, so a region that a plane can hold is tried on that plane.
-        frame = sites.frame if "ratio" in options["fixed"] else _flattened(sites.frame, self.coordinates)
-        self.is_flattened, xy = frame is not sites.frame, frame.sites(self.coordinates)
+        frame = sites.frame if "ratio" in options.fixed else _flattened(sites.frame, self.coordinates)
+        self.is_flattened, xy = frame is not sites.frame, frame.project(self.coordinates)
         timing = sites.timing and sites.timing | {"time": sites.timing["time"][rows]}
         self.design, self.constant = vecchia(xy, _NEIGHBOURS, **timing), np.ones((len(rows), 1))
         of_mean, of_sd = (None if each is None else each[rows] for each in (sites.covariates, sites.sd_columns))
         sample = Sites(xy, observations.values[rows], _joined(self.constant, of_mean), frame, self._sd(of_sd))
         # The sill's parts have other units under another transform, and REML compares no two means.
-        fixed = {name: x for name, x in options["fixed"].items() if x == 0 or PARAMETERS[name].acts_on != "sill"}
-        self.base = self._fit(sample, options | {"fixed": fixed, "reml": False})
+        fixed = {name: x for name, x in options.fixed.items() if x == 0 or PARAMETERS[name].acts_on != "sill"}
+        self.base = self._fit(sample, options._replace(fixed=fixed, reml=False))
         # The trials hold the slow parameters where they are, which can only make them quieter.
         slow = {name: value for name, value in self.base.fit.model.parameters.items() if name in _SLOW}
         self.has_power = "power" in self.base.fit.model.estimated
-        self.base = self.base._replace(options=self.base.options | {"smoothness": None, "fixed": fixed | slow})
+        self.base = self.base._replace(options=self.base.options._replace(smoothness=None, fixed=fixed | slow))
+
+    def in_order(self) -> list[tuple[str, Callable[[], tuple[str, Changes] | None]]]:
+        """List the trials by name. A changing variance skews values too, so skew is first only if none is negative."""
+        skew = [("skew", self.skew)]
+        of_terms = [("trend", self.trend), ("variance", self.variance)]
+        first_three = skew + of_terms if self.least >= 0 else of_terms + skew
+        return [*first_three, ("anisotropy", self.anisotropy)]
 
     def skew(self) -> tuple[str, Changes] | None:
         sites, options, fitted = self.base.sites, self.base.options, self.base.fitted
@@ -125,14 +124,14 @@ class _Trials:
         if least <= 0:  # a Jacobian needs values above 0
             shift = float(f"{0.1 * sites.z.std() - 1.05 * least:.2g}")
             base = self._fit(sites := replace(sites, z=sites.z + shift), options)
-        fixed = {name: value for name, value in options["fixed"].items() if name != "power"}
-        wider = self._fit(replace(sites, frame=replace(sites.frame, transform="boxcox")), options | {"fixed": fixed})
+        fixed = {name: value for name, value in options.fixed.items() if name != "power"}
+        wider = self._fit(replace(sites, frame=replace(sites.frame, transform="boxcox")), options._replace(fixed=fixed))
         gain, power = wider.fit.loglik - base.fit.loglik, wider.fit.model.power or 0.0
         # A power that would add to the skew is standing in for a variance that changes.
         lessens = (power - fitted.transform.exponent) * skewness < 0
         if not (lessens and _is_beyond_chance(gain, 1) and gain > _GAIN_BY_SITE * len(residuals)):
             return None
-        self.base = wider._replace(options=options | {"fixed": fixed | {"power": power}})
+        self.base = wider._replace(options=options._replace(fixed=fixed | {"power": power}))
         name = "log" if power < 0.1 else "sqrt" if abs(power - 0.5) < 0.1 else "boxcox"
         remedy = f"A Box-Cox power of {power:.2f} {_raises(gain)}."
         after = "" if fitted.transform.name is None else " even after their transform"
@@ -142,9 +141,8 @@ class _Trials:
         elif shift:
             steps = f"add {shift:g} to them first, and then take the transform {name}"
             return f"{found} A transform needs them above 0, so {steps}. {remedy}", {}
-        is_series = "typical_time" in self.observations.details
-        changes, reasons = transform_changes(name, power, self.own_frame, self.own_options, is_series)
-        return f"{found} {remedy}{reasons}", changes
+        changes, reasons = self.current.transform_changes(name, power)
+        return " ".join([found, remedy, *reasons]), changes
 
     def trend(self) -> tuple[str, Changes] | None:
         if (sites := self.base.sites).frame.mean_model == "linear":
@@ -190,14 +188,14 @@ class _Trials:
         has_axes = self.is_flattened and angle is not None
         if has_axes:
             self.base = self._fit(
-                sites, options | {"fixed": options["fixed"] | {"angle": round((angle or 0) / 90) * 90}}
+                sites, options._replace(fixed=options.fixed | {"angle": round((angle or 0) / 90) * 90})
             )
 
         def matters(wider: _Candidate) -> bool:
             share = math.sin(math.radians(2 * (wider.fit.model.angle or 0))) if has_axes else 1
             return abs(share * math.log(wider.fit.model.ratio or 1)) > math.log(_RANGE_FACTOR)
 
-        if not (gain := self._adopt(sites, options | {"anisotropy": True}, matters)):
+        if not (gain := self._adopt(sites, options._replace(anisotropy=True), matters)):
             return None
         model, more = self.base.fit.model, ""
         changes: Changes = {"model": {"anisotropy": True}}
@@ -212,10 +210,10 @@ class _Trials:
             more = " Part of it may be the projection's shear, which the chordal projection lacks."
         return f"The field is anisotropic: {shape}. Allowing that {_raises(gain)}.{more}", changes
 
-    def _fit(self, sites: Sites, options: dict[str, Any]) -> _Candidate:
-        return _Candidate(sites, options, fit_sites(self.design, sites, **options))
+    def _fit(self, sites: Sites, options: FitOptions) -> _Candidate:
+        return _Candidate(sites, options, fit_sites(self.design, sites, options))
 
-    def _adopt(self, sites: Sites, options: dict[str, Any], matters: Callable[[_Candidate], bool]) -> float | None:
+    def _adopt(self, sites: Sites, options: FitOptions, matters: Callable[[_Candidate], bool]) -> float | None:
         """The gain of that model, if it succeeds. It then becomes the base."""
         wider = self._fit(sites, options)
         gain, added = wider.fit.loglik - self.base.fit.loglik, wider.size - self.base.size

@@ -1,72 +1,111 @@
-"""The stage that kriges each site from the others."""
+"""Leave-one-out validation: each site is kriged from the others, with the fitted parameters held."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from dataclasses import replace
 from functools import partial
+from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.forms import describe_form, neighbours_above
-from blocklik.analysis.kriged import kriging_at
-from blocklik.analysis.pool import Pool
-from blocklik.analysis.results import Record
-from blocklik.covariance.matrices import Factorise, cholesky_factor
+from blocklik.analysis.fitting import Fitted
+from blocklik.analysis.predicting import set_up_kriging
+from blocklik.analysis.records import FitRecord, LeaveOneOut
+from blocklik.analysis.settings import Scale, describe_form
 from blocklik.errors import NotPositiveDefiniteError, noting, warn
-from blocklik.nongaussian.prediction import predictive_of
-from blocklik.prediction.predictive import Predictive
-from blocklik.prediction.scores import Prediction
+from blocklik.inference.prediction.predictive import Predictive
+from blocklik.inference.prediction.scores import Prediction
+from blocklik.io.observations import Observations
+from blocklik.model.matrices import Factorise, cholesky_factor
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from blocklik.analysis.series import Pool
 
 
 def cross_validate(
-    fitted: Fitted, scale: tuple[int, int], factorise: Factorise = cholesky_factor
-) -> tuple[dict[str, np.ndarray], Record]:
-    """Columns with a row for each site, as `residuals.completed` takes them, and the scores."""
-    return _validated([[fitted]], neighbours_above(len(fitted.sd), *scale), factorise)
+    fitted: Fitted, scale: Scale, factorise: Factorise = cholesky_factor
+) -> tuple[dict[str, np.ndarray], LeaveOneOut]:
+    """Return columns with a row for each site, as `left_out_table` takes them, and the scores."""
+    return _cross_validate_groups([[fitted]], scale.neighbours(fitted.n), factorise)
 
 
-def validate_pool(pool: Pool, fit: Record, scale: tuple[int, int]) -> tuple[dict[str, np.ndarray], Record]:
-    """Each time's sites from its others, by the pooled `fit`. Exact only if all cost no more than one may."""
-    groups = pool.groups(Fitted(each.sites, each.record | {"model": fit["model"]}) for each in pool.times.values())
-    size = sum(len(group[0].sd) ** 3 for group in groups) ** (1 / 3)
-    neighbours = neighbours_above(round(size), *scale)
-    columns, record = _validated(groups, neighbours)
-    if not np.array_equal(groups[0][0].sites.z, pool.typical.z):  # this method could not fit the typical time
-        columns = _validated([[Fitted(pool.typical, fit)]], neighbours)[0]
+def cross_validate_pool(pool: Pool, fit: FitRecord, scale: Scale) -> tuple[dict[str, np.ndarray], LeaveOneOut]:
+    """Predict each time's sites from its others, by the pooled fit. The columns are those of the typical time.
+
+    It is exact only if all the times together cost no more than one field may.
+    """
+    groups = pool.groups(replace(time, model=fit.model) for time in pool.times.values())
+    sites_of_equal_cost = sum(group[0].n ** 3 for group in groups) ** (1 / 3)
+    neighbours = scale.neighbours(round(sites_of_equal_cost))
+    columns, record = _cross_validate_groups(groups, neighbours)
+    if not pool.is_typical(groups[0][0]):  # This method could not fit the typical time by itself.
+        columns, _ = _cross_validate_groups([[Fitted.of(pool.typical, fit)]], neighbours)
     return columns, record
 
 
-def _validated(
+def left_out_table(columns: dict[str, np.ndarray], observations: Observations) -> pd.DataFrame:
+    """Return the table of `Analysis.loo`. With no transform, it all follows from two of its columns."""
+    import pandas as pd
+
+    residual, sd = columns["residual"], columns["sd"]
+    mean = observations.values - residual
+    half_width = NormalDist().inv_cdf(0.975) * sd
+    with np.errstate(divide="ignore", invalid="ignore"):
+        standardised = residual / sd
+    gaussian = {
+        "mean": mean,
+        "sd": sd,
+        "lower": mean - half_width,
+        "upper": mean + half_width,
+        "observed": observations.values,
+        "residual": residual,
+        "standardised": standardised,
+    }
+    return pd.DataFrame(gaussian | columns, index=observations.labels())
+
+
+def _cross_validate_groups(
     groups: list[list[Fitted]], neighbours: int | None, factorise: Factorise = cholesky_factor
-) -> tuple[dict[str, np.ndarray], Record]:
-    """The fields of a group share their sites, covariates and model. The columns are of the very first."""
-    first, scores, counts = None, [], []
+) -> tuple[dict[str, np.ndarray], LeaveOneOut]:
+    """Validate every field of every group. Return the columns of the very first, and the scores of them all."""
+    columns: dict[str, np.ndarray] = {}
+    scores, counts = [], []
     with noting() as notes:
         for group in groups:
-            for fitted, predictive in zip(group, _left_out(group, neighbours, factorise), strict=True):
-                first = first or predictive.beside(fitted.sites.z)
-                if count := np.isfinite(predictive.gaussian.mean).sum():
+            for fitted, predictive in zip(group, _predict_left_out(group, neighbours, factorise), strict=True):
+                columns = columns or predictive.beside(fitted.sites.z)
+                count = np.isfinite(predictive.gaussian.mean).sum()
+                if count:
                     scores.append(predictive.scores(fitted.sites.z))
                     counts.append(count)
-    whole, shares = {}, np.divide(counts, sum(counts))
-    for name in scores[0] if scores else ():
+    form = describe_form("local", neighbours)
+    return columns, LeaveOneOut(scores=_overall_scores(scores, counts), form=form, notes=notes)
+
+
+def _overall_scores(scores: list[dict[str, float]], counts: list[int]) -> dict[str, float]:
+    """Combine the scores of several fields into those of all their sites. `counts` are their numbers of sites."""
+    if not scores:
+        return {}
+    shares = np.divide(counts, sum(counts))
+    overall = {}
+    for name in scores[0]:
         power = 2 if name == "rmse" else 1
-        whole[name] = float(shares @ [each[name] ** power for each in scores]) ** (1 / power)
-    return first or {}, {"scores": whole, "form": describe_form("local", neighbours), "notes": notes}
+        overall[name] = float(shares @ [each[name] ** power for each in scores]) ** (1 / power)
+    return overall
 
 
-def _left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> Iterable[Predictive]:
-    first, values = group[0], np.column_stack([each.values for each in group])
-    kriging = partial(kriging_at, first, factorise)
+def _predict_left_out(group: list[Fitted], neighbours: int | None, factorise: Factorise) -> list[Predictive]:
+    """Predict each site from the others, for fields that share their sites, covariates and model."""
+    first = group[0]
+    fields = np.column_stack([fitted.values for fitted in group])
+    set_up = partial(set_up_kriging, first, factorise)
     try:
-        if not first.model.is_gaussian:
-            return [
-                predictive_of(
-                    first.model, first.values, first.mean[0], lambda *how: kriging(*how).leave_one_out(neighbours)
-                )
-            ]
-        residuals, variances = kriging(first.values, first.covariance).left_out(values, neighbours)
-    except NotPositiveDefiniteError as error:  # one method's singular fit should not cost the others their table
+        scaled = first.distribution.predict_left_out(first.model, fields, first.mean[0], set_up, neighbours)
+    except NotPositiveDefiniteError as error:  # One method's singular fit should not cost the others their table.
         warn(f"There is no leave-one-out. {error}")
-        residuals, variances = np.full(values.shape, np.nan), np.full(len(values), np.nan)
-    sd = first.sd * np.sqrt(first.covariance.sill * variances)
-    return (Predictive(Prediction(first.sd * mean, sd), first.transform) for mean in (values - residuals).T)
+        unknown = np.full(first.n, np.nan)
+        scaled = [Predictive(Prediction(unknown, unknown))] * len(group)
+    return [predictive.restored(first.sd, 0.0, first.transform) for predictive in scaled]

@@ -1,34 +1,44 @@
-"""Sample semivariograms of what the stationary model describes: the residuals from the mean, over their scale."""
+"""Sample semivariograms of what the stationary model describes, and the envelope that the fitted model gives them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from blocklik.analysis.fitted import Fitted
-from blocklik.analysis.forms import sample_above
-from blocklik.analysis.pool import TimeSample
-from blocklik.analysis.sites import Sites
-from blocklik.covariance.transforms import Transform
-from blocklik.diagnostics.variogram import semivariograms
-from blocklik.errors import BlocklikError
-from blocklik.nongaussian.directions import cosine_and_sine
-from blocklik.spatial.points import diameter
+from blocklik.analysis.settings import Scale, VariogramSettings
+from blocklik.analysis.sites import Sites, middle_period
+from blocklik.errors import BlocklikError, noting
+from blocklik.inference.simulation import simulator_for
+from blocklik.inference.variogram import semivariograms
+from blocklik.model.transforms import Transform
+from blocklik.randomness import stream
+from blocklik.spatial.points import as_points, diameter
+
+if TYPE_CHECKING:
+    from blocklik.analysis.fitting import Fitted
+    from blocklik.analysis.series import Pool
+
+_ENVELOPE_SITES = 1500  # whose pairs are all visited
+_ENVELOPE_FIELDS = 79  # A further field then lies outside the second lowest and highest with probability 4 / 80.
 
 
 def sample_variogram(
-    sites: Sites, fitted: Fitted | None, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
+    sites: Sites, fitted: Fitted | None, scale: Scale, settings: VariogramSettings, directions: int | None
 ) -> pd.DataFrame:
-    """`settings` are those of `semivariogram`. Only a power or a varying standard deviation needs `fitted`."""
-    z, covariates = (
-        (fitted.values, fitted.covariates) if fitted else (Transform(sites.frame.transform)(sites.z), sites.covariates)
-    )
-    z = z if sites.frame.is_circular else less_mean(z, covariates)
-    sample = sample_above(len(z), *scale)
-    if sites.time is not None and settings["max_lag"] is None:  # a long record would hide the lags that matter
-        settings = settings | {"max_lag": min(sites.frame.pilot["time_range"], np.ptp(sites.time) / 3)}
-    table, _ = semivariances(
-        sites, sites.xy, z[:, None], sample=sample, directions=directions, time=sites.time, **settings
+    """Compute the semivariogram of the residuals from the mean. Only a power or a varying variance needs `fitted`."""
+    if fitted:
+        values, covariates = fitted.values, fitted.covariates
+    else:
+        values, covariates = Transform(sites.frame.transform)(sites.z), sites.covariates
+    if sites.time is not None and settings.max_lag is None:  # A long record would hide the lags that matter.
+        settings = settings._replace(max_lag=min(sites.frame.pilot["time_range"], np.ptp(sites.time) / 3))
+
+    parts = sites.frame.distribution.variogram_parts(values, covariates)
+    sample = scale.sample(len(values))
+    table, _ = _summed_semivariograms(
+        sites.xy, parts, sample=sample, directions=directions, time=sites.time, **settings._asdict()
     )
     if table.empty:
         raise BlocklikError(
@@ -38,33 +48,60 @@ def sample_variogram(
 
 
 def pooled_variogram(
-    times: TimeSample, scale: tuple[int, int], settings: dict[str, Any], directions: int | None
+    pool: Pool, out_of: int, scale: Scale, settings: VariogramSettings, directions: int | None
 ) -> pd.DataFrame:
-    """Compute one semivariogram from the pairs within each of these times."""
-    settings = settings | {"max_distance": settings["max_distance"] or diameter(times.typical.xy) / 3}
-    table = pd.concat(sample_variogram(each.sites, each, scale, settings, directions) for each in times.fitted)
-    keys = [*(["direction"] if directions else []), "bin"]
-    table["bin"] = (table["distance"] / settings["max_distance"] * settings["bins"] + 1e-7).astype(int)
-    table[["distance", "semivariance"]] = table[["distance", "semivariance"]].mul(table["pairs"], axis=0)
-    sums = table.drop(columns="form").groupby(keys, as_index=False).sum()
-    sums[["distance", "semivariance"]] = sums[["distance", "semivariance"]].div(sums["pairs"], axis=0)
-    forms = [f"{len(times.fitted)} of {times.out_of:,} times"] * (len(times.fitted) < times.out_of)
-    forms += sorted(set(table["form"]) - {"exact"})[:1]
-    return sums[[name for name in table if name not in ("bin", "form")]].assign(form=", ".join(forms) or "exact")
+    """Compute one semivariogram from the pairs within each of the pool's times, which are some `out_of` that many."""
+    max_distance = settings.max_distance or diameter(pool.typical.xy) / 3
+    settings = settings._replace(max_distance=max_distance)
+    table = pd.concat(sample_variogram(time.sites, time, scale, settings, directions) for time in pool.times.values())
+    columns = list(table.columns.drop("form"))
+
+    forms = []
+    if len(pool.times) < out_of:
+        forms.append(f"{len(pool.times)} of {out_of:,} times")
+    forms += sorted(set(table.pop("form")) - {"exact"})[:1]
+
+    averaged = ["distance", "semivariance"]
+    table["bin"] = (table["distance"] / max_distance * settings.bins + 1e-7).astype(int)
+    table[averaged] = table[averaged].mul(table["pairs"], axis=0)
+    sums = table.groupby(["direction", "bin"] if directions else ["bin"], as_index=False).sum()
+    sums[averaged] = sums[averaged].div(sums["pairs"], axis=0)
+    return sums[columns].assign(form=", ".join(forms) or "exact")
 
 
-def semivariances(sites: Sites, xy: np.ndarray, fields: np.ndarray, **settings: Any) -> tuple[pd.DataFrame, np.ndarray]:
-    """As `semivariograms`. Where `sites` hold directions, they are the mean of 1 - cos of the differences."""
-    if not sites.frame.is_circular:
-        return semivariograms(xy, fields, **settings)
-    table, parts = semivariograms(xy, np.hstack(cosine_and_sine(fields)), **settings)
-    both = np.add(*np.hsplit(parts, 2))
-    return table.assign(semivariance=both[:, 0]), both
+def envelope(fitted: Fitted, settings: VariogramSettings) -> pd.DataFrame:
+    """Return the sample semivariogram with the mean and the 95% range of those of fields simulated from the fit.
+
+    In space and time it is of the shortest class of lags, among the sites of a period in the middle.
+    """
+    xy, time = fitted.sites.xy, fitted.sites.time
+    rows, max_lag = np.arange(fitted.n), None
+    if time is not None:
+        period = 2 * fitted.sites.frame.pilot["time_range"]
+        sites_in_period = int(len(time) * min(1, period / np.ptp(time)))
+        rows = middle_period(time, max(_ENVELOPE_SITES, sites_in_period))
+        max_lag = settings.max_lag or min(period / 2, np.ptp(time) / 3)
+    rows = np.sort(stream(settings.seed, "envelope sites").permutation(rows)[:_ENVELOPE_SITES])
+    time = None if time is None else time[rows]
+
+    with noting(quietly=True):  # A singular matrix is simulated exactly all the same.
+        simulator = simulator_for(as_points(xy[rows], time), fitted.stationary_model, None)
+        fields = simulator.draw(settings.seed, "envelope", range(_ENVELOPE_FIELDS))
+    data_then_fields = np.vstack([fitted.values[rows], fields]).T
+    covariates = None if fitted.covariates is None else fitted.covariates[rows]
+    parts = fitted.distribution.variogram_parts(data_then_fields, covariates)
+    max_distance = settings.max_distance or diameter(xy) / 3
+    table, semivariances = _summed_semivariograms(
+        xy[rows], parts, bins=settings.bins, max_distance=max_distance, time=time, max_lag=max_lag
+    )
+
+    ordered = np.sort(semivariances[:, 1:], axis=1)
+    table = table.assign(expected=ordered.mean(axis=1), lower=ordered[:, 1], upper=ordered[:, -2], sites=len(rows))
+    return table if time is None else table[table["lag_class"] == table["lag_class"].min()]
 
 
-def less_mean(values: np.ndarray, covariates: np.ndarray | None) -> np.ndarray:
-    """The residuals of least squares, for a vector or for each column."""
-    if covariates is None:
-        return values
-    basis = np.linalg.qr(covariates)[0]
-    return values - basis @ (basis.T @ values)
+def _summed_semivariograms(xy: np.ndarray, parts: list[np.ndarray], **settings: Any) -> tuple[pd.DataFrame, np.ndarray]:
+    """Add up the semivariograms of the parts of each field. Return the first field's table, and a column for each."""
+    table, of_parts = semivariograms(xy, np.column_stack(parts), **settings)
+    of_fields = np.sum(np.hsplit(of_parts, len(parts)), axis=0)
+    return table.assign(semivariance=of_fields[:, 0]), of_fields

@@ -7,7 +7,7 @@ from pydantic import field_validator
 
 from blocklik.config.places import Region, Source
 from blocklik.config.section import NULLS, Section, Text
-from blocklik.data.grid.dates import Span, is_several, parse_time, parse_times
+from blocklik.io.grid.dates import Span, is_several, parse_time, parse_times
 
 
 class Grid(Section):

@@ -14,8 +14,9 @@ from blocklik.config.arguments import as_plain
 from blocklik.config.extent import MOST_BYTES, check_extent
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
-from blocklik.data.text import decode
 from blocklik.errors import BlocklikError
+from blocklik.io.download.locations import is_url, public_url
+from blocklik.io.text import decode
 
 S = TypeVar("S", bound=Section)
 _BRIEFLY = reprlib.Repr()
@@ -75,17 +76,6 @@ def read_config(path: str | Path) -> dict[str, Any]:
     return entries
 
 
-def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
-    """As Snakemake merges: sections key by key, and anything else, lists included, whole."""
-    result = dict(base)
-    for key, value in overlay.items():
-        below = result.get(key)
-        result[key] = (
-            merged(below if isinstance(below, Mapping) else {}, value) if isinstance(value, Mapping) else value
-        )
-    return result
-
-
 def validate(entries: Mapping[str, Any]) -> Config:
     return _validated(Config, entries, "In the config, ", "The config")
 
@@ -126,3 +116,35 @@ def _one_line(problem: Mapping[str, Any], before_place: str, whole: str) -> str:
             complaint = re.sub(r"^\w+ should", "must", problem["msg"]).partition(", unable")[0]
             complaint = f"{complaint.partition(' after validation')[0]}, not {_BRIEFLY.repr(problem['input'])}"
     return f"{subject} {complaint}" + ("" if complaint.endswith("?") else ".")
+
+
+def named_sources(config: Config) -> dict[str, list[str]]:
+    """The config's URLs, paths and patterns, by key."""
+    grid, prediction = config.grid, config.prediction
+    sources: dict[str, Any] = {
+        "table.source": config.table and config.table.source,
+        "grid.source": grid and grid.source,
+        "grid.climatology": grid and grid.climatology,
+        "prediction.sites.source": prediction and prediction.sites and prediction.sites.source,
+    }
+    given = {key: source if isinstance(source, list) else [source] for key, source in sources.items()}
+    return {key: items for key, items in given.items() if isinstance(items[0], str)}
+
+
+def config_text(config: Config, without: set[str] | None = None) -> str:
+    """Write the config as YAML with its defaults filled in, but with no passwords and not the sections in `without`."""
+    return yaml.safe_dump(public_entries(config, without), sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def public_entries(config: Config, without: set[str] | None = None) -> dict[str, Any]:
+    """Return the config's entries, with the passwords taken out of its URLs."""
+    urls = [source for sources in named_sources(config).values() for source in sources if is_url(source)]
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: shown(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(shown, value))
+        return public_url(value) if value in urls else value
+
+    return shown(config.model_dump(exclude=without))

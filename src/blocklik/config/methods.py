@@ -1,9 +1,10 @@
 """The entries of `methods`. Their keys are the arguments of the functions in `blocklik.designs`."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from blocklik.analysis.settings import DesignSettings
 from blocklik.config.section import Count, Positive, Section, Text, fitting_in_memory
 
 Configurations = Annotated[Count, fitting_in_memory(500, "configurations")]  # the design adds what its sites take
@@ -11,16 +12,17 @@ Configurations = Annotated[Count, fitting_in_memory(500, "configurations")]  # t
 
 class _Method(Section):
     is_random: ClassVar[bool] = False
+    has_large_sets: ClassVar[bool] = True  # of more than four sites
     label: Text
 
     @property
     def is_joint_density(self) -> bool:
-        """As its design will say."""
+        """Whether the objective of its design will be a joint density of the values."""
         return isinstance(self, Ml | Vecchia) or (isinstance(self, Bcl) and self.blocks == 1)
 
-    def settings(self, seed: int) -> dict[str, Any]:
-        """What `build_design` takes. The label is left out, and the seed too where it has no effect."""
-        return self.model_dump(exclude={"label"}, exclude_none=True) | ({"seed": seed} if self.is_random else {})
+    def design(self, seed: int | None = None) -> DesignSettings:
+        """Return the settings of its design. The seed is left out where it has no effect."""
+        return DesignSettings(**self.model_dump(exclude={"label"}), seed=seed if self.is_random else None)
 
 
 class _Weighted(_Method):
@@ -34,12 +36,14 @@ class _Weighted(_Method):
 
 
 class Pcl(_Weighted):
+    has_large_sets = False
     label: Text = "PCL"
     method: Literal["pcl"] = "pcl"
 
 
 class Bicl(_Weighted):
     is_random = True
+    has_large_sets = False
     label: Text = "bi-CL"
     method: Literal["bicl"] = "bicl"
     configurations: Configurations = 5
@@ -71,13 +75,3 @@ class Vecchia(_Method):
 
 AnyMethod = Pcl | Bicl | Bcl | Ml | Vecchia
 Method = Annotated[AnyMethod, Field(discriminator="method")]
-
-
-def design_name(method: AnyMethod) -> str:
-    """A folder name made of the settings, such as pcl_cutoff500. A new label therefore refits nothing."""
-    settings = method.model_dump(exclude={"label"}, exclude_none=True)
-    return "_".join([settings.pop("method"), *(f"{key}{number_name(value)}" for key, value in settings.items())])
-
-
-def number_name(value: float) -> str:
-    return repr(value).removesuffix(".0").replace("+", "")

@@ -4,15 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from blocklik.analysis.means import MEAN_TERMS
+from blocklik.analysis.settings import FitOptions
 from blocklik.config.section import NULLS, Distinct, Positive, Section, Text
-from blocklik.covariance.families import FAMILIES
-from blocklik.covariance.model import Model
-from blocklik.covariance.request import requested_model
-from blocklik.nongaussian.models import DISTRIBUTIONS, Distribution
+from blocklik.model.compatibility import Choices, check_config_choices
+from blocklik.model.families import FAMILIES
+from blocklik.model.model import Model
+from blocklik.model.nongaussian import MODEL_CLASSES
+from blocklik.model.request import requested_model
+from blocklik.model.terms import MEAN_TERMS
 
 Names = Annotated[list[Text], Distinct]
-_PARAMETERS = list({name: None for each in DISTRIBUTIONS.values() for name in each.model.declarations()})
+_PARAMETERS = list({name: None for each in MODEL_CLASSES.values() for name in each.declarations()})
 _AXES = ("lon", "lat", "x", "y")
 
 
@@ -31,25 +33,27 @@ class ModelSection(Section):
         default={}, json_schema_extra={"propertyNames": {"enum": list(_AXES)}}
     )
     time: Literal["joint", "separate"] | None = None  # by the data: see `Config.time_mode`
-    distribution: str = Field(default="gaussian", json_schema_extra={"enum": list(DISTRIBUTIONS)})
+    distribution: str = Field(default="gaussian", json_schema_extra={"enum": list(MODEL_CLASSES)})
 
-    @property
-    def law(self) -> Distribution:
-        return DISTRIBUTIONS[self.distribution]
+    def fit_options(self) -> FitOptions:
+        return FitOptions(self.family, self.smoothness, self.anisotropy, self.fixed, self.reml)
 
-    def options(self) -> dict[str, Any]:
-        """The arguments of `fit`."""
-        return self.model_dump(include={"family", "smoothness", "anisotropy", "fixed", "reml"})
+    def choices(self) -> Choices:
+        """Return those of the section's options that can conflict, with each other or with other sections."""
+        return Choices(
+            distribution=self.distribution,
+            transform=self.transform,
+            mean=self.mean,
+            reml=self.reml,
+            fixed=self.fixed,
+            covariates=self.covariates,
+            sd_covariates=self.sd_covariates,
+            sd_trend=self.sd_trend,
+        )
 
     def columns(self) -> dict[str, Any]:
         """What a table must supply, as arguments of `read_table`."""
         return {"covariates": list(dict.fromkeys(self.covariates + self.sd_covariates)), "classes": self.classes}
-
-    def terms(self) -> dict[str, Any]:
-        """Its arguments of `choose_frame`."""
-        return {"mean_model": self.mean} | self.model_dump(
-            include={"transform", "covariates", "sd_covariates", "sd_trend", "distribution"}
-        )
 
     def requested(self, coordinates: int, timed: bool) -> Model:
         return requested_model(
@@ -60,7 +64,7 @@ class ModelSection(Section):
             self.fixed,
             self.transform,
             timed,
-            self.law.model,
+            MODEL_CLASSES[self.distribution],
         )
 
     @property
@@ -92,12 +96,7 @@ class ModelSection(Section):
             raise ValueError(f"has {unknown[0]!r} in sd_trend: choose from {', '.join(_AXES)}, or use sd_covariates")
         if unused := [name for name in self.classes if name not in self.columns()["covariates"]]:
             raise ValueError(f"has {unused[0]!r} in classes: list it in covariates or sd_covariates too")
-        if self.transform == "boxcox" and "power" not in self.fixed:
-            self._check_estimated_power()
-        if self.reml and self.mean == "zero" and not self.covariates:
-            raise ValueError(
-                "has reml, which corrects for an estimated mean, with a mean of zero: set mean to constant"
-            )
+        check_config_choices(self.choices())
         own = MEAN_TERMS[self.mean]
         names = self.columns()["covariates"]
         taken = own + [term + suffix for term in own + names for suffix in ("_se", "_godambe_se")]
@@ -108,35 +107,10 @@ class ModelSection(Section):
         return self
 
     def _check_distribution(self) -> None:
-        if self.distribution not in DISTRIBUTIONS:
-            raise ValueError(f"has the distribution {self.distribution!r}: choose from {', '.join(DISTRIBUTIONS)}")
-        for name, each in DISTRIBUTIONS.items():
-            if foreign := sorted(self.fixed.keys() & each.model.declarations().keys() - self.law.model.declarations()):
-                raise ValueError(f"has {foreign[0]} in fixed, which needs distribution: {name}")
-        if self.distribution == "gaussian":
-            return
-        trend = "a mean on the circle has many maxima, one for each number of turns across the map"
-        obstacles = {
-            "reml": (self.reml, "only a Gaussian density lets the mean be integrated out"),
-            "transform": (self.transform, "the distribution takes the place of a transform"),
-            "sd_covariates": (self.sd_covariates, "its density is written for one variance everywhere"),
-            "sd_trend": (self.sd_trend, "its density is written for one variance everywhere"),
-            "covariates": (self.law.is_circular and self.covariates, trend),
-            "mean: linear": (self.law.is_circular and self.mean == "linear", trend),
-        }
-        for key, (is_set, reason) in obstacles.items():
-            if is_set:
-                raise ValueError(f"has {key}, which cannot be used with distribution {self.distribution}: {reason}")
-
-    def _check_estimated_power(self) -> None:
-        """Each of these would make the power depend on the units of the values."""
-        obstacles = {
-            "reml": self.reml,
-            "a mean of zero": self.mean == "zero",
-            "a fixed nugget or variance above 0": self.fixed.get("nugget") or self.fixed.get("variance"),
-        }
-        for name in filter(obstacles.get, obstacles):
-            raise ValueError(
-                f"has {name}, with which the estimated power of boxcox would depend on the units of the values: "
-                "estimate the power without that, then give it in fixed"
-            )
+        if self.distribution not in MODEL_CLASSES:
+            raise ValueError(f"has the distribution {self.distribution!r}: choose from {', '.join(MODEL_CLASSES)}")
+        own = MODEL_CLASSES[self.distribution].declarations()
+        for distribution, model_class in MODEL_CLASSES.items():
+            for name in model_class.declarations():
+                if name in self.fixed and name not in own:
+                    raise ValueError(f"has {name} in fixed, which needs distribution: {distribution}")

@@ -4,11 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from blocklik.analysis.settings import GridSettings
 from blocklik.config.analysis_settings import MOST_REPLICATES, not_one
 from blocklik.config.places import Box
 from blocklik.config.section import Distinct, NotEmpty, Positive, Section, Text
 from blocklik.config.table import SiteTable
-from blocklik.data.grid.dates import parse_time
+from blocklik.io.grid.dates import parse_time
 
 
 class Nodes(Section):
@@ -18,9 +19,9 @@ class Nodes(Section):
     max_distance: Positive | None = None
     time: Annotated[list[str], NotEmpty, Distinct] | None = None
 
-    def layout(self) -> dict[str, Any]:
-        """The arguments of `lay_out`."""
-        return self.model_dump(include={"step", "region"})
+    def settings(self) -> GridSettings:
+        region = self.region.model_dump() if self.region else None
+        return GridSettings(self.step, region, self.cells, self.max_distance, self.time)
 
     @field_validator("time", mode="before", json_schema_input_type=str | float | list[str | float] | None)
     @classmethod

@@ -2,11 +2,13 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
+from blocklik.analysis import settings
 from blocklik.config.analysis_settings import MOST_REPLICATES, Settings
 from blocklik.config.grid import Grid
 from blocklik.config.places import DEMO
@@ -14,7 +16,10 @@ from blocklik.config.prediction import Prediction
 from blocklik.config.section import Count, Distinct, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
 from blocklik.config.table import Table
-from blocklik.nongaussian.models import NO_DRAWS, NO_NORMALS, RADIANS
+from blocklik.errors import BlocklikError
+from blocklik.model.compatibility import Choices, check_config_choices
+from blocklik.model.directions import RADIANS
+from blocklik.model.model import Model
 
 
 class Advice(Section):
@@ -28,6 +33,7 @@ class Advice(Section):
 
     @model_validator(mode="after")
     def _some_rung(self) -> Self:
+        """Refuse an `advice` section whose lists are all empty."""
         if self.cutoffs == self.blocks == self.neighbours == []:
             raise ValueError("has no design to try: fill one of its lists, or leave it out")
         return self
@@ -61,35 +67,123 @@ class Config(Settings, _Sources):
         return self.grid is not None and self.grid.source == DEMO
 
     @property
-    def time_mode(self) -> str | None:
+    def time_mode(self) -> settings.TimeModeName:
+        """How the data have time: "joint", "separate", or None for one time."""
         if self.table is not None:
             return self.model.time or ("joint" if self.table.time else None)
         return self.model.time or ("separate" if self.grid and self.grid.has_several_times else None)
 
     @property
     def units(self) -> dict[str, str]:
-        """Those that the config gives a table."""
+        """The units that the config gives a table's values, distances and times."""
         return self.table.model_dump(include={"units", "distance_units", "time_units"}) if self.table else {}
-
-    def beside_findings(self) -> dict[str, bool]:
-        """Return the arguments by which `list_findings` suits its lines to the section `prediction`."""
-        prediction = self.prediction
-        return {"has_label": bool(prediction and prediction.label), "has_draws": bool(prediction and prediction.draws)}
 
     @property
     def is_geographic(self) -> bool | None:
-        """None if only the source can tell."""
+        """Whether the sites are in degrees, or None if only the source can tell."""
         return None if self.table is None else self.table.reading()["geographic"]
+
+    @property
+    def requested(self) -> Model:
+        """The model that the fits start from, which says what parameters they have."""
+        return self.model.requested(3 if self.projection.method == "chordal" else 2, self.time_mode == "joint")
+
+    @property
+    def prediction_label(self) -> str | None:
+        return self.prediction.label if self.prediction else None
+
+    @property
+    def has_draws(self) -> bool:
+        return bool(self.prediction and self.prediction.draws)
+
+    # These methods give each stage its own settings.
+
+    def frame_settings(self) -> settings.FrameSettings:
+        region = self.grid.region if self.grid else None
+        return settings.FrameSettings(
+            method=self.projection.method,
+            central_meridian=self.projection.central_meridian,
+            edges=[region.west, region.east] if region else None,
+            mean_model=self.model.mean,
+            transform=self.model.transform,
+            covariates=self.model.covariates,
+            sd_covariates=self.model.sd_covariates,
+            sd_trend=self.model.sd_trend,
+            distribution=self.model.distribution,
+        )
+
+    def designs(self) -> dict[str, settings.DesignSettings]:
+        """Return the settings of each distinct design among the methods, by its name."""
+        designs = [method.design(self.seed) for method in self.methods]
+        return {design.name: design for design in designs}
+
+    def labelled_methods(self) -> list[settings.LabelledMethod]:
+        return [settings.LabelledMethod(each.label, each.method, each.design().name) for each in self.methods]
+
+    def predicting_method(self) -> settings.LabelledMethod:
+        """Return the method whose fit predicts: the one that `prediction.label` names, or else the first."""
+        return next(each for each in self.labelled_methods() if self.prediction_label in (None, each.label))
+
+    def error_settings(self) -> settings.ErrorSettings:
+        scale = self.scale.of("simulation_neighbours")
+        bootstrap = settings.BootstrapSettings(self.bootstrap.replicates, self.seed, scale)
+        godambe = settings.GodambeSettings(self.godambe.replicates, self.seed)
+        return settings.ErrorSettings(
+            bootstrap if self.bootstrap.replicates else None, godambe if self.godambe.enabled else None
+        )
+
+    def variogram_settings(self) -> settings.VariogramSettings:
+        return settings.VariogramSettings(**self.variogram.model_dump(), seed=self.seed)
+
+    def draw_settings(self) -> settings.DrawSettings | None:
+        if not (self.prediction and self.prediction.draws):
+            return None
+        return settings.DrawSettings(self.prediction.draws, self.seed, self.scale.of("simulation_neighbours"))
+
+    def advice_settings(self) -> settings.AdviceSettings:
+        return settings.AdviceSettings(**self.advice.model_dump(), seed=self.seed)
+
+    def choices(self) -> Choices:
+        """Return all the options that can conflict, as the table of conflicts takes them."""
+        sites = self.prediction.sites if self.prediction else None
+        grid = self.prediction.grid if self.prediction else None
+        space_time_keys = {
+            "variogram.max_lag": self.variogram.max_lag,
+            "prediction.sites.time": sites and sites.time,
+            "prediction.grid.time": grid and grid.time,
+        }
+        return replace(
+            self.model.choices(),
+            time=self.time_mode,
+            is_gridded=self.table is None,
+            is_planar=self.is_geographic is False,
+            is_chordal=self.projection.method == "chordal",
+            is_in_radians=self.units.get("units", "").lower() in RADIANS,
+            has_climatology=bool(self.grid and self.grid.climatology),
+            labels=[method.label for method in self.methods],
+            composite_method=next((method.label for method in self.methods if not method.is_joint_density), None),
+            large_set_method=next((method.label for method in self.methods if method.has_large_sets), None),
+            has_standard_errors=any(self.error_settings()),
+            fixes_covariance=not set(self.requested.estimated) - {"power"},
+            predicts=self.prediction is not None,
+            prediction_label=self.prediction_label,
+            predicts_on_grid=grid is not None,
+            has_draws=self.has_draws,
+            has_geotiff=bool(grid and grid.geotiff),
+            space_time_keys=[key for key, value in space_time_keys.items() if value],
+        )
 
     @model_validator(mode="before")
     @classmethod
     def _table_hides_grid(cls, entries: Any) -> Any:
+        """Drop the section `grid` where there is a `table`, so that an overlay with a table inherits no grid."""
         has_table = isinstance(entries, dict) and isinstance(entries.get("table"), dict)
         return entries | {"grid": None} if has_table else entries
 
     @field_validator("name")
     @classmethod
     def _one_folder(cls, name: str) -> str:
+        """Refuse a run's name that cannot be the name of one folder."""
         if re.search(r"[/\\{}\x00-\x1f]|^[. ]| $", name) or len(name.encode()) > 100:
             raise ValueError(
                 f"must suit a folder (up to 100 bytes, no / \\ {{ }}, no leading dot), and {name!r} does not"
@@ -97,88 +191,58 @@ class Config(Settings, _Sources):
         return name
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_whole(self) -> Self:
+        """Refuse sections that are each sound, and do not go together."""
+        self._check_methods_and_model()
         if self.grid is None and self.table is None:
             raise ValueError("needs data: set `grid` or `table`")
-        if self.model.columns()["covariates"] and self.table is None:
-            key = "covariates" if self.model.covariates else "sd_covariates"
-            raise ValueError(f"has model.{key}, which are columns of a `table`, but no table")
-        if self.projection.method == "chordal" and self.is_geographic is False:
-            raise ValueError("has projection.method chordal, which needs table.lon and table.lat, not x and y")
         if self.grid is not None and self.grid.climatology == DEMO and not self.is_demo:
             raise ValueError("has the demo's grid.climatology with another grid.source: set the climatology too")
-        self._check_distribution()
-        self._check_times()
+        self._check_times_are_given()
+        check_config_choices(self.choices())
         if self.prediction is not None:
-            self._check_prediction(self.prediction, [method.label for method in self.methods])
+            self._check_prediction(self.prediction)
         return self
 
-    def _check_distribution(self) -> None:
-        if (name := self.model.distribution) == "gaussian":
-            return
-        if self.time_mode == "separate":
-            raise ValueError(
-                f"has separate times, and only Gaussian fields can be pooled: with model.distribution {name}, "
-                "take one time, or set model.time to joint"
-            )
-        if self.prediction and self.prediction.draws:
-            raise ValueError(f"has prediction.draws, which cannot be used with model.distribution {name}: {NO_DRAWS}")
-        if self.model.law.is_circular and (self.units.get("units") or "").lower() in RADIANS:
-            raise ValueError("has table.units in radians, and directions must be in degrees: multiply them by 180 / π")
-        if self.model.law.is_circular and self.grid and self.grid.climatology:
-            raise ValueError(f"has grid.climatology, {NO_NORMALS}")
+    def _check_methods_and_model(self) -> None:
+        """Refuse a label that two methods have, and a model whose fixed parameters are impossible."""
+        labels = [method.label for method in self.methods]
+        for label in labels:
+            if labels.count(label) > 1:
+                raise ValueError(f"has two methods with the label {label!r}: give each its own")
+        try:
+            _ = self.requested
+        except BlocklikError as error:
+            raise ValueError(f"has a model that cannot be fitted. {str(error).removesuffix('.')}") from None
 
-    def _check_times(self) -> None:
-        mode, grid, prediction = self.time_mode, self.grid, self.prediction
-        if mode and self.table and not self.table.time:
-            raise ValueError(f"has model.time {mode}, which needs table.time: name the column of the times")
-        if mode == "joint" and grid and isinstance(grid.time, str):
+    def _check_times_are_given(self) -> None:
+        """Refuse a model with time if the data are not asked for several times."""
+        if self.time_mode and self.table and not self.table.time:
+            raise ValueError(f"has model.time {self.time_mode}, which needs table.time: name the column of the times")
+        if self.time_mode == "joint" and self.grid and isinstance(self.grid.time, str):
             raise ValueError("has model.time joint, and one grid.time: give a list of times, or {from: ..., to: ...}")
-        if mode == "separate" and "power" in self.requested.estimated:
-            raise ValueError(
-                "has separate times, which an estimated power would put each on a scale of its own, with no one "
-                "covariance to pool: give the power in model.fixed"
-            )
-        if mode == "separate" and prediction:
-            raise ValueError(
-                "has a prediction from separate times, which say nothing of each other: set model.time to joint, "
-                "or predict from one time, with the pooled estimates in model.fixed"
-            )
-        given: dict[str, Any] = {"variogram.max_lag": self.variogram.max_lag}
-        if prediction and prediction.sites:
-            given["prediction.sites.time"] = prediction.sites.time
-            if mode == "joint" and not prediction.sites.time:
-                raise ValueError("has a field in space and time, so it needs prediction.sites.time: name that column")
-        if prediction and prediction.grid:
-            given["prediction.grid.time"] = prediction.grid.time
-            if mode == "joint" and self.table and not prediction.grid.time:
-                raise ValueError("has a field in space and time, so it needs prediction.grid.time: give one, or a list")
-            if mode == "joint" and prediction.grid.geotiff:
-                raise ValueError("has prediction.grid.geotiff, which holds no times: use grid.nc")
-        if mode != "joint" and (unused := [key for key, value in given.items() if value]):
-            raise ValueError(f"has {unused[0]}, which needs one field in space and time: set model.time to joint")
 
-    def _check_prediction(self, prediction: Prediction, labels: list[str]) -> None:
-        """What only the data can tell is checked as the sites are prepared, which is still before any fit."""
-        if prediction.label not in (None, *labels):
-            raise ValueError(f"has prediction.label {prediction.label!r}, which is not among the methods: {labels}")
-        if (grid := prediction.grid) is not None:
-            if self.model.columns()["covariates"]:
-                key = "covariates" if self.model.covariates else "sd_covariates"
-                raise ValueError(f"has prediction.grid, where model.{key} have no values: use prediction.sites")
-            if self.table is not None and (grid.step is None or grid.cells != "all"):
-                raise ValueError(
-                    "has a table, which has no cells of its own: give prediction.grid a step, and limit it with "
-                    "max_distance in place of cells"
-                )
-        theirs = prediction.sites and prediction.sites.reading()["geographic"]
-        if None not in (theirs, self.is_geographic) and theirs != self.is_geographic:
-            kind = "lon and lat" if self.is_geographic else "x and y"
-            raise ValueError(f"needs {kind} in prediction.sites, as in the data")
+    def _check_prediction(self, prediction: Prediction) -> None:
+        """Refuse new places that lack a key. What only the data can tell is checked as the sites are prepared."""
+        sites, grid = prediction.sites, prediction.grid
+        if self.time_mode == "joint":
+            if sites and not sites.time:
+                raise ValueError("has a field in space and time, so it needs prediction.sites.time: name that column")
+            if grid and self.table and not grid.time:
+                raise ValueError("has a field in space and time, so it needs prediction.grid.time: give one, or a list")
+        if grid and self.table and (grid.step is None or grid.cells != "all"):
+            raise ValueError(
+                "has a table, which has no cells of its own: give prediction.grid a step, and limit it with "
+                "max_distance in place of cells"
+            )
+        new_in_degrees = sites.reading()["geographic"] if sites else None
+        if None not in (new_in_degrees, self.is_geographic) and new_in_degrees != self.is_geographic:
+            coordinates = "lon and lat" if self.is_geographic else "x and y"
+            raise ValueError(f"needs {coordinates} in prediction.sites, as in the data")
 
 
 def json_schema() -> str:
-    """A key with no description is an error."""
+    """Return the config's JSON Schema, with a description of every key. A key that has none is an error."""
     from blocklik.config.descriptions import DESCRIPTIONS
 
     class Described(GenerateJsonSchema):

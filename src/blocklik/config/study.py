@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from blocklik.analysis.settings import number_name
 from blocklik.checks import require_memory
 from blocklik.config.analysis_settings import MOST_REPLICATES
-from blocklik.config.methods import AnyMethod, Bcl, Bicl, Configurations, Ml, Pcl, Vecchia, number_name
+from blocklik.config.methods import AnyMethod, Bcl, Bicl, Configurations, Ml, Pcl, Vecchia
 from blocklik.config.section import (
     JOB_BYTES,
     Count,

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import exactly_one, positive_number, require_memory, whole_number
-from blocklik.covariance.model import Model
 from blocklik.designs.design import Design, report_left_out
+from blocklik.designs.evaluators.block_pairs import BlockPairs
+from blocklik.designs.evaluators.pairs import Pairs
 from blocklik.designs.pairwise import nearest_pairs
 from blocklik.designs.placement import place
 from blocklik.errors import BlocklikError
-from blocklik.evaluators.block_pairs import BlockPairs
-from blocklik.evaluators.pairs import Pairs
+from blocklik.model.model import Model
 from blocklik.numerics.threads import run_in_ranges
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.pairing import random_pairings

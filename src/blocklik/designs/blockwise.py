@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import exactly_one, positive_number, same_rows, whole_number
-from blocklik.covariance.model import Model
 from blocklik.designs.design import Design, report_left_out
+from blocklik.designs.evaluators.dense import Dense
 from blocklik.designs.pairwise import nearest_pairs
 from blocklik.designs.placement import place
 from blocklik.errors import BlocklikError
-from blocklik.evaluators.dense import Dense
+from blocklik.model.model import Model
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.clusters import centroids, kmeans_labels
 

@@ -5,9 +5,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from blocklik.covariance.correlation import Covariance
+from blocklik.designs.evaluators.base import Evaluator, Sums
 from blocklik.errors import BlocklikError, warn
-from blocklik.evaluators.base import Evaluator, Sums
+from blocklik.model.correlation import Covariance
 
 
 @dataclass(frozen=True, eq=False, repr=False)

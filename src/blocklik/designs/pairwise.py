@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import exactly_one, positive_number, require_memory, whole_number
-from blocklik.covariance.model import Model
 from blocklik.designs.design import Design, check_neighbours, report_left_out
+from blocklik.designs.evaluators.pairs import Pairs
 from blocklik.designs.placement import place
-from blocklik.evaluators.pairs import Pairs
+from blocklik.model.model import Model
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
 from blocklik.spatial.mixing import nearest_others
 from blocklik.spatial.points import appearances, distances

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import same_rows, site_array
-from blocklik.covariance.model import Model, check_is_model, check_model, covariance_part, lag_map
 from blocklik.designs.design import Design
-from blocklik.evaluators.base import Evaluator
+from blocklik.designs.evaluators.base import Evaluator
+from blocklik.model.model import Model, check_is_model, check_model, covariance_part, lag_map
 from blocklik.spatial.points import as_points, diameter, has_time
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocklik.checks import whole_number
-from blocklik.covariance.model import Model
 from blocklik.designs.design import Design
+from blocklik.designs.evaluators.conditionals import Conditionals, require_room_for
+from blocklik.designs.evaluators.dense import Dense
 from blocklik.designs.placement import Placement, place
-from blocklik.evaluators.conditionals import Conditionals, require_room_for
-from blocklik.evaluators.dense import Dense
+from blocklik.model.model import Model
 from blocklik.spatial.maxmin import maxmin_order
 from blocklik.spatial.mixing import nearest_mixed
 from blocklik.spatial.tree import build_tree, nearest, set_ranks

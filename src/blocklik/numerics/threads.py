@@ -177,3 +177,8 @@ def _blas() -> ThreadpoolController:
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool but not its threads."""
     return ThreadPoolExecutor(workers, thread_name_prefix="blocklik")
+
+
+# A job of the workflow states its threads before it knows whether it will load this module.
+if "BLOCKLIK_THREADS" in os.environ:
+    set_threads(int(os.environ["BLOCKLIK_THREADS"]))

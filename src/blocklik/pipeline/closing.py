@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from blocklik.nongaussian.models import model_of
-from blocklik.outputs.estimates import extent_of, field_title, number, shown, symbol_of, with_units
-from blocklik.outputs.markup import Table
+from blocklik.analysis import slots, stages
+from blocklik.analysis.store import FolderStore
 from blocklik.pipeline.paths import Paths
-from blocklik.storage.files import read_json
-from blocklik.storage.summary import summarise
+from blocklik.report.estimates import extent_of, field_title, number, shown, symbol_of, with_units
+from blocklik.report.markup import Table
 
 
 class Ending:
@@ -51,26 +50,31 @@ def warnings_in(logs: Iterable[str | Path]) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def scores_text(path: Path, paths: Paths) -> str:
-    """From prediction/sites.json."""
-    record, units = read_json(path), read_json(paths.summary)["units"]
-    if not (scores := record["scores"]):
-        return f"Predicted at {record['n']:,} sites, which have no values to score."
+def scores_text(paths: Paths) -> str:
+    """Say how well the new sites were predicted."""
+    store = FolderStore(paths.out)
+    record, units = store[slots.prediction("sites")], store[slots.SUMMARY].units
+    scores = record.scores
+    if not scores:
+        return f"Predicted at {record.n:,} sites, which have no values to score."
     errors = ", ".join(f"{name.upper()} {number(scores[name])}" for name in ("rmse", "mae", "crps"))
-    errors += f"; mean of 1 - cos {number(scores['one_minus_cos'])}" if "one_minus_cos" in scores else ""
-    heading = with_units(f"Scores at {record['scored']:,} of {record['n']:,} predicted sites", units)
+    if "one_minus_cos" in scores:
+        errors += f"; mean of 1 - cos {number(scores['one_minus_cos'])}"
+    heading = with_units(f"Scores at {record.scored:,} of {record.n:,} predicted sites", units)
     return f"{heading}: {errors}. The 95% intervals hold {scores['coverage']:.1%}."
 
 
 def fits_text(paths: Paths) -> str:
-    """The estimates alone, from what the target `fit` leaves."""
-    data = summarise(read_json(f"{paths.work}/observations.json"), read_json(paths.frame), paths.config.units, None)
-    rows, notes = [], ["φ is the practical range. The target `tables` writes the full table.", *data["notes"]]
-    for method, fit in zip(paths.config.methods, map(read_json, paths.for_each_method("fit.json")), strict=True):
-        model = model_of(fit["model"])
+    """Tabulate the estimates alone, from what the target `fit` leaves."""
+    store = FolderStore(paths.out)
+    summary = stages.make_summary(store, paths.config.units, None)
+    rows, notes = [], ["φ is the practical range. The target `tables` writes the full table.", *summary.notes]
+    for method in paths.config.labelled_methods():
+        fit = store[slots.fit(method.design)]
+        model = fit.model
         cells = [number(model.parameters[name]) + " (fixed)" * (name in model.held) for name in shown(model)]
         rows.append([method.label, *cells])
-        notes += [f"{method.label}: {note}" for note in fit["notes"] if note not in data["notes"]]
-    header = ["Method", *(symbol_of(model, name, data) for name in shown(model))]
-    caption = f"{data['title']}: {field_title(model)}, fitted to {extent_of(data, fit.get('pooled'))}"
+        notes += [f"{method.label}: {note}" for note in fit.notes if note not in summary.notes]
+    header = ["Method", *(symbol_of(model, name, summary) for name in shown(model))]
+    caption = f"{summary.title}: {field_title(model)}, fitted to {extent_of(summary, fit.pooled)}"
     return Table(caption, header, rows, notes).text()

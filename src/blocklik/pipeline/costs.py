@@ -4,16 +4,18 @@ Snakemake asks again just before it submits a job, by when the sites have been c
 stands in.
 """
 
-import json
 import math
 import os
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
-from blocklik.analysis.forms import CHUNK
-from blocklik.config.methods import design_name
-from blocklik.covariance.families import FAMILIES
-from blocklik.nongaussian.models import distribution_of
+from blocklik.analysis.chunks import ChunkDescription
+from blocklik.analysis.records import ProblemSize
+from blocklik.analysis.settings import CHUNK, DesignSettings
+from blocklik.errors import BlocklikError
+from blocklik.inference.distributions import DISTRIBUTIONS
+from blocklik.io.records import read_record
+from blocklik.model.families import FAMILIES
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import MAX_THREADS, Cost
 
@@ -22,50 +24,48 @@ EVALUATIONS = 12  # in a fit, generously
 
 
 def evaluation_cost(
-    design: dict[str, Any], n: int, neighbours_within: list[list[float]], further: tuple[float, float] = (0, 0)
+    design: DesignSettings, n: int, neighbours_within: list[list[float]], further: tuple[float, float] = (0, 0)
 ) -> Cost:
-    """Of one evaluation of a design, by how many sets it has and how large they are.
+    """Estimate the cost of one evaluation of a design, by how many sets it has and how large they are.
 
     `further` is what a density that is not Gaussian adds, in seconds for a set of two sites and for one of four.
     """
-    method, count = design["method"], design.get("neighbours")
+    count: float | None
+    method, count = design.method, design.neighbours
     if count is None:
-        cutoff = design.get("cutoff", 0)
+        cutoff = design.cutoff or 0
         count = next((within for radius, within in neighbours_within if radius >= cutoff), n) / 2
     if method == "vecchia":
         return Cost(n * (4e-9 * count**2 + 1e-10 * count**3), 20 * n * count + 2000 * count**2)
     if method == "pcl":
         return Cost((1e-8 + further[0]) * n * count, (80 if further[0] else 56) * n * count)
     if method == "bicl":
-        terms = design["configurations"] * n * count / (2 if "neighbours" in design else 4)
+        terms = (design.configurations or 1) * n * count / (2 if design.neighbours else 4)
         return Cost((4e-8 + further[1]) * terms, (400 if further[1] else 64) * terms)
-    blocks = design.get("blocks", 1)
-    sets, size = blocks * (count if "neighbours" in design else max(1, count * blocks / n)), min(n, 2.5 * n / blocks)
+    blocks = design.blocks or 1
+    sets, size = blocks * (count if design.neighbours else max(1, count * blocks / n)), min(n, 2.5 * n / blocks)
     return Cost(sets * size**3 / FLOPS, 8 * size**2 * min(sets, MAX_THREADS) + 40 * sets * size)
 
 
-def _read_if_sound(path: str) -> dict[str, Any]:
-    """Read a JSON file, or nothing if it is absent or damaged. The job that reads a damaged file will name it."""
-    try:
-        return dict(json.loads(Path(path).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
+_SMALL_PROBLEM = ProblemSize(n=1000, cells=1000)
 
 
 class Costs:
     """Each public method is an `Estimate`. `size` describes the sites, where they are not those of sites.json."""
 
-    def __init__(self, paths: Paths, size: dict[str, Any] | None = None) -> None:
+    def __init__(self, paths: Paths, size: ProblemSize | None = None) -> None:
         self.paths, self.config = paths, paths.config
         self._size = size
-        self._krigings = 1 + self.config.model.law.is_circular
-        self.designs = {design_name(method): method.settings(self.config.seed) for method in self.config.methods}
+        self._distribution = DISTRIBUTIONS[self.config.model.distribution]
+        self.designs = self.config.designs()
 
     def demo(self, wildcards: Any) -> Cost:
+        """Estimate the cost of simulating the demo's field."""
         n = 16_000 / self.config.demo.resolution**2
         return Cost(n**3 / 3 / FLOPS, 8 * n**2)
 
     def reading(self, wildcards: Any) -> Cost:
+        """Estimate the cost of reading or preparing the data, from the size of their files."""
         # A table is held whole, as text. Of a netCDF file only a slice is read.
         table = self.config.table
         size = sum(os.path.getsize(path) for path in self.paths.files.values() if os.path.exists(path))
@@ -73,83 +73,102 @@ class Costs:
         return Cost(size / 1e7, expansion * size if table else min(30 * size, 2e9))
 
     def fit(self, wildcards: Any) -> Cost:
-        """Pooled times are all held, with a gigabyte of designs at the most."""
+        """Estimate the cost of one design's fit. Pooled times are all held, with a gigabyte of designs at the most."""
         cost = self._design(wildcards.design, EVALUATIONS * self._times(), bytes_per_site=500 + 60 * self._times())
         return Cost(cost.seconds, cost.size + min(1.5e9, cost.size * (self._times() - 1)))
 
     def chunk(self, wildcards: Any) -> Cost:
-        """A chunk of separate times is sized by its own largest time, since its job does not wait for sites.json."""
-        described = _read_if_sound(self.paths.chunk(wildcards.chunk)[1])
-        times = len(described.get("times", ())) or 1
-        one_time = Costs(self.paths, described.get("largest"))
+        """Estimate the cost of fitting a chunk of times, by its largest, as the job does not wait for the sites."""
+        times, largest = 1, None
+        with suppress(OSError, BlocklikError):  # The job that reads a damaged file will name it.
+            description = read_record(self.paths.chunk(wildcards.chunk)[1], ChunkDescription)
+            times, largest = len(description.times), description.largest
+        one_time = Costs(self.paths, largest)
         fits = 1 + self.config.bootstrap.replicates
         parts = [one_time._design(wildcards.design, EVALUATIONS * fits, 500 + 100 * times + 40 * min(fits, CHUNK))]
         if self.config.bootstrap.replicates:
-            parts.append(one_time.fields(wildcards))
+            parts.append(one_time._simulation())
         if self.config.godambe.enabled:
             parts.append(one_time.godambe(wildcards))
         return Cost(times * sum(each.seconds for each in parts), sum(each.size for each in parts))
 
     def refit(self, wildcards: Any) -> Cost:
-        return self._design(wildcards.design, EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
+        """Estimate the cost of simulating and fitting a chunk of the bootstrap's fields."""
+        fits = self._design(wildcards.design, EVALUATIONS * CHUNK, bytes_per_site=500 + 40 * CHUNK)
+        simulation = self._simulation()
+        return Cost(fits.seconds + simulation.seconds, fits.size + simulation.size)
 
-    def fields(self, wildcards: Any) -> Cost:
-        one, model = self._algebra(1, self.config.scale.simulation_neighbours), self.config.requested
-        return one if model.is_gaussian else Cost(2 * one.seconds, 2 * one.size)
+    def _simulation(self) -> Cost:
+        """Return the cost of simulating a chunk of fields."""
+        one, factor = self._algebra(1, self.config.scale.simulation_neighbours), self._distribution.simulation_cost
+        return Cost(factor * one.seconds, factor * one.size)
 
     def loo(self, wildcards: Any) -> Cost:
+        """Estimate the cost of one design's leave-one-out validation."""
         cost, values = (
-            self._algebra(2 * self._krigings, self.config.scale.loo_neighbours),
-            self._problem()["n"] * (self._times() - 1),
+            self._algebra(2 * self._distribution.krigings, self.config.scale.loo_neighbours),
+            self._problem().n * (self._times() - 1),
         )
         return Cost(cost.seconds + 5e-5 * values, cost.size + 100 * values)
 
     def kriging(self, wildcards: Any) -> Cost:
+        """Estimate the cost of predicting at the config's new places, with any draws."""
         scale, targets = self.config.scale, self._prediction_targets()
-        cost = self._algebra(self._krigings, scale.prediction_neighbours, targets)
+        cost = self._algebra(self._distribution.krigings, scale.prediction_neighbours, targets)
         if not (draws := self.config.prediction and self.config.prediction.draws):
             return cost
-        places = self._problem()["n"] + targets
+        places = self._problem().n + targets
         dense = min(places, scale.exact_up_to)  # `targets` is rough, so the draws may be exact after all
         seconds = dense**3 / 3 / FLOPS + 1e-6 * draws * places
         return Cost(3 * cost.seconds + seconds, max(cost.size, 8 * dense**2) + (40 * draws + 1500) * places)
 
     def checks(self, wildcards: Any) -> Cost:
+        """Estimate the cost of trying wider models, or of drawing the diagnostics."""
         light = self.light(wildcards)
         return Cost(light.seconds + 60, light.size + 2e8)
 
     def godambe(self, wildcards: Any) -> Cost:
-        n, replicates = self._problem()["n"], self.config.godambe.replicates or 1000
-        cost = self._design(
-            wildcards.design, 20 + replicates / (2 if self.config.requested.is_gaussian else 1), bytes_per_site=1500
-        )
-        factor = 7 if self.designs[wildcards.design]["method"] in ("ml", "bcl") else 1
+        """Estimate the cost of one design's Godambe information."""
+        n, replicates = self._problem().n, self.config.godambe.replicates or 1000
+        cost = self._design(wildcards.design, 20 + replicates * self._distribution.score_cost, bytes_per_site=1500)
+        factor = 7 if self.designs[wildcards.design].method in ("ml", "bcl") else 1
         return Cost(cost.seconds + 3e-7 * n * replicates, factor * cost.size + min(8e4 * n, 1.5e9))
 
     def light(self, wildcards: Any) -> Cost:
-        values = self._problem()["n"] * len(self.config.methods)
+        """Estimate the cost of a job that only writes a table or draws a figure."""
+        values = self._problem().n * len(self.config.methods)
         return Cost(3e-5 * values, 400 * values)
 
     def variogram(self, wildcards: Any) -> Cost:
-        n, scale = self._problem()["n"], self.config.scale
+        """Estimate the cost of the sample semivariogram."""
+        n, scale = self._problem().n, self.config.scale
         used = n if n <= scale.exact_up_to else min(n, scale.variogram_sample)
         return Cost(3e-9 * used**2 * min(self._times(), 30), (140 + 60 * self._times()) * n)
 
     def advice(self, wildcards: Any) -> Cost:
-        values = min(self._problem()["n"], self.config.advice.max_sites) * self.config.advice.replicates
+        """Estimate the cost of comparing designs for the target `advise`."""
+        values = min(self._problem().n, self.config.advice.max_sites) * self.config.advice.replicates
         return Cost(1e-5 * values, 60 * values + 4e8)
 
     def study(self, wildcards: Any) -> Cost:
+        """Estimate the cost of fitting one design to all the replicates of the simulation study."""
         n, replicates = self.config.simulation.sites.count, self.config.simulation.replicates
         return Cost(replicates * (1e-5 * n + n**3 / FLOPS / 4), 40 * n * (n + replicates))
 
     def nongaussian(self, wildcards: Any) -> Cost:
+        """Estimate the cost of a chunk of the study of wrapped and skew fields."""
         study = self.config.simulation
-        n, law = study.sites.count, distribution_of(study.nongaussian_models()[wildcards.scenario])
+        n, distribution = (
+            study.sites.count,
+            DISTRIBUTIONS[study.nongaussian_models()[wildcards.scenario]["distribution"]],
+        )
         terms = study.configurations * n**2 * min(1, math.pi * study.main_cutoff**2) / 8
-        return Cost(30 + CHUNK * EVALUATIONS * terms * law.seconds[1] + n**3 / FLOPS, 400 * terms + 20 * n**2)
+        return Cost(
+            30 + CHUNK * EVALUATIONS * terms * distribution.density_seconds[1] + n**3 / FLOPS, 400 * terms + 20 * n**2
+        )
 
     def timing(self, wildcards: Any) -> Cost:
+        """Estimate the cost of the study that times the objectives."""
         timing, configurations = self.config.simulation.timing, self.config.simulation.configurations
         largest = 3 * max(timing.sizes) / min(timing.blocks)
         pairs = configurations * max(timing.sizes) ** 2 * min(1, math.pi * timing.cutoff**2) / 8
@@ -157,42 +176,51 @@ class Costs:
         return Cost(seconds, 8 * largest**2 * min(timing.blocks) / 2 + 64 * pairs)
 
     def _times(self) -> int:
-        return self._problem().get("times", {}).get("count", 1) if self.paths.is_series else 1
+        """Return the number of separate fields."""
+        return self._time_steps() if self.paths.is_series else 1
 
-    def _problem(self) -> dict[str, Any]:
-        small = {"n": 1000, "neighbours_within": [], "extent": (0, 0), "cells": 1000}
-        return small | (self._size or _read_if_sound(self.paths.frame))
+    def _time_steps(self) -> int:
+        """Return the number of distinct times in the data."""
+        span = self._problem().times
+        return span.count if span else 1
+
+    def _problem(self) -> ProblemSize:
+        """Return the size of the problem, for which a small one stands in until the sites are counted."""
+        with suppress(OSError, BlocklikError):  # The job that reads a damaged file will name it.
+            return self._size or read_record(self.paths.frame, ProblemSize)
+        return _SMALL_PROBLEM
 
     def _design(self, name: str, evaluations: float, bytes_per_site: int) -> Cost:
+        """Estimate the cost of that many evaluations of a design, for the paper's three parameters or for more."""
         sites = self._problem()
-        one = evaluation_cost(self.designs[name], sites["n"], sites["neighbours_within"], self.config.model.law.seconds)
+        one = evaluation_cost(self.designs[name], sites.n, sites.neighbours_within, self._distribution.density_seconds)
         model = self.config.requested
         # Each further parameter adds to the evaluations and to their cost, and a corner adds starts.
         estimated = len(model.estimated) + self._sd_terms()
         evaluations *= max(1, estimated / 3) ** 2 * (5 if FAMILIES[model.family].has_corner else 1)
-        return Cost(evaluations * one.seconds + 2e-5 * sites["n"], one.size + bytes_per_site * sites["n"])
+        return Cost(evaluations * one.seconds + 2e-5 * sites.n, one.size + bytes_per_site * sites.n)
 
     def _sd_terms(self) -> int:
         """Count the terms of the standard deviation. Until the sites are prepared, a covariate of classes is one."""
-        if prepared := self._problem().get("sd_terms"):
+        if prepared := self._problem().sd_terms:
             return len(prepared)
         return len(self.config.model.sd_covariates) + sum(self.config.model.sd_trend.values())
 
     def _algebra(self, factorisations: int, neighbours: int, targets: float = 0) -> Cost:
-        """Of a stage that is exact up to `scale.exact_up_to` sites and local above."""
-        n = self._problem()["n"]
+        """Estimate the cost of kriging or simulation, which is exact up to `scale.exact_up_to` sites."""
+        n = self._problem().n
         count = targets or n
         if n <= self.config.scale.exact_up_to:
             return Cost((factorisations * n**3 / 3 + targets * n**2) / FLOPS, 8 * n**2 + 2e8 + 200 * count)
         return Cost(count * (4e-9 * neighbours**2 + 1e-10 * neighbours**3), (24 * neighbours + 500) * (n + count))
 
     def _prediction_targets(self) -> float:
-        """About how many sites or nodes there are to predict at."""
+        """Return about how many sites or nodes there are to predict at."""
         table = self.paths.files.get("prediction.sites.source", "")
         count = os.path.getsize(table) / 5 if os.path.exists(table) else 0
         if self.config.prediction and (grid := self.config.prediction.grid):
             box = grid.region
-            width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem()["extent"]
-            count += (width / grid.step + 1) * (height / grid.step + 1) if grid.step else self._problem()["cells"]
-            count *= len(grid.time) if grid.time else self._problem().get("times", {}).get("count", 1)
+            width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem().extent
+            count += (width / grid.step + 1) * (height / grid.step + 1) if grid.step else self._problem().cells
+            count *= len(grid.time) if grid.time else self._time_steps()
         return count

@@ -7,14 +7,15 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from blocklik.config.loading import read_config, validate
-from blocklik.config.paper import paper_climatology
-from blocklik.data.download.locations import record_placed
+from blocklik.analysis import slots
+from blocklik.analysis.store import FolderStore
+from blocklik.config.loading import config_text, read_config, validate
 from blocklik.errors import BlocklikError
-from blocklik.pipeline.closing import ENDING, first_table, fits_text, scores_text, warnings_in
+from blocklik.io.download.locations import record_placed
+from blocklik.paper.comparison import paper_climatology
+from blocklik.pipeline.closing import ENDING, first_table, fits_text, scores_text
 from blocklik.pipeline.ownership import take_folder
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.settings import config_text
 from blocklik.pipeline.stopping import stopping_on_error
 
 _NOT_IN_THE_TABLES = {"name", "variogram", "plot", "diagnostics", "prediction", "advice", "simulation"}
@@ -53,8 +54,8 @@ class Hooks:
             for path in self._written("*.txt") + self._written("*/*.txt"):
                 text = path.read_text(encoding="utf-8")
                 ENDING.add(text, first_table(path) if path.stem == "estimates" else text.replace("\n\n", "\n"))
-            lines = [scores_text(path, self.paths) for path in self._written("prediction/sites.json")]
-        lines += warnings_in(self._written("logs/predict_*.log"))  # the other stages' warnings are in the tables
+            lines = [scores_text(self.paths)] if self._written(slots.prediction("sites").file) else []
+            lines += self._warnings_of_predictions()  # The other stages' warnings are in the tables.
         lines += [f"The report is {path}" for path in self._written("report.html")]
         if left:
             lines.append(f"Not remade by this target, and perhaps out of date: {', '.join(left)}")
@@ -82,6 +83,12 @@ class Hooks:
         if self._stored_config() != text.encode():
             self._config_file.write_text(text, encoding="utf-8")
 
+    def _warnings_of_predictions(self) -> list[str]:
+        """Return the warnings of the predictions that this run made."""
+        made = [slot for slot in map(slots.prediction, ("grid", "sites")) if self._written(slot.file)]
+        notes = [note for slot in made for note in FolderStore(self.out)[slot].notes]
+        return [f"Warning: {note}" for note in dict.fromkeys(notes)]
+
     def _stored_config(self) -> bytes | None:
         return self._config_file.read_bytes() if self._config_file.exists() else None
 
@@ -94,7 +101,7 @@ class Hooks:
         return config_text(stored, without=_NOT_IN_THE_TABLES) == config_text(self.config, without=_NOT_IN_THE_TABLES)
 
     def _show_fits(self, jobs: Collection[Any]) -> None:
-        fits = self.paths.for_each_method("fit.json")
+        fits = self.paths.for_each_method(slots.fit)
         if any(job.rule.name == "fit" for job in jobs) and all(map(os.path.exists, fits)):  # --until may stop short
             ENDING.add(fits_text(self.paths))
 

@@ -14,18 +14,19 @@ class Cost(NamedTuple):
 
 
 Estimate = Callable[[Any], Cost]
-"""From a job's wildcards."""
+"""A function that gives a job's cost from its wildcards."""
 
 
 def threads_for(cost: Estimate) -> Callable[[Any], int]:
-    """About one for every half minute of work: short jobs do better side by side."""
+    """Return a rule's `threads`: about one for every half minute of work, since short jobs do better side by side."""
     return lambda wildcards: max(1, min(MAX_THREADS, int(cost(wildcards).seconds / 30)))
 
 
 def memory_for(cost: Estimate) -> Callable[[Any, int], int]:
+    """Return a rule's `mem_mb`, which doubles with each retry."""
     return lambda wildcards, attempt: math.ceil((BASE_MB + 1.3 * cost(wildcards).size / 1e6) * 2 ** (attempt - 1))
 
 
 def runtime_for(cost: Estimate) -> Callable[[Any, int], int]:
-    """In minutes, and long enough for one thread."""
+    """Return a rule's `runtime` in minutes, which is enough for one thread and doubles with each retry."""
     return lambda wildcards, attempt: math.ceil(5 + 2 * cost(wildcards).seconds / 60) * 2 ** (attempt - 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from blocklik.storage.files import damaged
+from blocklik.io.files import damaged
 
 
 def record_rows(files: Iterable[str], out: Path) -> None:

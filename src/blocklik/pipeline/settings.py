@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from blocklik.config.loading import merged, read_config, validate
+from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import Config
-from blocklik.data.download.locations import is_url, public_url
+from blocklik.model.compatibility import merged
 from blocklik.pipeline.ownership import RUN_NUMBER
 
 logger = logging.getLogger("snakemake.logging")
@@ -54,31 +54,3 @@ def checked_settings(*layers: Mapping[str, Any]) -> Config:
     for warning in caught:
         logger.warning(str(warning.message))
     return config
-
-
-def named_sources(config: Config) -> dict[str, list[str]]:
-    """The config's URLs, paths and patterns, by key."""
-    grid, prediction = config.grid, config.prediction
-    sources: dict[str, Any] = {
-        "table.source": config.table and config.table.source,
-        "grid.source": grid and grid.source,
-        "grid.climatology": grid and grid.climatology,
-        "prediction.sites.source": prediction and prediction.sites and prediction.sites.source,
-    }
-    given = {key: source if isinstance(source, list) else [source] for key, source in sources.items()}
-    return {key: items for key, items in given.items() if isinstance(items[0], str)}
-
-
-def config_text(config: Config, without: set[str] | None = None) -> str:
-    """Write the config with its defaults filled in, but not the passwords of URLs or the sections in `without`."""
-    urls = [source for sources in named_sources(config).values() for source in sources if is_url(source)]
-
-    def shown(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: shown(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return list(map(shown, value))
-        return public_url(value) if value in urls else value
-
-    entries = shown(config.model_dump(exclude=without))
-    return yaml.safe_dump(entries, sort_keys=False, allow_unicode=True, default_flow_style=None)

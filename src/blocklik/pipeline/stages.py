@@ -13,7 +13,7 @@ STAGES = {
     "download": "download_table_source download_grid_source download_grid_climatology download_prediction_sites_source",
     "prepare": "read_observations project_sites read_times choose_typical_time",
     "fit": "fit_times fit_design",
-    "bootstrap": "simulate_fields refit_fields collect_bootstrap",
+    "bootstrap": "refit_fields collect_bootstrap",
     "loo": "leave_one_out",
     "godambe": "compute_godambe",
     "tables": _TABLES,

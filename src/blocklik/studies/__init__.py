@@ -1,1 +1,1 @@
-"""Comparisons of designs: the simulation study, its timings, and advice for given sites."""
+"""The simulations behind the paper's studies, and the demo's simulated data."""

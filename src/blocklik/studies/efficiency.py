@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from blocklik.covariance.model import ALWAYS
-
-
-def relative_efficiency(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """From two (..., p, p) mean squared error matrices: the p ratios of RMSEs, then (|G_ML| / |G|)^(1 / 2p)."""
-    scale = np.sqrt(np.einsum("...ii->...i", reference))
-    outer = scale[..., :, None] * scale[..., None, :]
-    reference, other = reference / outer, other / outer
-    overall = (np.linalg.det(reference) / np.linalg.det(other)) ** (0.5 / scale.shape[-1])
-    return np.concatenate([np.einsum("...ii->...i", other) ** -0.5, overall[..., None]], axis=-1)
+from blocklik.analysis.advice import relative_efficiency
+from blocklik.model.model import ALWAYS
 
 
 def with_standard_errors(reference_errors: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,31 +1,20 @@
 """The time of one evaluation of each objective, as the number of sites grows."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from blocklik.covariance.matrices import cholesky_factor
-from blocklik.covariance.model import Model
+from blocklik.analysis.advice import best_time
 from blocklik.designs.biconditional import biconditional
 from blocklik.designs.blockwise import blockwise
-from blocklik.estimation.fit import loglik
+from blocklik.inference.estimation.fit import loglik
+from blocklik.model.matrices import cholesky_factor
+from blocklik.model.model import Model
 from blocklik.progress import progress
 from blocklik.randomness import stream
 from blocklik.spatial.points import as_points
-from blocklik.studies.jittered import sites_of_size
-
-
-def best_time(work: Callable[[], object], repeats: int) -> float:
-    """The least of `repeats` timings: noise and first-call compilation only ever add."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+from blocklik.studies.sites import sites_of_size
 
 
 def time_evaluations(

@@ -1,0 +1,1 @@
+"""The `blocklik` command, and the first config that `blocklik init` writes."""

@@ -1,1 +1,0 @@
-"""Correlation families and the covariance model."""

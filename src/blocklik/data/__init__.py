@@ -1,1 +1,0 @@
-"""From files to observations: download, netCDF fields and tables of sites."""

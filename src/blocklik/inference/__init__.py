@@ -1,0 +1,1 @@
+"""Fits, standard errors, kriging and simulation, each written once for all designs."""

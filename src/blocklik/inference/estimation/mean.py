@@ -1,0 +1,68 @@
+"""A linear mean Xβ, by generalised least squares."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocklik.checks import covariate_array
+from blocklik.errors import BlocklikError
+
+FORGOTTEN_MEAN = (
+    "The values lie far to one side of 0, and the model has no constant mean, so the results will be wrong. "
+    "Subtract their mean, or pass `covariates` with a column of ones; in the workflow, set model.mean to constant."
+)
+
+
+def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis B of the covariates X, and the matrix T with X T = B.
+
+    Working in B keeps a trend in, say, UTM metres as accurate as one in centred coordinates.
+    """
+    matrix = covariate_array(covariates, n)
+    if matrix.shape[1] >= n:
+        raise BlocklikError(f"Too few sites: {n:,} for a mean of {matrix.shape[1]} columns.")
+    basis, triangle = np.linalg.qr(matrix)
+    if (column := first_dependent(matrix, triangle)) is not None:
+        raise BlocklikError(
+            f"Column {column + 1} of the mean is a combination of the columns before it "
+            "(a covariate that is constant, or given twice). Remove it."
+        )
+    return basis, np.linalg.inv(triangle)
+
+
+def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
+    """The first column that is a combination of those before it, given the R of the matrix's QR factorisation."""
+    sizes, spreads = np.linalg.norm(matrix, axis=0), math.sqrt(len(matrix)) * matrix.std(axis=0)
+    for k in range(matrix.shape[1]):
+        # What a column adds must stand out from the rounding of the terms that cancel. Beside its own size it can
+        # be tiny: the square of a UTM northing, on a small plot, is nearly a linear function of the northing.
+        cancelled = sizes[k] + np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k])) @ sizes[:k]
+        if abs(triangle[k, k]) <= 1e-11 * spreads[k] + 1e-14 * cancelled:
+            return k
+    return None
+
+
+def split_constant(basis: np.ndarray | None, z: np.ndarray) -> tuple[float, np.ndarray]:
+    """The size of what a constant would add to the least-squares mean, and the residuals that would then be left."""
+    if basis is None:  # with no call of BLAS, whose threads would spin on and slow the next kernel
+        return abs(mean := float(z.mean())), z - mean
+    both = np.column_stack([z, np.ones(len(z))])
+    residual, ones = (both - basis @ (basis.T @ both)).T
+    if ones.std() + abs(ones.mean()) < 1e-3:  # the mean has a constant already
+        return 0.0, residual
+    constant = ones * (ones @ residual / (ones @ ones))
+    return float(np.linalg.norm(constant)) / math.sqrt(len(z)), residual - constant
+
+
+def is_singular(gram: np.ndarray) -> bool:
+    """Of B'WB. With an orthonormal B, it does not depend on the units of the covariates."""
+    return bool(np.isfinite(gram).all() and np.linalg.matrix_rank(gram, rtol=1e-12) < len(gram))
+
+
+def less_mean(values: np.ndarray, covariates: np.ndarray | None) -> np.ndarray:
+    """Return the residuals from the least-squares mean, for a vector or for each column of a matrix."""
+    if covariates is None:
+        return values
+    basis = np.linalg.qr(covariates)[0]
+    return values - basis @ (basis.T @ values)

@@ -1,0 +1,1 @@
+"""Standard errors and confidence intervals of a fit's parameters."""

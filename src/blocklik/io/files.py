@@ -1,0 +1,151 @@
+"""The files that stages pass to each other: JSON, netCDF and CSV, each with a format version."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocklik.errors import BlocklikError
+
+if TYPE_CHECKING:
+    import netCDF4
+    import pandas as pd
+    import xarray as xr
+
+
+FORMAT_VERSION = 1
+FINGERPRINTS = "work/tables.json"
+File = str | Path
+
+
+def damaged(path: File, fault: str = "is damaged or incomplete") -> BlocklikError:
+    return BlocklikError(f"{path} {fault}. Delete it and run again, to have it remade.")
+
+
+class _Stored(dict[str, Any]):
+    """A file's entries. One that is absent is the file's fault."""
+
+    def __init__(self, path: File, entries: Mapping[str, Any]) -> None:
+        super().__init__(entries)
+        self.path = path
+
+    def __missing__(self, key: str) -> Any:
+        raise damaged(self.path, f"has no {key!r}")
+
+
+def write_json(path: File, content: Mapping[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False)
+    Path(path).write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: File) -> dict[str, Any]:
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except ValueError:
+        raise damaged(path) from None
+    _check_version(path, content.pop("format_version", None) if isinstance(content, dict) else None)
+    return _Stored(path, content)
+
+
+def create_netcdf(path: File) -> "netCDF4.Dataset":
+    import netCDF4
+
+    dataset = netCDF4.Dataset(path, "w")
+    dataset.format_version = FORMAT_VERSION
+    return dataset
+
+
+def write_dataset(path: File, dataset: "xr.Dataset") -> None:
+    dataset.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(path, engine="netcdf4")
+
+
+def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> None:
+    """Each array comes with the names of its dimensions."""
+    with create_netcdf(path) as dataset:
+        for name, (dimensions, values) in arrays.items():
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in dataset.dimensions:
+                    dataset.createDimension(dimension, size)
+            dataset.createVariable(name, values.dtype, dimensions, fletcher32=True)[:] = values
+
+
+def read_arrays(path: File, rows: slice = slice(None)) -> dict[str, np.ndarray]:
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path) as dataset:
+            _check_version(path, np.asarray(getattr(dataset, "format_version", None)).tolist())
+            dataset.set_auto_mask(False)
+            return _Stored(path, {name: variable[rows] for name, variable in dataset.variables.items()})
+    except (OSError, RuntimeError) as error:
+        if "NetCDF: " not in str(error):  # the system's errors say nothing of the contents
+            raise
+        raise damaged(path) from None
+
+
+def write_frame(path: File, table: "pd.DataFrame") -> None:
+    table.assign(format_version=FORMAT_VERSION).to_csv(path, index=False)
+
+
+def read_frame(path: File) -> "pd.DataFrame":
+    import pandas as pd
+
+    # pandas reads floats exactly from 3.1 on, where it deprecates the option that asks for that.
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    try:
+        table = pd.read_csv(path) if is_exact else pd.read_csv(path, float_precision="round_trip")
+    except ValueError:
+        raise damaged(path) from None
+    # The version ends each row, so a row that was cut has none.
+    for version in set(table.pop("format_version")) if "format_version" in table else [None]:
+        _check_version(path, version)
+    return table
+
+
+def _check_version(path: File, version: object) -> None:
+    if not isinstance(version, int):
+        raise damaged(path)
+    if version != FORMAT_VERSION:
+        raise BlocklikError(
+            f"{path} has format version {version}, and this blocklik reads version {FORMAT_VERSION}. "
+            "Upgrade blocklik, or delete the file to have it made again."
+        )
+
+
+def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
+    """A text cell that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.rename(columns=_not_a_formula)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(_not_a_formula)
+    safe.to_csv(path, index=False)
+
+
+def _not_a_formula(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
+
+
+def record_fingerprints(files: Iterable[File], out: Path) -> None:
+    """Store a fingerprint of each of these files, which are in the run's folder `out`.
+
+    A run of one stage, or one that fails, can leave the files of two configs side by side. By these, `load` can tell.
+    """
+    fingerprints = {Path(file).relative_to(out).as_posix(): _fingerprint(Path(file)) for file in files}
+    write_json(out / FINGERPRINTS, {"made_from": fingerprints})
+
+
+def changed_files(out: Path) -> list[str]:
+    """List the files that have changed since the tables were made. Releases before 0.3.0 kept no record."""
+    if not (out / FINGERPRINTS).exists():
+        return []
+    recorded = read_json(out / FINGERPRINTS)["made_from"]
+    present = [name for name in recorded if (out / name).exists()]
+    return [name for name in present if _fingerprint(out / name) != recorded[name]]
+
+
+def _fingerprint(path: Path) -> str:
+    """Digest a file whatever its line endings, which git or a transfer to Windows may change."""
+    return sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]

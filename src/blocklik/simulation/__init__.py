@@ -1,1 +1,0 @@
-"""Random fields from a model."""

@@ -1,1 +1,0 @@
-"""`blocklik init`: a first config."""

@@ -1,1 +1,0 @@
-"""The files that the stages pass to each other, and that later releases must open."""
