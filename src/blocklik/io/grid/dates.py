@@ -1,4 +1,7 @@
-"""A month, a day or a time of day, or several, as people type them."""
+"""A month, a day or a time of day, or several, as people type them.
+
+The workflow imports this while it plans, so it must load no numerical library.
+"""
 
 import datetime
 import re
@@ -9,7 +12,7 @@ from typing import Any
 
 from blocklik.errors import BlocklikError
 
-# Not from `calendar`, whose names follow the locale.
+# These are spelled out because the names in `calendar` follow the locale.
 MONTH_NAMES = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
@@ -42,38 +45,51 @@ HOW_TO_WRITE = "write a month as 2012-03, a day as 2012-03-01 or an hour as 2012
 
 @dataclass(frozen=True)
 class When:
+    """A month, a day or a time of day, in no particular calendar."""
+
     year: int
     month: int
     day: int | None = None
     clock: datetime.time | None = None
 
     def __str__(self) -> str:
-        return f"{self.year:04d}-{self.month:02d}" + ("" if self.day is None else f"-{self.day:02d}") + self._hour()
+        """Write the time as 2012-03, 2012-03-01 or 2012-03-01 12:00."""
+        day = "" if self.day is None else f"-{self.day:02d}"
+        return f"{self.year:04d}-{self.month:02d}{day}{self._clock_suffix()}"
 
     @property
     def parts(self) -> tuple[Any, ...]:
-        """Those that it has, by which times sort."""
-        clock = self.clock and self.clock.replace(tzinfo=None)
+        """The year, month, day and time of day, as far as they are given. Times sort by these."""
+        clock = None if self.clock is None else self.clock.replace(tzinfo=None)
         return tuple(part for part in (self.year, self.month, self.day, clock) if part is not None)
 
     def in_words(self, *, year: bool = True) -> str:
-        return f"{self.day or ''} {MONTH_NAMES[self.month - 1]}{f' {self.year}' * year}{self._hour()}".strip()
+        """Write the time with the month's name, as in "1 March 2012 12:00"."""
+        words = MONTH_NAMES[self.month - 1]
+        if self.day:
+            words = f"{self.day} {words}"
+        if year:
+            words += f" {self.year}"
+        return words + self._clock_suffix()
 
-    def _hour(self) -> str:
+    def _clock_suffix(self) -> str:
+        """Return the time of day as it follows a date, as in " 12:00", or "" if there is none."""
         if self.clock is None:
             return ""
-        return " " + self.clock.isoformat("auto" if self.clock.second or self.clock.microsecond else "minutes")
+        has_seconds = self.clock.second or self.clock.microsecond
+        return " " + self.clock.isoformat("auto" if has_seconds else "minutes")
 
 
 @dataclass(frozen=True)
 class Span:
-    """A range of times, with its ends."""
+    """A range of times that includes its ends, and may be limited to some months of the year."""
 
     first: When | None = None
     last: When | None = None
     months: list[int] | None = None
 
     def entries(self) -> dict[str, Any]:
+        """Return the range as the config writes it, with the keys from, to and months."""
         return {"from": self.first and str(self.first), "to": self.last and str(self.last), "months": self.months}
 
     def __str__(self) -> str:
@@ -81,37 +97,54 @@ class Span:
 
 
 def is_several(value: object) -> bool:
+    """Tell whether a setting is a collection of values, and not a single one such as a string."""
     return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
 
 
 def parse_times(value: Any) -> Span | list[When]:
-    """A range {from, to, months}, a list, or one time."""
-    if not isinstance(value, Mapping):
-        if not (times := [parse_instant(each) for each in (value if is_several(value) else [value])]):
-            raise BlocklikError("The list of times is empty: fill it, or write {} for every time.")
-        if repeated := [when for when, count in Counter(times).items() if count > 1]:
-            raise BlocklikError(f"The time {repeated[0]} is listed twice: remove one.")
-        return times
-    if unknown := [key for key in value if key not in ("from", "to", "months")]:
-        raise BlocklikError(f"A range of times has the keys from, to and months, and not {unknown[0]!r}.")
-    first, last = (None if value.get(key) is None else parse_instant(value[key]) for key in ("from", "to"))
+    """Parse a setting that is a range {from, to, months}, a list of times, or one time."""
+    if isinstance(value, Mapping):
+        return _parse_range(value)
+    items = value if is_several(value) else [value]
+    times = [parse_instant(item) for item in items]
+    if not times:
+        raise BlocklikError("The list of times is empty: fill it, or write {} for every time.")
+    for when, count in Counter(times).items():
+        if count > 1:
+            raise BlocklikError(f"The time {when} is listed twice: remove one.")
+    return times
+
+
+def _parse_range(entries: Mapping[Any, Any]) -> Span:
+    """Parse a range of times with the keys from, to and months, each of which may be left out."""
+    for key in entries:
+        if key not in ("from", "to", "months"):
+            raise BlocklikError(f"A range of times has the keys from, to and months, and not {key!r}.")
+    first = None if entries.get("from") is None else parse_instant(entries["from"])
+    last = None if entries.get("to") is None else parse_instant(entries["to"])
     if first and last and first.parts[: len(last.parts)] > last.parts:
         raise BlocklikError(f"The range from {first} to {last} runs backwards: swap its ends.")
-    if (months := value.get("months")) is None:
-        return Span(first, last)
-    texts = [str(month) for month in (months if is_several(months) else [months])]
+    months = entries.get("months")
+    return Span(first, last, None if months is None else _parse_months(months))
+
+
+def _parse_months(months: Any) -> list[int]:
+    """Parse a range's month or list of months into ascending numbers from 1 to 12."""
+    items = months if is_several(months) else [months]
+    texts = [str(item) for item in items]
     numbers = sorted({int(text) for text in texts if re.fullmatch("0?[1-9]|1[012]", text)})
     if not numbers or len(numbers) < len(texts):
         raise BlocklikError(f"A range's months are distinct numbers from 1 to 12, as in [12, 1, 2], not {months!r}.")
-    return Span(first, last, numbers)
+    return numbers
 
 
 def parse_instant(value: object) -> When:
-    """A datetime at midnight is that instant, as in xarray, and not its day."""
+    """Parse one time as `parse_time` does, but take a datetime at midnight as that instant, as xarray does."""
     return parse_time(str(value) if isinstance(value, datetime.datetime) else value)
 
 
 def parse_time(value: object) -> When:
+    """Parse a month, a day or a time of day in any of the `FORMS`. A datetime at midnight is taken as its day."""
     if isinstance(value, When):
         return value
     if isinstance(value, datetime.date) and str(value)[10:] in ("", " 00:00:00"):
@@ -124,19 +157,26 @@ def parse_time(value: object) -> When:
     if re.fullmatch(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}", text):
         raise BlocklikError(f"The time {value} is ambiguous, as the day or the month may come first: {HOW_TO_WRITE}.")
     for form in FORMS:
-        if match := re.fullmatch(form, text):
-            month = month_number(match["month"])
-            day = int(match["day"]) if match.groupdict().get("day") else None
-            if 1 <= month <= 12 and (day is None or 1 <= day <= LONGEST_MONTHS[month - 1]):
-                return When(int(match["year"]), month, day, _clock(match) if match.groupdict().get("hour") else None)
+        match = re.fullmatch(form, text)
+        if match is None:
+            continue
+        month = month_number(match["month"])
+        day = int(match["day"]) if match.groupdict().get("day") else None
+        if 1 <= month <= 12 and (day is None or 1 <= day <= LONGEST_MONTHS[month - 1]):
+            return When(int(match["year"]), month, day, _time_of_day(match))
     raise BlocklikError(f"The time {str(value)!r} is not a month or a day: {HOW_TO_WRITE}.")
 
 
-def _clock(match: re.Match[str]) -> datetime.time:
-    return datetime.time.fromisoformat(match["hour"].zfill(2) + re.sub("z|utc", "Z", "".join(match["rest"].split())))
+def _time_of_day(match: re.Match[str]) -> datetime.time | None:
+    """Return the time of day in a match of one of the `FORMS`, with any zone, or None if it has none."""
+    if not match.groupdict().get("hour"):
+        return None
+    after_hour = "".join(match["rest"].split())
+    return datetime.time.fromisoformat(match["hour"].zfill(2) + re.sub("z|utc", "Z", after_hour))
 
 
 def month_number(text: str) -> int:
+    """Return the number of a month from its digits or the start of its lower-case name, or 0 for another word."""
     if text.isdigit():
         return int(text)
     return next((number for number, name in enumerate(MONTH_NAMES, 1) if name.lower().startswith(text)), 0)

@@ -1,7 +1,7 @@
 """One variable of one or more files, joined along time. One file is open at a time, and a window of it is read."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from numbers import Real
@@ -13,15 +13,12 @@ import xarray as xr
 
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.grid import grib
-from blocklik.io.grid.axes import Layout, find_layout, is_numeric
-from blocklik.io.grid.masks import varies_by_cell
+from blocklik.io.grid.axes import HorizontalGrid, find_grid, is_numeric
 from blocklik.io.grid.opening import Source, open_datasets, unreadable
 from blocklik.io.grid.packing import text_attribute, unpack
 from blocklik.io.grid.problems import Problems
-from blocklik.io.grid.region import Window, select
-from blocklik.io.grid.scanning import IS_DISPUTED
-from blocklik.io.grid.stamps import find_time, read_timeline
-from blocklik.io.grid.time_axis import time_axis
+from blocklik.io.grid.region import Window, cells_in_region
+from blocklik.io.grid.stamps import find_time, line_up_steps, read_timeline
 from blocklik.io.grid.timeline import Step, Timeline
 from blocklik.io.grid.variables import (
     INDEX,
@@ -30,6 +27,7 @@ from blocklik.io.grid.variables import (
     labels,
     list_fields,
     position,
+    varies_by_cell,
     with_coordinates,
     with_positions,
 )
@@ -37,108 +35,143 @@ from blocklik.io.units import convert, tidy_units
 from blocklik.wording import listed
 
 BLOCK = 8_000_000  # values read at once, or one step if that is more
-Chooser = Callable[[list[xr.Dataset], str], Choice]
+Chooser = Callable[[list[xr.Dataset], str], Choice]  # picks the variable, given a file's datasets and its name
 
 
 class Part:
     """The field in one open file, cut down to its horizontal dimensions and time."""
 
     def __init__(self, source: Source, choose: Chooser, wanted: Mapping[str, Any], problems: Problems) -> None:
+        """Open a file, choose its variable, and take the slice that `wanted` selects. No values are read.
+
+        Faults of the settings are added to `problems` where the other checks can go on without them.
+        """
         self.source = str(source) if isinstance(source, Path) else f"<{type(source).__name__}>"
         self.datasets = open_datasets(source, wanted)
-        try:
-            dataset, name = choose(self.datasets, self.source)
-        except BlocklikError as error:
-            if not (fields := list_fields(self.datasets)):
-                raise
-            # Another field stands in, so that the other settings are checked too.
-            problems.append(error)
-            dataset, name = max(fields, key=lambda each: each[0][each[1]].ndim)
+        dataset, name = self._choose_variable(choose, problems)
         dataset = with_positions(dataset, wanted)
-        array, described = with_coordinates(dataset, name), f"{name!r} in {self.source}"
+        array = with_coordinates(dataset, name)
+        self.described = f"{name!r} in {self.source}"
         if not is_numeric(array) or not array.size:
-            raise BlocklikError(f"{described} does not hold numbers: set grid.variable to a field that does.")
+            raise BlocklikError(f"{self.described} does not hold numbers: set grid.variable to a field that does.")
 
         self.selected = {key: value for key, value in wanted.items() if key in array.coords or key in array.dims}
         self.masks = {key: value for key, value in self.selected.items() if varies_by_cell(array, key)}
-        slices = [key for key in self.selected if key not in self.masks]
-        cut: dict[Any, int] = {}
-        for key in slices:
-            cut |= dict.fromkeys(array[key].dims[:1], 0)
-            with problems.noted():
-                cut |= position(array, key, wanted[key], self.source)
-        array = array.isel(cut)
-        self.layout = find_layout(array, described)
-        if array.encoding.get(IS_DISPUTED):
+        slices = {key: value for key, value in self.selected.items() if key not in self.masks}
+        positions = self._slice_positions(array, slices, problems)
+        self.dataset = dataset.isel(positions)
+        array = array.isel(positions)
+
+        self.grid = find_grid(array, self.described)
+        if array.encoding.get(grib.IS_DISPUTED):
             warn(
-                f"{described} runs south or west on its projection, which providers encode in two ways. Its first grid "
-                "point is taken as the place of its first value: check the region on the map."
+                f"{self.described} runs south or west on its projection, which providers encode in two ways. Its first "
+                "grid point is taken as the place of its first value: check the region on the map."
             )
-        taken = [*slices, *(key.removesuffix(INDEX) for key in slices)]
-        time = find_time(array, [*self.layout.dims, *taken])
+        time = self._find_time(array, slices)
         self.time_dims = () if time is None else time.dims
-        varying = find_time(array, taken) if time is None else None
-        if varying is not None and varying.ndim == 1 and varying.size > 1:
-            warn(f"The sites of {described} each have their own {varying.name!r}, and are all taken as one field.")
-        others = {dim: 0 for dim in array.dims if dim not in self.layout.dims + self.time_dims}
-        unchosen = [dim for dim in others if array.sizes[dim] > 1]
-        for dim in unchosen:
-            choices = choices_along(array, dim)
-            fix = f"set grid.select.{choices.name} to one of {labels(choices)}"
-            problems.append(BlocklikError(f"{described} has {array.sizes[dim]} steps along {dim!r}: {fix}."))
-        self.dataset, self.array, self.described = dataset.isel(cut), array.isel(others), described
+
+        other_dims = [dim for dim in array.dims if dim not in self.grid.dims + self.time_dims]
+        unchosen = [dim for dim in other_dims if array.sizes[dim] > 1]
+        problems.extend(self._unchosen_error(array, dim) for dim in unchosen)
+        self.array = _with_band_packing(array.isel(dict.fromkeys(other_dims, 0)), dataset)
         for key, value in self.masks.items():
             self._check_mask(key, value)
-        for key in ("scale_factor", "add_offset"):  # each band of a GeoTIFF may have its own
-            if f"band_{key}" in dataset:
-                self.array = self.array.assign_attrs({key: self.array[f"band_{key}"].item()})
         self.units = tidy_units(text_attribute(array, "units"))
         self.levels = {str(name): each.item() for name, each in self.array.coords.items() if _is_level(each)}
         if not unchosen and grib.IS_STORED in array.coords and not array[grib.IS_STORED].any():
-            choice = listed(f"{key} {wanted[key]}" for key in slices)
-            raise BlocklikError(f"{described} has no message for {choice}: change grid.select.")
+            choice = listed(f"{key} {value}" for key, value in slices.items())
+            raise BlocklikError(f"{self.described} has no message for {choice}: change grid.select.")
         self.time = None
         if time is not None:
-            self.time = time_axis(self.dataset, self.array, time, described, has_leads="step" in dataset.dims)
+            self.time = line_up_steps(self.dataset, self.array, time, self.described, has_leads="step" in dataset.dims)
+
+    def _choose_variable(self, choose: Chooser, problems: Problems) -> Choice:
+        """Return the variable to read. If the choice fails, another stands in, so that the checks can go on."""
+        try:
+            return choose(self.datasets, self.source)
+        except BlocklikError as error:
+            fields = list_fields(self.datasets)
+            if not fields:
+                raise
+            problems.append(error)
+            dimensions = [dataset[name].ndim for dataset, name in fields]
+            return fields[dimensions.index(max(dimensions))]
+
+    def _slice_positions(self, array: xr.DataArray, slices: Mapping[str, Any], problems: Problems) -> dict[Any, int]:
+        """Return the arguments of `isel` that take the selected values. The first stands in for a value not found."""
+        positions: dict[Any, int] = {}
+        for key, value in slices.items():
+            positions |= dict.fromkeys(array[key].dims[:1], 0)
+            with problems.noted():
+                positions |= position(array, key, value, self.source)
+        return positions
+
+    def _find_time(self, array: xr.DataArray, slices: Mapping[str, Any]) -> xr.DataArray | None:
+        """Return the time coordinate that the `slices` have left, if any. Warn if each site has a time of its own."""
+        taken = [*slices, *(key.removesuffix(INDEX) for key in slices)]
+        time = find_time(array, [*self.grid.dims, *taken])
+        if time is None:
+            varying = find_time(array, taken)
+            if varying is not None and varying.ndim == 1 and varying.size > 1:
+                warn(
+                    f"The sites of {self.described} each have their own {varying.name!r}, "
+                    "and are all taken as one field."
+                )
+        return time
+
+    def _unchosen_error(self, array: xr.DataArray, dim: Any) -> BlocklikError:
+        """Return the error for a dimension, such as depth, along which `grid.select` must choose and does not."""
+        choices = choices_along(array, dim)
+        fix = f"set grid.select.{choices.name} to one of {labels(choices)}"
+        return BlocklikError(f"{self.described} has {array.sizes[dim]} steps along {dim!r}: {fix}.")
 
     def _check_mask(self, key: str, value: Any) -> None:
-        if not set(self.layout.dims) <= set(self.array[key].dims):
-            fix = f"select by {listed(self.array[key].dims)}"
+        """Refuse a mask in `grid.select` that lacks a value for each cell, or whose wanted value is no number."""
+        if not set(self.grid.dims) <= set(self.array[key].dims):
+            fix = f"cells_in_region by {listed(self.array[key].dims)}"
             raise BlocklikError(f"{key!r} in {self.source} gives neither one slice nor a value for each cell: {fix}.")
         if not isinstance(value, Real):
             raise BlocklikError(f"grid.select.{key} keeps the cells that have one number, and {value!r} is none.")
 
     def close(self) -> None:
+        """Close the file."""
         for dataset in self.datasets:
             dataset.close()
 
     def read(self, runs: list[list[slice]], positions: slice, name: str | None = None) -> np.ndarray:
-        """Return the stored numbers as (time, *layout.dims), in the `runs` along each dimension.
+        """Return the stored numbers as (time, *grid.dims), in the `runs` along each dimension.
 
         They are the field's, or those of its coordinate `name`, which has one step if it does not vary in time.
         """
         variable = self.array.variable if name is None else self.array[name].variable
-        is_timed = self.time is not None and set(self.time_dims) & set(variable.dims)
+        selections: Iterable[dict[Any, Any]] = [{}]
+        if self.time is not None and set(self.time_dims) & set(variable.dims):
+            selections = self.time.blocks(positions)
         blocks = []
-        for steps in self.time.blocks(positions) if self.time and is_timed else [{}]:
+        for steps in selections:
             if name is None:
                 self._check_messages(steps)
-            pieces = [self._read_piece(variable, steps, runs[0][0], last) for last in runs[-1]]
+            pieces = [self._read_piece(variable, steps, runs[0][0], columns) for columns in runs[-1]]
             blocks.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1))
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
-    def _read_piece(self, variable: xr.Variable, steps: dict[Any, Any], first: slice, last: slice) -> np.ndarray:
-        dims = self.layout.dims
+    def _read_piece(self, variable: xr.Variable, steps: dict[Any, Any], rows: slice, columns: slice) -> np.ndarray:
+        """Read one rectangle of cells at these steps from the file, with time as the first dimension."""
+        dims = self.grid.dims
         try:
-            piece = variable.isel({dims[0]: first, dims[-1]: last} | steps, missing_dims="ignore").compute()
-        except Exception as error:  # each library has errors of its own
+            piece = variable.isel({dims[0]: rows, dims[-1]: columns} | steps, missing_dims="ignore").compute()
+        except Exception as error:  # Each library has errors of its own.
             raise unreadable(self.source, error) from None
         values = piece.transpose(..., *dims).values
         return values if values.ndim > len(dims) else values[None]
 
     def _check_messages(self, steps: dict[Any, Any]) -> None:
-        if grib.REFUSAL in self.array.coords:
-            for refusal in filter(None, self.array[grib.REFUSAL].variable.isel(steps).values.flat):
+        """Refuse to read steps whose GRIB messages are ambiguous, or are on another grid."""
+        if grib.REFUSAL not in self.array.coords:
+            return
+        for refusal in self.array[grib.REFUSAL].variable.isel(steps).values.flat:
+            if refusal:
                 raise BlocklikError(f"{self.described} {refusal}.")
 
     def mask(self, key: str, runs: list[list[slice]], positions: slice) -> np.ndarray:
@@ -148,109 +181,175 @@ class Part:
 
 
 class Field:
-    """`new_year` is the date from which an axis of days of the year counts."""
+    """One variable of one or more files, joined along time."""
 
     def __init__(
         self, sources: Sequence[Source], choose: Chooser, wanted: Mapping[str, Any], new_year: Any, problems: Problems
     ) -> None:
-        self._open = lambda k, noted: Part(sources[k], choose, wanted, noted)
-        known = len(problems)
-        self._held = 0, (first := self._open(0, problems))
-        self._is_sound = len(problems) == known
-        array, self.layout, self.units, self.selected = first.array, first.layout, first.units, first.selected
-        self.array, self.name, self.levels, self.masks = array, str(array.name), first.levels, first.masks
-        self.source = first.source + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
-        self.long_name, self.standard_name = text_attribute(array, "long_name"), text_attribute(array, "standard_name")
-        # PSL's `title` can be a note on processing, so its other names come first.
-        names = [(array, "dataset"), (first.dataset, "dataset_title"), (first.dataset, "title")]
-        self.product_names = [text for owner, key in names if (text := text_attribute(owner, key))]
-        self.product = [*self.product_names, sources[0].name if isinstance(sources[0], Path) else self.name][0]
-        self.description = " ".join([self.long_name, *self.product_names]).lower()
-        self.history = f"{text_attribute(array, 'cell_methods')} {text_attribute(first.dataset, 'history')}"
-        self.has_time_axis = len(sources) > 1 or bool(first.time_dims)
+        """Describe the field from its first file, and date the steps of all. No values are read.
 
-        self.timeline: Timeline | None = None
+        `wanted` is `grid.select`, and `new_year` is the date from which an axis of days of the year counts.
+        """
+        self._sources = sources
+        self._choose = choose
+        self._wanted = wanted
+        earlier_problems = len(problems)
+        first = Part(sources[0], choose, wanted, problems)
+        self._first_is_sound = len(problems) == earlier_problems
+        self._open_part = first
+        self._open_index = 0
+
+        self.array = first.array
+        self.layout = first.grid
+        self.units = first.units
+        self.selected = first.selected
+        self.masks = first.masks
+        self.levels = first.levels
+        self.source = first.source
+        if len(sources) > 1:
+            self.source += f" and {len(sources) - 1:,} more"
+
+        self.name = str(self.array.name)
+        self.long_name = text_attribute(self.array, "long_name")
+        self.standard_name = text_attribute(self.array, "standard_name")
+        self.product_names = _product_names(first)
+        fallback = sources[0].name if isinstance(sources[0], Path) else self.name
+        self.product = self.product_names[0] if self.product_names else fallback
+        self.description = " ".join([self.long_name, *self.product_names]).lower()
+        self.history = f"{text_attribute(self.array, 'cell_methods')} {text_attribute(first.dataset, 'history')}"
+
+        self.has_time_axis = len(sources) > 1 or bool(first.time_dims)
+        self.timeline = self._join_timelines(new_year, first.source)
+
+    def _join_timelines(self, new_year: Any, first_source: str) -> Timeline | None:
+        """Return the time steps of all the files as one timeline, or None if there are no dates."""
+        joined: Timeline | None = None
         steps: list[Step] = []
-        doubts: list[str] = []
-        for k in range(len(sources)):
+        doubt = ""
+        for k in range(len(self._sources)):
             part = self._part(k)
-            if len(sources) > 1:
-                self._check_joins(part, first.source)
-            if part.time is not None:
-                own = read_timeline(part.time.dataset, part.time.stamps, self.description, new_year, part.source)
-                self.timeline = self.timeline or replace(own, on_repeats=part.time.on_repeats)
-                if len({_calendar(each.steps[0].date) for each in (own, self.timeline)}) > 1:
-                    raise BlocklikError(f"{part.source} and {first.source} have different calendars: leave one out.")
-                steps += [step._replace(part=k) for step in own.steps] if k else own.steps
-                doubts += [own.doubt] if own.doubt else []
-        if self.timeline is not None:
-            self.timeline = replace(self.timeline, steps=steps)
-        if doubts:
-            warn(doubts[0])
+            if len(self._sources) > 1:
+                self._check_joins(part, first_source)
+            if part.time is None:
+                continue
+            timeline = read_timeline(part.time.dataset, part.time.stamps, self.description, new_year, part.source)
+            if joined is None:
+                joined = replace(timeline, on_repeats=part.time.on_repeats)
+            if _calendar(timeline.steps[0].date) != _calendar(joined.steps[0].date):
+                raise BlocklikError(f"{part.source} and {first_source} have different calendars: leave one out.")
+            steps += [step._replace(part=k) for step in timeline.steps] if k else timeline.steps
+            doubt = doubt or timeline.doubt
+        if doubt:
+            warn(doubt)
+        return None if joined is None else replace(joined, steps=steps)
 
     def close(self) -> None:
-        self._held[1].close()
+        """Close the one file that is open."""
+        self._open_part.close()
 
     def maps(self, runs: list[list[slice]], steps: Sequence[Step]) -> Iterator[tuple[np.ndarray, int]]:
-        """What `unpack` gives for each step. Steps that follow each other in a file are read together."""
-        at_once = max(1, BLOCK // int(np.prod([sum(run.stop - run.start for run in each) for each in runs])))
-        for (k, *_), group in groupby(enumerate(steps), lambda e: (e[1].part, e[1].position - e[0], e[0] // at_once)):
-            part, positions = self._part(k), [step.position for _, step in group]
-            span = slice(positions[0], positions[-1] + 1)
-            kept = [np.isclose(part.mask(key, runs, span), value, 1e-6, 0) for key, value in part.masks.items()]
-            for j, stored in enumerate(part.read(runs, span)):
+        """Yield each step's map of the cells in `runs`, and how many of its values were outside the valid range.
+
+        A map has NaN where a value is missing or masked. Steps that follow each other in a file are read together.
+        """
+        cells = 1
+        for slices in runs:
+            cells *= int(sum(run.stop - run.start for run in slices))
+        for k, positions in _consecutive_steps(steps, at_once=max(1, BLOCK // cells)):
+            part = self._part(k)
+            kept_by_masks = [
+                np.isclose(part.mask(key, runs, positions), value, rtol=1e-6, atol=0)
+                for key, value in part.masks.items()
+            ]
+            for j, stored in enumerate(part.read(runs, positions)):
                 values, out_of_range = unpack(part.array, stored)
-                for cells in kept:
-                    values[~cells[j]] = np.nan
+                for kept in kept_by_masks:
+                    values[~kept[j]] = np.nan
                 yield values, out_of_range
 
     def mask(self, key: str, runs: list[list[slice]], step: Step) -> np.ndarray | None:
         """Return a coordinate's value in each cell at one step, or None if it does not have one."""
         part = self._part(step.part)
-        if key not in part.array.coords or not set(part.layout.dims) <= set(part.array[key].dims):
+        if key not in part.array.coords or not set(part.grid.dims) <= set(part.array[key].dims):
             return None
         return part.mask(key, runs, slice(step.position, step.position + 1))[0]
 
     def _part(self, k: int) -> Part:
-        if self._held[0] != k:
+        """Return the field in its `k`th file, which is opened in place of the one that is open."""
+        if self._open_index != k:
             self.close()
-            self._held = k, self._open(k, problems := Problems())
-            if self._is_sound:  # or else every file would repeat the first one's problems
+            problems = Problems()
+            self._open_part = Part(self._sources[k], self._choose, self._wanted, problems)
+            self._open_index = k
+            if self._first_is_sound:  # Otherwise every file would repeat the first one's problems.
                 problems.report()
-        return self._held[1]
+        return self._open_part
 
     def _check_joins(self, part: Part, first: str) -> None:
+        """Refuse a file that has no dates, or differs from the first in its variable, units, level or grid."""
+        levels_apart = level_difference(part.levels, self.levels)
         if part.time is None:
             problem = "has no dates"
         elif part.array.name != self.name or convert(np.zeros(1), part.units, self.units) != 0:
             problem = f"has {part.array.name!r} in {part.units!r}, and {first} {self.name!r} in {self.units!r}"
         elif part.selected != self.selected:
             problem = f"does not have the same coordinates of grid.select as {first}"
-        elif apart := other_level(part.levels, self.levels):
-            problem = f"is at another level than {first} ({apart})"
-        elif not same_cells(part.layout, self.layout):
-            problem = f"has {select(part.layout, None)}, and is not on the same grid as {first}"
+        elif levels_apart:
+            problem = f"is at another level than {first} ({levels_apart})"
+        elif not same_cells(part.grid, self.layout):
+            problem = f"has {cells_in_region(part.grid, None)}, and is not on the same grid as {first}"
         else:
             return
         raise BlocklikError(f"{part.source} {problem}, so the files cannot be joined along time: change grid.source.")
 
 
+def _consecutive_steps(steps: Sequence[Step], at_once: int) -> Iterator[tuple[int, slice]]:
+    """Split steps into runs of at most `at_once` that follow each other in a file. Yield its number and their slice."""
+
+    def run_of(k: int) -> tuple[int, int, int]:
+        """Return a key that is the same for neighbouring steps that can be read together."""
+        return steps[k].part, steps[k].position - k, k // at_once
+
+    for _, group in groupby(range(len(steps)), run_of):
+        run = [steps[k] for k in group]
+        yield run[0].part, slice(run[0].position, run[-1].position + 1)
+
+
+def _with_band_packing(array: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """Give a GeoTIFF's band its own scale_factor and add_offset, where the file has one for each band."""
+    for key in ("scale_factor", "add_offset"):
+        if f"band_{key}" in dataset:
+            array = array.assign_attrs({key: array[f"band_{key}"].item()})
+    return array
+
+
+def _product_names(part: Part) -> list[str]:
+    """Return the names that a file gives to its data product, the best first."""
+    # PSL's `title` can be a note on processing, so its other names come first.
+    names = [
+        text_attribute(part.array, "dataset"),
+        text_attribute(part.dataset, "dataset_title"),
+        text_attribute(part.dataset, "title"),
+    ]
+    return [name for name in names if name]
+
+
 def _is_level(coordinate: xr.DataArray) -> bool:
-    by_name = re.fullmatch(
-        r"depth[tuvw]?|[pz]?lev(el)?|height|altitude|pressure|isobaric\w*", str(coordinate.name).lower()
-    )
-    is_vertical = by_name or "positive" in coordinate.attrs or text_attribute(coordinate, "axis") == "Z"
+    """Tell whether a coordinate is a single depth, height or pressure level."""
+    name = str(coordinate.name).lower()
+    has_usual_name = re.fullmatch(r"depth[tuvw]?|[pz]?lev(el)?|height|altitude|pressure|isobaric\w*", name)
+    is_vertical = has_usual_name or "positive" in coordinate.attrs or text_attribute(coordinate, "axis") == "Z"
     return bool(is_vertical and not coordinate.ndim and is_numeric(coordinate))
 
 
-def other_level(ours: dict[str, float], theirs: dict[str, float]) -> str:
-    """How two fields' depths or heights differ, if they do."""
+def level_difference(ours: dict[str, float], theirs: dict[str, float]) -> str:
+    """Say how two fields' depths or heights differ, as in "depth 5 and 50", or return "" if they do not."""
     apart = [key for key in ours if not np.isclose(ours[key], theirs.get(key, ours[key]), rtol=1e-4, equal_nan=True)]
     return ", ".join(f"{key} {ours[key]:g} and {theirs[key]:g}" for key in apart)
 
 
-def same_cells(ours: Layout | Window, theirs: Layout | Window) -> bool:
-    """To within a hundredth of a cell."""
+def same_cells(ours: HorizontalGrid | Window, theirs: HorizontalGrid | Window) -> bool:
+    """Tell whether two grids or windows have the same coordinates, to within a hundredth of a cell."""
     slack = max(np.ptp(np.nan_to_num(a)) / max(2, *a.shape) for a in (ours.x, ours.y)) / 100 + 1e-6
     for a, b in ((ours.x, theirs.x), (ours.y, theirs.y)):
         if a.shape != b.shape or not np.allclose(a, b, rtol=0, atol=slack, equal_nan=True):
@@ -259,4 +358,5 @@ def same_cells(ours: Layout | Window, theirs: Layout | Window) -> bool:
 
 
 def _calendar(date: Any) -> str:
+    """Return the name of a date's calendar, counting the proleptic Gregorian one as standard."""
     return date.calendar.replace("proleptic_gregorian", "standard")

@@ -7,9 +7,11 @@ from blocklik.errors import BlocklikError
 
 
 class Problems(list[BlocklikError]):
+    """The errors found so far in a grid's settings, so that all can be reported at once."""
+
     @contextmanager
     def noted(self) -> Iterator[None]:
-        """An error ends the block, and the checks after it go on."""
+        """Collect an error that the block raises. It ends the block, and the checks after the block go on."""
         try:
             yield
         except BlocklikError as error:
@@ -17,6 +19,7 @@ class Problems(list[BlocklikError]):
                 self.append(error)
 
     def report(self) -> None:
+        """Raise the collected errors as one, if there are any."""
         if len(self) == 1:
             raise self[0]
         if self:
