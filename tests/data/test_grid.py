@@ -5,11 +5,11 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.grid.reader import read_grid
 from blocklik.studies.demo import ocean_cells, write_demo
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 PAPER = {"west": -60, "east": 100, "south": -70, "north": 70}
 LON, LAT = np.arange(5, 360, 10.0), np.arange(-85, 90, 10.0)
 MONTHS = [(2012, month, 1) for month in range(1, 13)]

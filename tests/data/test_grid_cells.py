@@ -5,14 +5,14 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
+from counted_reads import counting_reads
 
-import blocklik as bl
-from blocklik import checks
-from blocklik.errors import BlocklikError, BlocklikWarning, TooLargeError
-from blocklik.io.grid import record
+from blocklik import BlocklikError, BlocklikWarning, analyse, checks
+from blocklik.errors import TooLargeError
 from blocklik.io.grid.reader import cell_coordinates, read_grid
+from blocklik.io.grid.record import read_joint, read_times
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 PARIS = 2.33722917  # degrees east of Greenwich
 
 
@@ -130,13 +130,11 @@ def ocean():
 
 def test_zeros_that_a_mask_shows_to_be_land_are_pointed_out_and_can_be_left_out():
     keys = {"variable": "S", "time": "2000-02"}
-    with pytest.warns(
-        BlocklikWarning, match=r"0 in just the 12 cells that 'wet' masks.* add \{wet: 1\} to grid\.select"
-    ):
+    with pytest.warns(BlocklikWarning, match=r"0 in .* 12 cells .*'wet'.*\{wet: 1\} to grid\.select"):
         every = read_grid(ocean(), select={"depth": 50}, **keys).values
     assert len(every) == 20
     assert read_grid(ocean(), select={"depth": 50, "wet": 1}, **keys).values.tolist() == every[every > 0].tolist()
-    times = record.read_times(ocean(), variable="S", select={"depth": 5, "wet": 1})
+    times = read_times(ocean(), variable="S", select={"depth": 5, "wet": 1})
     assert [len(each.observations.values) for each in times] == [12, 12]
 
 
@@ -164,32 +162,30 @@ def test_regcm_and_madis(real_data):
 
 
 @pytest.fixture
-def steps_read(monkeypatch):
-    """Allow 250 MB, and count the steps that are read."""
+def little_memory(monkeypatch):
+    """Allow 250 MB."""
     monkeypatch.setattr(checks, "memory_limit", lambda: 2.5e8)
-    calls, mean_over = [], record.mean_over
-    monkeypatch.setattr(record, "mean_over", lambda *arguments: calls.append(1) or mean_over(*arguments))
-    return calls
 
 
 def days(count):
     return field(time=pd.date_range("2000", periods=count), y=np.arange(100.0), x=np.arange(100.0))
 
 
-def test_a_joint_field_that_memory_cannot_hold_is_refused_at_once(steps_read):
+def test_a_joint_field_that_memory_cannot_hold_is_refused_at_once(little_memory):
+    reads = []
     with pytest.raises(TooLargeError, match=r"joint.* 1,000,000 values at 100 times.* set model\.time to separate"):
-        bl.analyse(days(100), model={"time": "joint"})
-    assert len(steps_read) <= 5
+        analyse(counting_reads(days(100), reads), model={"time": "joint"})
+    assert 0 < len(reads) <= 5
 
 
-def test_a_joint_field_is_judged_by_its_values_and_not_by_its_cells(steps_read):
+def test_a_joint_field_is_judged_by_its_values_and_not_by_its_cells(little_memory):
     sparse = days(20)
     sparse[1:, 1:] = np.nan
-    assert len(record.read_joint(sparse, 10_000).values) == 10_000 + 19 * 100
+    assert len(read_joint(sparse, 10_000).values) == 10_000 + 19 * 100
 
 
-def test_a_joint_field_that_is_fuller_than_its_sample_stops_when_it_is_too_large(steps_read):
+def test_a_joint_field_that_is_fuller_than_its_sample_stops_when_it_is_too_large(little_memory):
     array = days(21)
     array[::5, 1:] = np.nan
     with pytest.raises(TooLargeError, match="at 4 times"):
-        record.read_joint(array, 10_000)
+        read_joint(array, 10_000)

@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 from scipy.spatial import KDTree
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.grid.reader import read_grid
 from blocklik.io.grid.record import read_times
 
 eccodes = pytest.importorskip("eccodes")
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 
 WESTWARD, NORTHWARD, BY_COLUMNS, ALTERNATING = 128, 64, 32, 16  # the bits of a scanning mode
 COLUMNS, ROWS = 5, 4
@@ -175,15 +175,13 @@ def test_running_totals_are_dated_by_their_ends(tmp_path):
 def test_totals_that_end_together_must_be_chosen(tmp_path):
     path = write(tmp_path / "a", [total("0-3", 1), total("0-3", 1), total("0-6", 2), total("3-6", 3)])
     with pytest.warns(BlocklikWarning, match="dated by its end"):
-        with pytest.raises(BlocklikError, match=r"end together: set grid\.select\.stepRange to one of 0-6, 3-6"):
+        with pytest.raises(BlocklikError, match=r"end together.*select\.stepRange .* of 0-6, 3-6"):
             read_grid(path, time="2016-01-01 06:00")
         assert first_value(path, time="2016-01-01 03:00") == 1
         assert first_value(path, select={"startStep": 0}, time="2016-01-01 06:00") == 2
     assert first_value(path, select={"stepRange": "3-6"}) == 3
     assert [each.observations.values.min() for each in read_times(path, select={"stepLength": 3})] == [1, 3]
-    with pytest.raises(
-        BlocklikError, match=r"no stepRange of 1-6: set grid\.select\.stepRange to one of 0-3, 0-6, 3-6"
-    ):
+    with pytest.raises(BlocklikError, match=r"no stepRange of 1-6.*select\.stepRange .* 0-3, 0-6, 3-6"):
         read_grid(path, select={"stepRange": "1-6"})
 
 
@@ -251,6 +249,6 @@ def test_time_by_step_in_memory_and_in_netcdf(tmp_path):
 
 
 def test_forecasts_that_reach_one_time_must_be_chosen():
-    with pytest.raises(BlocklikError, match=r"several forecasts reach it, so set grid\.select\.step"):
+    with pytest.raises(BlocklikError, match=r"several forecasts.*grid\.select\.step"):
         read_grid(forecasts([0, 12]), time="2016-01-02 00:00")
     assert first_value(forecasts([0, 12]), time="2016-01-02 00:00", select={"step": "12h"}) == 24

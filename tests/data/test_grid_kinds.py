@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.grid.reader import cell_coordinates, read_grid
 from blocklik.report.maps import draw_cells
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 UTM = pyproj.CRS("EPSG:32631")
 POLE = {
     "grid_mapping_name": "rotated_latitude_longitude",

@@ -1,20 +1,21 @@
 """Several times of a grid, each of which must be what `read_grid` gives for it alone."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from counted_reads import counting_reads
 
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.config.grid import Grid
-from blocklik.errors import BlocklikError, BlocklikWarning, noting
-from blocklik.io.grid.field import Part
 from blocklik.io.grid.reader import read_grid
 from blocklik.io.grid.record import has_several_times, read_times
 from blocklik.io.times import time_number
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 
 
 def record(start, periods, freq, calendar="standard"):
@@ -30,7 +31,7 @@ def labels(source, time, **options):
     moments = sorted(read_times(source, time=time, **options), key=lambda moment: moment.time)
     for moment in moments:
         assert moment.time == time_number(moment.label, moment.calendar)
-        with noting(quietly=True):
+        with warnings.catch_warnings(action="ignore", category=BlocklikWarning):
             alone = read_grid(source, time=moment.label, **options)
         np.testing.assert_equal(*(dataclasses.asdict(each) | {"index": 0} for each in (moment.observations, alone)))
     return [moment.label for moment in moments]
@@ -67,11 +68,12 @@ def test_days_of_the_year_move_in_a_leap_year():
     assert len(labels(DAYS, ["2003-03-01", "2004-03-01", "2004-12-31"], climatology=normal)) == 3
 
 
-def test_each_step_and_normal_is_read_once_and_a_common_warning_is_given_once(monkeypatch):
-    reads, read, normal = [], Part.read, MONTHS.groupby("time.month").mean()
-    monkeypatch.setattr(Part, "read", lambda *arguments: reads.append(1) or read(*arguments))
+def test_each_step_and_normal_is_read_once_and_a_common_warning_is_given_once():
+    reads = []
+    days = counting_reads(DAYS, reads)
+    normal = counting_reads(MONTHS.groupby("time.month").mean(), reads)
     with pytest.warns(BlocklikWarning, match="one day but the climatology") as warned:
-        moments = list(read_times(DAYS, time={"months": [2]}, climatology=normal))
+        moments = list(read_times(days, time={"months": [2]}, climatology=normal))
     assert (len(moments), len(reads), len(warned)) == (57, 58, 1)
     assert not any(moment.notes for moment in moments)
 
@@ -102,10 +104,15 @@ def test_warnings_of_a_time_and_of_the_source():
         ({"path": MONTHS.assign_coords(time=np.arange(36))}, "no time axis with dates"),
     ],
 )
-def test_faults_of_the_settings_come_before_any_values(monkeypatch, options, message):
-    monkeypatch.delattr(Part, "read")
+def test_faults_of_the_settings_come_before_any_values(options, message):
+    reads = []
+    arguments = {"path": MONTHS} | options
+    for key, value in arguments.items():
+        if isinstance(value, xr.DataArray):
+            arguments[key] = counting_reads(value, reads)
     with pytest.raises(BlocklikError, match=message):
-        next(read_times(**{"path": MONTHS} | options))
+        next(read_times(**arguments))
+    assert not reads
 
 
 def test_whether_a_time_is_needed():

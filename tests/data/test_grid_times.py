@@ -10,12 +10,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.config.grid import Grid
-from blocklik.errors import BlocklikError, BlocklikWarning
 from blocklik.io.grid import field
 from blocklik.io.grid.reader import read_grid
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 HOURS = pd.date_range("2016-01-01", periods=48, freq="h")
 MONTHS = pd.date_range("2001-01", periods=25, freq="MS")
 
