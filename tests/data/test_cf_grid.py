@@ -1,9 +1,12 @@
 """The attributes of prediction/grid.nc. The IOOS compliance checker passes these files as CF-1.8."""
 
+from dataclasses import replace
+
 import netCDF4
 import numpy as np
 import pytest
 
+from blocklik.analysis.records import Provenance, Summary
 from blocklik.io.files import write_dataset
 from blocklik.report.datasets import dataset_axes, dataset_of
 
@@ -11,12 +14,31 @@ AS_GIVEN = ["mg/kg", "%", "ppm", "1", "1e-3", "kg m-2 s-1", "m s**-1", "W/m^2", 
 RESPELLED = {"°C": "degC", "C": "degC", "deg F": "degF", "µg / m³": "ug/m3", "mg·L⁻¹": "mg L-1", "°C/km": "degC/km"}
 UNKNOWN_TO_CF = ["log(ppm)", "% of dry mass", "NTU", "psu", "‰", "level", "€/m²"]
 MISREAD_BY_CF = ["pH", "mb", "ppt", "mg N/L", "mg/100g", "10³ m", "kg/m2 s", "degrees_north", "days since 2000-01-01"]
+SOIL = Summary(
+    title="Soil",
+    quantity="zinc",
+    geographic=False,
+    units="",
+    distance_units="",
+    n=6,
+    mean=1.0,
+    projection=None,
+    central_meridian=None,
+    mean_terms=[],
+    simulated=False,
+    truth=None,
+    details={},
+    notes=[],
+    provenance=Provenance(inputs={}, versions={}),
+)
 
 
 def attributes(folder, **changes):
-    data = {"title": "Soil", "quantity": "zinc", "geographic": False, "units": "", "distance_units": ""} | changes
-    layout, columns = dataset_axes(np.arange(3.0), np.arange(2.0), data), dict.fromkeys(("mean", "sd"), np.ones((2, 3)))
-    write_dataset(folder / "grid.nc", dataset_of(layout, columns, data, {}))
+    """Write a grid of predictions with these changes to the data's summary, and return each variable's attributes."""
+    summary = replace(SOIL, **changes)
+    axes = dataset_axes(np.arange(3.0), np.arange(2.0), summary)
+    columns = dict.fromkeys(("mean", "sd"), np.ones((2, 3)))
+    write_dataset(folder / "grid.nc", dataset_of(axes, columns, summary, {}))
     with netCDF4.Dataset(folder / "grid.nc") as grid:
         assert grid.Conventions == "CF-1.8" and grid.title and grid.history
         described = {name: variable.__dict__ for name, variable in grid.variables.items()}

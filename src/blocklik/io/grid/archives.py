@@ -49,4 +49,5 @@ def source_provenance(path: Path) -> InputFile:
 
 
 def _files_under(folder: Path) -> list[Path]:
+    """List in order the files in a folder and its subfolders."""
     return sorted(file for file in folder.rglob("*") if file.is_file())

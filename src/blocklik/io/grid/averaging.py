@@ -95,6 +95,7 @@ class _FillValueScreen:
     """A filter that blanks undeclared fill values in map after map, and remembers what was taken as missing."""
 
     def __init__(self) -> None:
+        """Start with no range of values, so that the first map is searched for fill values."""
         self.low = np.inf  # the least and the greatest true values at the searches so far
         self.high = -np.inf
         self.fills: list[float] = []  # from the last search

@@ -72,6 +72,7 @@ class HorizontalGrid:
 
 
 def is_numeric(array: xr.DataArray) -> bool:
+    """Tell whether an array holds integers or floating-point numbers."""
     return array.dtype.kind in "fiu"
 
 

@@ -93,6 +93,7 @@ class Span:
         return {"from": self.first and str(self.first), "to": self.last and str(self.last), "months": self.months}
 
     def __str__(self) -> str:
+        """Write the range for a message, as in "from 2012-01 to 2012-12"."""
         return " ".join(f"{key} {value}" for key, value in self.entries().items() if value)
 
 

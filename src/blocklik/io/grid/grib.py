@@ -292,8 +292,11 @@ class _RowsAndColumns(xr.backends.BackendArray):
     """A variable whose last dimension is put into rows and columns as it is read."""
 
     def __init__(self, stored: xr.Variable, positions: np.ndarray) -> None:
-        self.stored, self.positions = stored, positions
-        self.shape, self.dtype = stored.shape[:-1] + positions.shape, stored.dtype
+        """Wrap a `stored` variable, given each row's and column's position along its last dimension."""
+        self.stored = stored
+        self.positions = positions
+        self.shape = stored.shape[:-1] + positions.shape
+        self.dtype = stored.dtype
 
     def __getitem__(self, key: Any) -> np.ndarray:
         """Read the part of the variable that xarray asks for, in rows and columns."""

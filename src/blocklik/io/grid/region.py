@@ -60,6 +60,7 @@ class Region:
     north: float
 
     def __str__(self) -> str:
+        """Describe the region's edges, for a message."""
         return f"longitude {self.west:g} to {self.east:g}, latitude {self.south:g} to {self.north:g}"
 
     def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

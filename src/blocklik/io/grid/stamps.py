@@ -1,4 +1,4 @@
-"""Find a field's time axis, and date its steps in any CF calendar and in providers' other ways."""
+"""A field's time axis: finding it, lining up a forecast's steps, and dating them in any calendar and notation."""
 
 import datetime
 import math
