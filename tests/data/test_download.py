@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from blocklik.errors import BlocklikError
+from blocklik import BlocklikError
 from blocklik.io.download.fetch import download
 from blocklik.io.file_formats import is_truncated_netcdf
 
@@ -95,7 +95,7 @@ def pauses(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     waited = []
-    monkeypatch.setattr("blocklik.io.download.fetch.time.sleep", waited.append)
+    monkeypatch.setattr("time.sleep", waited.append)
     return waited
 
 

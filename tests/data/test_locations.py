@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from blocklik.errors import BlocklikError
+from blocklik import BlocklikError
 from blocklik.io.download.locations import describe, is_url, local_path, public_url, record_placed, stamp
 
 COBE, COBE2 = "https://example.org/COBE/sst.nc", "https://example.org/COBE2/sst.nc"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from blocklik.errors import BlocklikWarning
+from blocklik import BlocklikWarning
 from blocklik.io.fill_values import suspected_fill_values
 from blocklik.io.grid.reader import read_grid
 from blocklik.io.table.columns import read_table

@@ -11,8 +11,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from blocklik import BlocklikError
 from blocklik.config.loading import read_config, validate
-from blocklik.errors import BlocklikError
 from blocklik.io.grid.reader import read_grid
 from blocklik.io.table.columns import read_table
 

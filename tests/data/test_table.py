@@ -5,10 +5,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.table.columns import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 PLAIN = "x,y,zinc\n1.5,2,1022.25\n-3,4.25,0.5\n"
 ROWS = [["x", "y", "zinc"], [1.5, 2, 1022.25], [-3, 4.25, 0.5]]
 

@@ -14,14 +14,14 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from blocklik import checks
+from blocklik import BlocklikError, BlocklikWarning, checks
 from blocklik.config.table import Table
-from blocklik.errors import BlocklikError, BlocklikWarning, TooLargeError
+from blocklik.errors import TooLargeError
 from blocklik.io.download.locations import stamp
-from blocklik.io.table import limits
+from blocklik.io.table import unpacking
 from blocklik.io.table.columns import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 COLUMNS = {"coordinates": ("x", "y"), "geographic": False, "value": "z"}
 
 
@@ -151,26 +151,26 @@ def test_the_limit_is_on_the_unpacked_size(tmp_path, monkeypatch, packing):
         openpyxl.Workbook().save(path)
     else:
         path.write_bytes(packing(text))
-    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(limits, "memory_limit", lambda: 50_000)
+    monkeypatch.setattr(unpacking, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(unpacking, "memory_limit", lambda: 50_000)
     with pytest.raises(TooLargeError, match="unpacks to more than"):
         read_table(path, **COLUMNS)
 
 
 def test_only_memory_limits_a_table(monkeypatch):
-    for module in (limits, checks):
+    for module in (unpacking, checks):
         monkeypatch.setattr(module, "memory_limit", lambda: 16e9)
-    limits.check_bytes(2 * 10**9, "t")
-    limits.check_rows(25_000_000, 30, 3, "t")
+    unpacking.check_bytes(2 * 10**9, "t")
+    unpacking.check_rows(25_000_000, 30, 3, "t")
     with pytest.raises(TooLargeError, match=r"16\.0 GB of memory"):
-        limits.check_bytes(4 * 10**9, "t")
+        unpacking.check_bytes(4 * 10**9, "t")
     with pytest.raises(TooLargeError, match="50,000,000 rows"):
-        limits.check_rows(50_000_000, 3, 3, "t")
+        unpacking.check_rows(50_000_000, 3, 3, "t")
     with pytest.raises(TooLargeError, match="1,000,000 columns"):
-        limits.check_rows(100_000, 1_000_000, 3, "t")
+        unpacking.check_rows(100_000, 1_000_000, 3, "t")
     monkeypatch.setattr(checks, "memory_limit", lambda: 1e8)
     with pytest.raises(TooLargeError, match="a line of over 3 MB"):
-        limits.count_lines(b"x\n" + b"," * 3_500_000, "t")
+        unpacking.count_lines(b"x\n" + b"," * 3_500_000, "t")
 
 
 def test_a_long_outline_in_a_cell_is_no_obstacle(tmp_path):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.table.columns import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 
 
 def frame(**columns):

@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 import blocklik as bl
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.table.columns import read_table
 
 geopandas = pytest.importorskip("geopandas")
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 
 UTM, NEXT_ZONE, DEGREES = 32631, 32632, 4326
 PLANAR = {"value": "z", "coordinates": ("x", "y"), "geographic": False}

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.fill_values import doubtful_codes, suspected_fill_values
 from blocklik.io.table import delimited
 from blocklik.io.table.columns import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 SITES = [[10.5, 20, 3.25], [11, 22, 4.5]]
 NUMBERED = {"coordinates": ("1", "2"), "value": "3"}
 
@@ -239,7 +239,7 @@ def test_plain_numbers_are_read_as_text_would_be(read, rows, last, marks):
 
     quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited._Table, "plain_numbers", lambda _: (set(), "."))
+        patch.setattr(delimited.TextTable, "plain_numbers", lambda _: (set(), "."))
         assert quick == outcome()
 
 

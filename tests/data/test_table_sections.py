@@ -7,7 +7,7 @@ import warnings
 import openpyxl
 import pytest
 
-from blocklik.errors import BlocklikError
+from blocklik import BlocklikError
 from blocklik.io.table.columns import read_table
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.table.columns import read_table
 from blocklik.io.times import time_label, time_number
 

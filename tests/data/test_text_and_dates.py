@@ -2,11 +2,11 @@ import datetime
 
 import pytest
 
-from blocklik.errors import BlocklikError, BlocklikWarning
+from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.grid.dates import When, parse_time
 from blocklik.io.text import decode
 
-pytestmark = pytest.mark.filterwarnings("error::blocklik.errors.BlocklikWarning")
+pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 TEXT = "name: Zürich °C\r\nseed: 1\r\n"
 
 

@@ -20,6 +20,8 @@ MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|tit
 
 
 class Format(NamedTuple):
+    """A format of file, and whether it holds a grid or a table."""
+
     name: str
     is_grid: bool  # or else a table
 
@@ -41,27 +43,35 @@ _BEGINNINGS = {
 
 
 def format_of(beginning: bytes) -> Format | None:
-    """None for all else, such as delimited text, workbooks and compressed files."""
-    return next((kind for kind, start in _BEGINNINGS.items() if re.match(start, beginning[:4096], re.DOTALL)), None)
+    """Recognise a format from a file's first bytes. Return None for all else, such as text, workbooks and archives."""
+    for kind, signature in _BEGINNINGS.items():
+        if re.match(signature, beginning[:4096], re.DOTALL):
+            return kind
+    return None
 
 
 def file_format(path: Path) -> Format | None:
-    """As `format_of`, for a file or a folder."""
+    """Recognise the format of a file or a folder. Return None for all else, such as text, workbooks and archives."""
     if path.is_dir():
         return ZARR if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")) else None
     with path.open("rb") as file:
-        return format_of(file.read(4096)) or (NETCDF if _find_superblock(file) else None)
+        kind = format_of(file.read(4096))
+        if kind is None and _find_superblock(file):
+            return NETCDF
+        return kind
 
 
 def is_grid(path: Path) -> bool:
-    return (kind := file_format(path)) is not None and kind.is_grid
+    """Return whether a file is in one of the formats of gridded data."""
+    kind = file_format(path)
+    return kind is not None and kind.is_grid
 
 
 def optional_library(module: str, path: Path | str, kind: Format) -> Any:
     """Import a module of the extra `formats`, in order to read `path`."""
     try:
         return importlib.import_module(module)
-    except (ImportError, RuntimeError) as error:  # eccodes raises the second when it lacks its binary library
+    except (ImportError, RuntimeError) as error:  # eccodes raises the second when it lacks its binary library.
         raise BlocklikError(
             f"{path} is in the {kind.name} format, which needs {module} ({error}): "
             "install it with `pip install 'blocklik[formats]'`."
@@ -69,11 +79,13 @@ def optional_library(module: str, path: Path | str, kind: Format) -> Any:
 
 
 def is_web_page(path: Path) -> bool:
+    """Return whether a file begins as HTML or XML does."""
     with path.open("rb") as file:
         return MARKUP.match(file.read(4096)) is not None
 
 
 def is_truncated_netcdf(path: Path) -> bool:
+    """Return whether a netCDF file is shorter than its header says, or has a header that cannot be read."""
     size = path.stat().st_size
     with path.open("rb") as file:
         magic = file.read(4)
@@ -85,7 +97,8 @@ def is_truncated_netcdf(path: Path) -> bool:
             return True
 
 
-def _integer(file: BinaryIO, width: int, *, little_endian: bool = False) -> int:
+def _read_integer(file: BinaryIO, width: int, *, little_endian: bool = False) -> int:
+    """Read an unsigned integer of `width` bytes, and raise EOFError if the file ends first."""
     raw = file.read(width)
     if len(raw) < width:
         raise EOFError
@@ -93,7 +106,7 @@ def _integer(file: BinaryIO, width: int, *, little_endian: bool = False) -> int:
 
 
 def _find_superblock(file: BinaryIO) -> bool:
-    """Leaves the file just after the HDF5 signature, which may follow a user block."""
+    """Return whether a file has HDF5's signature, which may follow a user block, and move to just after it."""
     for offset in (0, *(512 << doubling for doubling in range(12))):
         file.seek(offset)
         if file.read(8) == HDF5:
@@ -102,17 +115,18 @@ def _find_superblock(file: BinaryIO) -> bool:
 
 
 def _hdf5_size(file: BinaryIO) -> int:
+    """Read the size that an HDF5 file should have from its superblock, starting just after the signature."""
     start = file.tell() - len(HDF5)
-    version = _integer(file, 1)
+    version = _read_integer(file, 1)
     width_at, addresses_at = {0: (13, 24), 1: (13, 28)}.get(version, (9, 12))
     file.seek(start + width_at)
-    width = _integer(file, 1)
-    file.seek(start + addresses_at + 2 * width)  # the end-of-file address is the third
-    return _integer(file, width, little_endian=True)
+    width = _read_integer(file, 1)
+    file.seek(start + addresses_at + 2 * width)  # The end-of-file address is the third.
+    return _read_integer(file, width, little_endian=True)
 
 
 class _ClassicHeader:
-    """Walks the header of the three classic formats, which differ in the widths of their integers."""
+    """A reader of the header of netCDF's three classic formats, which differ in the widths of their integers."""
 
     def __init__(self, file: BinaryIO, version: int) -> None:
         self.file = file
@@ -120,44 +134,61 @@ class _ClassicHeader:
         self.offset_width = 4 if version == 1 else 8
 
     def file_size(self) -> int:
-        records = self._count()
-        if records == 256**self.count_width - 1:  # a streamed file does not state its length
+        """Read the header, and return the size in bytes that the file needs to hold all its variables."""
+        records = self._read_count()
+        if records == 256**self.count_width - 1:  # A streamed file does not state its length.
             records = 0
-        lengths = []
-        for _ in self._list():
-            self._skip(self._count())
-            lengths.append(self._count())
+        lengths = self._read_dimensions()
         self._skip_attributes()
 
-        ends, record_variables = [0], []
-        for _ in self._list():
-            self._skip(self._count())
-            shape = [lengths[self._count()] for _ in range(self._count())]
+        ends = [0]
+        record_variables = []
+        for _ in range(self._read_list_length()):
+            self._skip_padded(self._read_count())  # the name
+            shape = [lengths[self._read_count()] for _ in range(self._read_count())]
             self._skip_attributes()
-            size = TYPE_SIZES[_integer(self.file, 4)] * math.prod(length or 1 for length in shape)
-            self._count()  # the stated size, which overflows for large variables
-            end = _integer(self.file, self.offset_width) + size
+            size = TYPE_SIZES[_read_integer(self.file, 4)] * math.prod(length or 1 for length in shape)
+            self._read_count()  # the stated size, which overflows for large variables
+            end = _read_integer(self.file, self.offset_width) + size
             if shape and shape[0] == 0:
                 record_variables.append((end, size))
             else:
                 ends.append(end)
         if records:
-            padded = len(record_variables) > 1
-            stride = sum(size + (-size % 4 if padded else 0) for _, size in record_variables)
+            sizes = [size for _, size in record_variables]
+            stride = sum(map(_padded, sizes)) if len(sizes) > 1 else sum(sizes)
             ends += [end + (records - 1) * stride for end, _ in record_variables]
         return max(ends)
 
-    def _count(self) -> int:
-        return _integer(self.file, self.count_width)
+    def _read_dimensions(self) -> list[int]:
+        """Read the length of each dimension, which is 0 for the unlimited one."""
+        lengths = []
+        for _ in range(self._read_list_length()):
+            self._skip_padded(self._read_count())  # the name
+            lengths.append(self._read_count())
+        return lengths
 
-    def _list(self) -> range:
-        _integer(self.file, 4)  # the list's tag
-        return range(self._count())
+    def _read_count(self) -> int:
+        """Read a count or a length from a netCDF header, in the width that its version gives them."""
+        return _read_integer(self.file, self.count_width)
 
-    def _skip(self, size: int) -> None:
-        self.file.seek(size + -size % 4, os.SEEK_CUR)
+    def _read_list_length(self) -> int:
+        """Read the start of a list of dimensions, attributes or variables, and return its number of items."""
+        _read_integer(self.file, 4)  # the list's tag
+        return self._read_count()
+
+    def _skip_padded(self, size: int) -> None:
+        """Move past `size` bytes of a netCDF header, and the padding after them."""
+        self.file.seek(_padded(size), os.SEEK_CUR)
 
     def _skip_attributes(self) -> None:
-        for _ in self._list():
-            self._skip(self._count())
-            self._skip(TYPE_SIZES[_integer(self.file, 4)] * self._count())
+        """Move past a list of attributes in a netCDF header."""
+        for _ in range(self._read_list_length()):
+            self._skip_padded(self._read_count())  # the name
+            item_size = TYPE_SIZES[_read_integer(self.file, 4)]
+            self._skip_padded(item_size * self._read_count())
+
+
+def _padded(size: int) -> int:
+    """Round a size in bytes up to a multiple of four, as netCDF's classic formats do."""
+    return size + -size % 4

@@ -1,4 +1,8 @@
-"""The files that stages pass to each other: JSON, netCDF and CSV, each with a format version."""
+"""The files that blocklik writes, and reads back.
+
+Stages pass JSON, netCDF and CSV to each other, each with a format version that is checked on reading. Tables for the
+user are plain CSV that is safe to open in a spreadsheet. Fingerprints tell whether a folder's files belong together.
+"""
 
 import json
 import re
@@ -23,11 +27,23 @@ File = str | Path
 
 
 def damaged(path: File, fault: str = "is damaged or incomplete") -> BlocklikError:
+    """Return the error for one of blocklik's own files that cannot be read, which tells the user to delete it."""
     return BlocklikError(f"{path} {fault}. Delete it and run again, to have it remade.")
 
 
-class _Stored(dict[str, Any]):
-    """A file's entries. One that is absent is the file's fault."""
+def _check_version(path: File, version: object) -> None:
+    """Refuse a file that states no format version, or another than this release reads."""
+    if not isinstance(version, int):
+        raise damaged(path)
+    if version != FORMAT_VERSION:
+        raise BlocklikError(
+            f"{path} has format version {version}, and this blocklik reads version {FORMAT_VERSION}. "
+            "Upgrade blocklik, or delete the file to have it made again."
+        )
+
+
+class _FileEntries(dict[str, Any]):
+    """The entries that were read from a file. Asking for one that is absent reports the file as damaged."""
 
     def __init__(self, path: File, entries: Mapping[str, Any]) -> None:
         super().__init__(entries)
@@ -38,20 +54,25 @@ class _Stored(dict[str, Any]):
 
 
 def write_json(path: File, content: Mapping[str, Any]) -> None:
+    """Write a JSON file that carries the format version."""
     text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2, ensure_ascii=False, allow_nan=False)
     Path(path).write_text(text + "\n", encoding="utf-8")
 
 
 def read_json(path: File) -> dict[str, Any]:
+    """Read a file that `write_json` wrote, after checking its format version."""
     try:
         content = json.loads(Path(path).read_bytes())
     except ValueError:
         raise damaged(path) from None
-    _check_version(path, content.pop("format_version", None) if isinstance(content, dict) else None)
-    return _Stored(path, content)
+    if not isinstance(content, dict):
+        raise damaged(path)
+    _check_version(path, content.pop("format_version", None))
+    return _FileEntries(path, content)
 
 
 def create_netcdf(path: File) -> "netCDF4.Dataset":
+    """Open a new netCDF file for writing, with the format version in it."""
     import netCDF4
 
     dataset = netCDF4.Dataset(path, "w")
@@ -60,11 +81,12 @@ def create_netcdf(path: File) -> "netCDF4.Dataset":
 
 
 def write_dataset(path: File, dataset: "xr.Dataset") -> None:
+    """Write an xarray dataset as a netCDF file that carries the format version."""
     dataset.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(path, engine="netcdf4")
 
 
 def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> None:
-    """Each array comes with the names of its dimensions."""
+    """Write named arrays to a netCDF file, with checksums. Each comes with the names of its dimensions."""
     with create_netcdf(path) as dataset:
         for name, (dimensions, values) in arrays.items():
             for dimension, size in zip(dimensions, values.shape, strict=True):
@@ -74,24 +96,27 @@ def write_arrays(path: File, **arrays: tuple[tuple[str, ...], np.ndarray]) -> No
 
 
 def read_arrays(path: File, rows: slice = slice(None)) -> dict[str, np.ndarray]:
+    """Read the arrays that `write_arrays` wrote, or only some rows of each."""
     import netCDF4
 
     try:
         with netCDF4.Dataset(path) as dataset:
             _check_version(path, np.asarray(getattr(dataset, "format_version", None)).tolist())
             dataset.set_auto_mask(False)
-            return _Stored(path, {name: variable[rows] for name, variable in dataset.variables.items()})
+            return _FileEntries(path, {name: variable[rows] for name, variable in dataset.variables.items()})
     except (OSError, RuntimeError) as error:
-        if "NetCDF: " not in str(error):  # the system's errors say nothing of the contents
+        if "NetCDF: " not in str(error):  # The system's errors say nothing of the contents.
             raise
         raise damaged(path) from None
 
 
 def write_frame(path: File, table: "pd.DataFrame") -> None:
+    """Write a data frame for a later stage, as CSV with the format version in a last column."""
     table.assign(format_version=FORMAT_VERSION).to_csv(path, index=False)
 
 
 def read_frame(path: File) -> "pd.DataFrame":
+    """Read a data frame that `write_frame` wrote, with its floats exactly as they were."""
     import pandas as pd
 
     # pandas reads floats exactly from 3.1 on, where it deprecates the option that asks for that.
@@ -101,30 +126,23 @@ def read_frame(path: File) -> "pd.DataFrame":
     except ValueError:
         raise damaged(path) from None
     # The version ends each row, so a row that was cut has none.
-    for version in set(table.pop("format_version")) if "format_version" in table else [None]:
+    if "format_version" not in table:
+        raise damaged(path)
+    for version in set(table.pop("format_version")):
         _check_version(path, version)
     return table
 
 
-def _check_version(path: File, version: object) -> None:
-    if not isinstance(version, int):
-        raise damaged(path)
-    if version != FORMAT_VERSION:
-        raise BlocklikError(
-            f"{path} has format version {version}, and this blocklik reads version {FORMAT_VERSION}. "
-            "Upgrade blocklik, or delete the file to have it made again."
-        )
-
-
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
-    """A text cell that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.rename(columns=_not_a_formula)
+    """Write a table for the user as CSV, in which no cell can run as a formula in a spreadsheet."""
+    safe = table.rename(columns=_escape_formula)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(_not_a_formula)
+        safe[name] = safe[name].map(_escape_formula)
     safe.to_csv(path, index=False)
 
 
-def _not_a_formula(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
+    """Put an apostrophe before a text cell that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell) else cell
 
 

@@ -28,7 +28,7 @@ class Raster:
     cells: np.ndarray | None = None  # or if they are of several times, each one's number among all the cells
 
     def centres(self) -> np.ndarray:
-        """The coordinates of every cell, as (y, x, 2)."""
+        """Return the coordinates of every cell, as (y, x, 2)."""
         return cell_centres(self.x, self.y)
 
 
@@ -69,6 +69,8 @@ class Details(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Observations:
+    """The values that a grid or a table gives, with their coordinates, covariates, times and description."""
+
     coordinates: np.ndarray  # (n, 2): longitude and latitude in degrees, or planar x and y
     values: np.ndarray
     geographic: bool
@@ -89,10 +91,11 @@ class Observations:
 
     @property
     def axes(self) -> tuple[str, str]:
+        """The names of the two coordinates."""
         return ("lon", "lat") if self.geographic else ("x", "y")
 
     def labels(self) -> "pd.Index":
-        """What tells the sites apart in their source: an index, the lines of a file, or the coordinates."""
+        """Return what tells the sites apart in their source: an index, the lines of a file, or the coordinates."""
         import pandas as pd
 
         from blocklik.io.times import time_labels
@@ -107,12 +110,13 @@ class Observations:
         return pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
 
     def place(self, site: int) -> str:
-        """For a message."""
+        """Say where a site is for a message, as in "on line 4", "in row a" or "at x 1, y 2"."""
         if self.lines is None:
-            return "at " + ", ".join(
-                f"{axis} {x:.9g}" for axis, x in zip(self.axes, self.coordinates[site], strict=True)
-            )
-        return f"on line {self.lines[site]}" if self.index is None else f"in row {self.index[site]}"
+            pairs = zip(self.axes, self.coordinates[site], strict=True)
+            return "at " + ", ".join(f"{axis} {coordinate:.9g}" for axis, coordinate in pairs)
+        if self.index is None:
+            return f"on line {self.lines[site]}"
+        return f"in row {self.index[site]}"
 
 
 class Moment(NamedTuple):

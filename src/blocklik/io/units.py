@@ -1,4 +1,4 @@
-"""Units as files spell them."""
+"""Units as files spell them: tidied for display, converted between temperatures, and spelled as CF requires."""
 
 import re
 
@@ -13,35 +13,7 @@ TEMPERATURES = {
 TO_KELVIN = {"K": (1.0, 0.0), "°C": (1.0, 273.15), "°F": (5 / 9, 273.15 - 32 * 5 / 9)}
 SYNONYMS = {"meter": "m", "metre": "m", "d": "day", "sec": "s", "second": "s", "percent": "%", "mb": "hpa"}
 
-
-def tidy_units(units: str) -> str:
-    squeezed = re.sub(r"[\s_.]", "", units).lower()
-    for symbol, spellings in TEMPERATURES.items():
-        if re.fullmatch(spellings, squeezed):
-            return symbol
-    return "" if squeezed in ("1", "none", "unitless", "dimensionless", "-") else " ".join(units.split())
-
-
-def convert(values: np.ndarray, source: str, target: str) -> np.ndarray | None:
-    """`values` in the `target` units, or None where the two are neither the same nor both temperatures."""
-    if _factors(source) == _factors(target):
-        return values
-    if source not in TO_KELVIN or target not in TO_KELVIN:
-        return None
-    (slope, intercept), (target_slope, target_intercept) = TO_KELVIN[source], TO_KELVIN[target]
-    return (slope * values + intercept - target_intercept) / target_slope
-
-
-def _factors(units: str) -> list[tuple[str, float]]:
-    """The same list for "mm/day", "mm day-1" and "mm d**-1"."""
-    factors = []
-    pattern = r"(/?)\s*(?:([^\W\d_]+|%)(?:\^|\*\*)?(-?\d+)?|(\d[\d.e-]*))"
-    for divided, name, power, number in re.findall(pattern, units.lower()):
-        name = name.removesuffix("s") if len(name) > 3 else name
-        factors.append((SYNONYMS.get(name, name or number), float(power or 1) * (-1 if divided else 1)))
-    return sorted(factors)
-
-
+# These patterns match the units that UDUNITS, on which CF relies, reads as their author meant them.
 _PREFIX = "(?i:nano|micro|milli|centi|deci|hecto|kilo|mega|giga)?"
 _LENGTH = (
     rf"[nucdmk]?m|in|ft|yd|mi|{_PREFIX}(?i:met(?:er|re)s?)"
@@ -64,14 +36,47 @@ _MISREAD = re.compile(r" [NSKV](?![-\d^*⁻²])|\d[¹²³]|\S +percent")
 _PLAIN = str.maketrans("µμ⁻¹²³·", "uu-123 ")
 
 
+def tidy_units(units: str) -> str:
+    """Spell units for display: a temperature by its symbol, no units as "", and others with single spaces."""
+    squeezed = re.sub(r"[\s_.]", "", units).lower()
+    for symbol, spellings in TEMPERATURES.items():
+        if re.fullmatch(spellings, squeezed):
+            return symbol
+    return "" if squeezed in ("1", "none", "unitless", "dimensionless", "-") else " ".join(units.split())
+
+
+def convert(values: np.ndarray, source: str, target: str) -> np.ndarray | None:
+    """Convert values from the `source` units to the `target`. Return None unless they are the same or temperatures."""
+    if _unit_powers(source) == _unit_powers(target):
+        return values
+    if source not in TO_KELVIN or target not in TO_KELVIN:
+        return None
+    slope, intercept = TO_KELVIN[source]
+    target_slope, target_intercept = TO_KELVIN[target]
+    return (slope * values + intercept - target_intercept) / target_slope
+
+
+def _unit_powers(units: str) -> list[tuple[str, float]]:
+    """Split units into a sorted list of names and powers, which is the same for "mm/day" and "mm d**-1"."""
+    factors = []
+    pattern = r"(/?)\s*(?:([^\W\d_]+|%)(?:\^|\*\*)?(-?\d+)?|(\d[\d.e-]*))"
+    for divided, name, power, number in re.findall(pattern, units.lower()):
+        name = name.removesuffix("s") if len(name) > 3 else name
+        exponent = float(power or 1)
+        factors.append((SYNONYMS.get(name, name or number), -exponent if divided else exponent))
+    return sorted(factors)
+
+
 def cf_units(units: str) -> str | None:
-    """None where the units are absent, or not known to mean the same to UDUNITS."""
-    if (temperature := tidy_units(units)) in TO_KELVIN:
-        return temperature.replace("°", "deg")
+    """Spell units for a CF attribute. Return None if they are absent, or not known to mean the same to UDUNITS."""
+    tidied = tidy_units(units)
+    if tidied in TO_KELVIN:
+        return tidied.replace("°", "deg")
     spelled = re.sub(" ?/ ?", "/", " ".join(units.translate(_PLAIN).split()))
     spelled = "degree" if spelled == "°" else spelled.replace("°", "deg")
     return spelled if _UNITS.fullmatch(spelled) and not _MISREAD.search(units) else None
 
 
 def is_length(units: str) -> bool:
+    """Return whether these are units of length, such as km or feet."""
     return re.fullmatch(_LENGTH, cf_units(units) or "") is not None

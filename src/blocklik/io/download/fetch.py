@@ -39,8 +39,8 @@ def download(
         with _locked(part):
             if not destination.exists():
                 _fetch_whole(Transfer(url, part, timeout, progress), netcdf, attempts, pause)
-                _land(url, part, destination)
-            _discard(part)
+                _move_into_place(url, part, destination)
+            _discard_partial(part)
     except (Refused, Interrupted) as failure:
         raise BlocklikError(
             f"Could not download {public_url(url)}: {failure}. Run again later, or fetch the file yourself "
@@ -53,11 +53,13 @@ def download(
 
 
 def _fetch_whole(transfer: Transfer, netcdf: bool, attempts: int, pause: float) -> None:
-    failures, furthest = 0, transfer.part.stat().st_size
+    """Repeat a transfer, with growing pauses, until its file is whole or too many attempts in a row have failed."""
+    failures = 0
+    furthest = transfer.part.stat().st_size
     while True:
         try:
             transfer.run()
-            _check(transfer, netcdf)
+            _check_contents(transfer, netcdf)
             return
         except Interrupted as failure:
             size = transfer.part.stat().st_size
@@ -67,13 +69,15 @@ def _fetch_whole(transfer: Transfer, netcdf: bool, attempts: int, pause: float) 
             offline = isinstance(failure, Unreachable) and not transfer.answered
             if failures >= attempts or (offline and failures >= 2):
                 raise
-            wait = max(min(pause * 2 ** (failures - 1), LONGEST_PAUSE), failure.retry_after)
+            backoff = min(pause * 2 ** (failures - 1), LONGEST_PAUSE)
+            wait = max(backoff, failure.retry_after)
             if transfer.progress:
                 print(f"{public_url(transfer.url)}: {failure}; retrying in {wait:g} s", file=sys.stderr)
             time.sleep(wait)
 
 
-def _check(transfer: Transfer, netcdf: bool) -> None:
+def _check_contents(transfer: Transfer, netcdf: bool) -> None:
+    """Raise an error if what was downloaded is empty or a web page or, where `netcdf` is set, not a whole grid."""
     part = transfer.part
     if part.stat().st_size == 0:
         raise Interrupted("the server sent an empty file")
@@ -91,36 +95,38 @@ def _check(transfer: Transfer, netcdf: bool) -> None:
     raise Refused(problem)
 
 
-def _land(url: str, part: Path, destination: Path) -> None:
-    if destination.exists():  # put there by hand during the transfer
+def _move_into_place(url: str, part: Path, destination: Path) -> None:
+    """Give a finished download its final name and its record, unless a file has appeared under that name."""
+    if destination.exists():  # It was put there by hand during the transfer.
         return
     # The record goes first, so that a downloaded file is never without one.
     write_record(url, destination, contents=part, placed_by_hand=False)
     try:
-        os.link(part, destination)  # unlike a rename, this cannot overwrite
+        os.link(part, destination)  # Unlike a rename, this cannot overwrite.
     except FileExistsError:
         record_path(destination).unlink()
-    except OSError:  # a file system without hard links
+    except OSError:  # The file system has no hard links.
         part.rename(destination)
 
 
-def _discard(part: Path) -> None:
+def _discard_partial(part: Path) -> None:
+    """Delete a partial download and the record beside it."""
     part.unlink(missing_ok=True)
     record_path(part).unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def _locked(part: Path) -> Iterator[None]:
-    """Two runs that share a data folder take turns. A partial file with nothing in it is not kept."""
+    """Lock a partial download, so that two runs that share a data folder take turns. Delete it if it is left empty."""
     while True:
         with part.open("ab") as file:
-            with contextlib.suppress(OSError):  # some network file systems have no locks
+            with contextlib.suppress(OSError):  # Some network file systems have no locks.
                 fcntl.flock(file, fcntl.LOCK_EX)
             if not part.exists() or not os.path.samestat(os.fstat(file.fileno()), part.stat()):
-                continue  # the run before us removed it
+                continue  # The run that held the lock has removed the file.
             try:
                 yield
             finally:
                 if part.exists() and part.stat().st_size == 0:
-                    _discard(part)
+                    _discard_partial(part)
             return

@@ -3,18 +3,15 @@
 import contextlib
 import hashlib
 import json
+import math
 import os
 import re
 import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import Any, TypedDict
 from urllib.parse import SplitResult, unquote, urlsplit, urlunsplit
 
 from blocklik.errors import BlocklikError
-
-if TYPE_CHECKING:
-    pass
-
 
 FORMAT_VERSION = 1
 SECRET_PARAMETER = re.compile(
@@ -23,38 +20,50 @@ SECRET_PARAMETER = re.compile(
 LONGEST_NAME = 120
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _RASTER_PARTS = (".prj", ".tfw")
+_PIECES = 256  # that are read for a file's stamp
+_PIECE_BYTES = 1 << 14
 
 
 def is_url(source: str) -> bool:
+    """Return whether a source is a URL, of any scheme, and not a path."""
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", str(source).strip()) is not None
 
 
 def public_url(url: str) -> str:
-    """The URL without its credentials, fit for records and messages."""
-    parts = _split(url)
+    """Return a URL without its credentials, fit for records and messages."""
+    parts = _parse_url(url)
     host = parts.netloc.rpartition("@")[2]
     return urlunsplit((parts.scheme, host, parts.path, SECRET_PARAMETER.sub(r"\1***", parts.query), ""))
 
 
 def local_path(url: str, folder: Path = Path("data")) -> Path:
-    """`folder/<host>/<path>`; or, while that is absent, a file of the same name put directly in `folder`."""
-    parts = _split(url)
+    """Return where a URL's file is kept, which is `folder/<host>/<path>`.
+
+    While that is absent, a file of the same name that was put directly in `folder` serves in its place.
+    """
+    parts = _parse_url(url)
     host = f"{parts.hostname}_{parts.port}" if parts.port else str(parts.hostname)
-    *folders, name = [unquote(segment) for segment in parts.path.split("/")]
+    *segments, name = [unquote(segment) for segment in parts.path.split("/")]
     name = name or "index"
-    mirrored = folder.joinpath(
-        _safe_name(host), *(_safe_name(each) for each in folders if each), _safe_name(name, parts.query)
-    )
+    subfolders = [_safe_name(segment) for segment in segments if segment]
+    mirrored = folder.joinpath(_safe_name(host), *subfolders, _safe_name(name, parts.query))
     if mirrored.exists():
         return mirrored
-    # The name as a browser saves it, unless that would leave the folder or read as a wildcard.
-    browser_names = [] if re.search(r"[/\\{}\x00-\x1f]", name) or len(name) > LONGEST_NAME else [name]
-    for placed in (folder / each for each in [*browser_names, mirrored.name]):
-        if placed.is_file():
-            recorded = read_record(placed).get("url")
-            if not recorded or _without_scheme(str(recorded)) == _without_scheme(public_url(url)):
-                return placed
+
+    # The name as a browser saves it is tried first, unless that would leave the folder or read as a wildcard.
+    candidates = [folder / mirrored.name]
+    if not re.search(r"[/\\{}\x00-\x1f]", name) and len(name) <= LONGEST_NAME:
+        candidates.insert(0, folder / name)
+    for placed in candidates:
+        if placed.is_file() and _may_serve(placed, url):
+            return placed
     return mirrored
+
+
+def _may_serve(placed: Path, url: str) -> bool:
+    """Return whether a file that the user supplied may stand for a URL, which it may unless it is tied to another."""
+    recorded = read_record(placed).get("url")
+    return not recorded or _without_scheme(str(recorded)) == _without_scheme(public_url(url))
 
 
 class InputFile(TypedDict):
@@ -67,7 +76,7 @@ class InputFile(TypedDict):
 
 
 def describe(path: Path) -> InputFile:
-    """The provenance of an input. A record made for other contents lends it no URL."""
+    """Return an input file's path, size, checksum and URL. A record that was made for other contents lends no URL."""
     checksum = _sha256(path)
     record = read_record(path)
     url = record.get("url") if record.get("sha256", checksum) == checksum else None
@@ -75,7 +84,10 @@ def describe(path: Path) -> InputFile:
 
 
 def stamp(path: Path) -> list[int] | None:
-    """What changes even when an older file takes its place. None before and after a download alike."""
+    """Return numbers that change whenever an input file does, even if an older file takes its place.
+
+    The stamp is None both for an absent file and for one that blocklik has downloaded, so a download is no change.
+    """
     if not path.exists():
         return None
     status = path.stat()
@@ -83,24 +95,34 @@ def stamp(path: Path) -> list[int] | None:
         record = read_record(path)
         if record.get("placed_by_hand") is False and record.get("size") == status.st_size:
             return None
-    own = [status.st_size, status.st_mtime_ns, _sampled_checksum(path, status.st_size)]
-    return own + [number for each in companions(path) for number in stamp(each) or []]
+    numbers = [status.st_size, status.st_mtime_ns, _sampled_checksum(path, status.st_size)]
+    for companion in companions(path):
+        numbers += stamp(companion) or []
+    return numbers
 
 
 def companions(path: Path) -> list[Path]:
-    """The files beside a shapefile that hold its values and its CRS, or beside a raster its CRS and position."""
-    own = SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else _RASTER_PARTS
-    suffixes = [suffix for each in own for suffix in (each, each.upper()) if suffix != path.suffix]
-    return [each for each in map(path.with_suffix, suffixes) if each.is_file()]
+    """List the files beside a shapefile that hold its values and its CRS, or beside a raster its CRS and position."""
+    suffixes = SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else _RASTER_PARTS
+    found = []
+    for suffix in suffixes:
+        for spelling in (suffix, suffix.upper()):
+            if spelling != path.suffix and path.with_suffix(spelling).is_file():
+                found.append(path.with_suffix(spelling))
+    return found
 
 
 def _sampled_checksum(path: Path, size: int) -> int:
-    """Files of one archive can share their size and date. Every dry run reads this, so it stops at 4 MB."""
-    piece, pieces, checksum = 1 << 14, 256, 0
-    with contextlib.suppress(OSError), open(path, "rb") as file:  # the job that reads it will report the error
-        for start in range(0, size, max(piece, -(-size // pieces))):
+    """Return a checksum of pieces spread evenly over a file, which tells apart files of one size and date.
+
+    Files of one archive can share both. Every dry run computes this, so it reads at most 4 MB.
+    """
+    step = max(_PIECE_BYTES, math.ceil(size / _PIECES))
+    checksum = 0
+    with contextlib.suppress(OSError), open(path, "rb") as file:  # The job that reads it will report the error.
+        for start in range(0, size, step):
             file.seek(start)
-            checksum = zlib.crc32(file.read(piece), checksum)
+            checksum = zlib.crc32(file.read(_PIECE_BYTES), checksum)
     return checksum
 
 
@@ -112,10 +134,12 @@ def record_placed(url: str, path: Path) -> None:
 
 
 def record_path(path: Path) -> Path:
+    """Return the path of the JSON record that says where a file came from."""
     return path.with_name(path.name + ".json")
 
 
 def read_record(path: Path) -> dict[str, Any]:
+    """Read the record of where a file came from, which is empty if the file has none."""
     try:
         record = json.loads(record_path(path).read_bytes())
     except FileNotFoundError:
@@ -128,6 +152,7 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def write_record(url: str, path: Path, *, contents: Path, placed_by_hand: bool) -> None:
+    """Record beside `path` the URL that it stands for, with the size and checksum of the file `contents`."""
     record = {
         "format_version": FORMAT_VERSION,
         "url": public_url(url),
@@ -139,6 +164,7 @@ def write_record(url: str, path: Path, *, contents: Path, placed_by_hand: bool) 
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON file by way of a draft, so that it is never seen half written."""
     draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
     try:
         draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
@@ -147,21 +173,23 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _split(url: str) -> SplitResult:
+def _parse_url(url: str) -> SplitResult:
+    """Split a URL into its parts. Refuse one with no valid host and port, without showing its credentials."""
     with contextlib.suppress(ValueError):
         parts = urlsplit(url.strip())
-        if parts.hostname and parts.port != 0:  # reading the port validates it
+        if parts.hostname and parts.port != 0:  # Reading the port validates it.
             return parts
     shown = re.sub(r"//.*@", "//", url).partition("?")[0]
     raise BlocklikError(f"{shown!r} has no valid host and port: write https://host/file, or a plain path.")
 
 
 def _without_scheme(url: str) -> str:
+    """Return a URL without its scheme, so that http and https compare as equal."""
     return url.partition("://")[2]
 
 
 def _safe_name(name: str, query: str = "") -> str:
-    """A name that had to change, or stands for a query, gains a digest so that it stays unique."""
+    """Turn part of a URL into a safe file name. One that changes, or has a query, gains a digest to stay unique."""
     safe = re.sub(r"[^A-Za-z0-9._-]|^[.-]", "_", name)
     if safe == name and not query and len(name) <= LONGEST_NAME:
         return name
@@ -171,5 +199,6 @@ def _safe_name(name: str, query: str = "") -> str:
 
 
 def _sha256(path: Path) -> str:
+    """Return the SHA-256 checksum of a file's contents."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

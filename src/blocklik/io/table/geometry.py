@@ -21,28 +21,14 @@ _SHARE_ASTRAY = 0.1  # if more sites than this are off their shapes, the cause i
 
 
 def with_points(cells: Cells, request: Request) -> Cells:
-    """Put the coordinates of the points before the other columns."""
-    shapes = cells.shapes
-    if shapes is None:
+    """Put the coordinates of a table's points before its other columns, and record their CRS."""
+    if cells.shapes is None:
         raise request.no_coordinates(cells.source)
-    parts = shapes.count_geometries().to_numpy() * ~shapes.is_empty.to_numpy()
-    is_point = shapes.geom_type.isin(["Point", "MultiPoint"]).to_numpy()
-    other = np.flatnonzero((parts > 1) | (parts == 1) & ~is_point)
-    if other.size:
-        raise BlocklikError(
-            f"The geometry in {cells.place(other[0])} of {cells.source} is a {shapes[other[0]].geom_type}, and a site "
-            "is one point: convert the shapes to points, such as their centroids, or name columns of coordinates as "
-            f"{request.key('x')} and {request.key('y')}."
-        )
-    if shapes.crs is not None:
-        if not _is_of_a_map(shapes.crs):
-            raise BlocklikError(f"The CRS of {cells.source}, {shapes.crs.name}, is not of a map: reproject the points.")
-        if request.crs:
-            shapes = _reprojected(shapes, request.crs, cells.source)
-        elif shapes.crs.is_geographic and not _is_in_degrees(shapes.crs):
-            shapes = _reprojected(shapes, WGS84, cells.source)
+    _check_single_points(cells, request)
+    shapes = _in_wanted_crs(cells.shapes, request, cells.source)
     crs = shapes.crs
     x, y = shapes.bounds.to_numpy(dtype=np.float64, copy=True)[:, :2].T
+
     # Points in the data's own CRS are of the data's kind, even if those are degrees that were named as x and y.
     follows_request = crs is None or (request.crs and request.geographic is False)
     geographic = bool(request.geographic if follows_request else crs.is_geographic)
@@ -55,7 +41,34 @@ def with_points(cells: Cells, request: Request) -> Cells:
     cells = dataclasses.replace(
         cells, headings=[*headings, *cells.headings], columns=[x, y, *cells.columns], geographic=geographic
     )
-    return cells if crs is None else _stating(cells, crs)
+    return cells if crs is None else _with_crs(cells, crs)
+
+
+def _check_single_points(cells: Cells, request: Request) -> None:
+    """Refuse a geometry in which some shape is neither empty nor a single point."""
+    shapes = cells.shapes
+    parts = np.where(shapes.is_empty.to_numpy(), 0, shapes.count_geometries().to_numpy())
+    is_point = shapes.geom_type.isin(["Point", "MultiPoint"]).to_numpy()
+    other = np.flatnonzero((parts > 1) | ((parts == 1) & ~is_point))
+    if other.size:
+        raise BlocklikError(
+            f"The geometry in {cells.place(other[0])} of {cells.source} is a {shapes[other[0]].geom_type}, and a site "
+            "is one point: convert the shapes to points, such as their centroids, or name columns of coordinates as "
+            f"{request.key('x')} and {request.key('y')}."
+        )
+
+
+def _in_wanted_crs(shapes: Any, request: Request, source: str) -> Any:
+    """Reproject points to the requested CRS. With none requested, only angles that are not degrees are converted."""
+    if shapes.crs is None:
+        return shapes
+    if not _is_map_crs(shapes.crs):
+        raise BlocklikError(f"The CRS of {source}, {shapes.crs.name}, is not of a map: reproject the points.")
+    if request.crs:
+        return _reprojected(shapes, request.crs, source)
+    if shapes.crs.is_geographic and not _is_in_degrees(shapes.crs):
+        return _reprojected(shapes, WGS84, source)
+    return shapes
 
 
 def with_crs_of_columns(cells: Cells, request: Request) -> Cells:
@@ -64,42 +77,47 @@ def with_crs_of_columns(cells: Cells, request: Request) -> Cells:
         return cells
     from pyproj import CRS
 
-    own = cells.shapes.crs
+    stated = cells.shapes.crs
     if request.crs:
         return _in_crs_of_data(cells, CRS(request.crs), request)
-    candidates = [own]
+    candidates = [stated]
     if cells.geographic:
-        candidates = [crs for crs in (own, CRS(WGS84), own.geodetic_crs) if crs and _is_in_degrees(crs)]
+        candidates = [crs for crs in (stated, CRS(WGS84), stated.geodetic_crs) if crs and _is_in_degrees(crs)]
     x, y = cells.columns[:2]
-    misses = [_misses(x, y, cells.shapes, crs) for crs in candidates]
-    tolerance = _tolerance(x, y)
-    best = int(np.argmin([np.count_nonzero(each > tolerance) for each in misses]))
-    astray = np.flatnonzero(misses[best] > tolerance)
-    if len(astray) > _SHARE_ASTRAY * np.count_nonzero(~np.isnan(misses[best])):
+    distances = [_distances_off_shapes(x, y, cells.shapes, crs) for crs in candidates]
+    tolerance = _rounding_tolerance(x, y)
+    best = int(np.argmin([np.count_nonzero(distance > tolerance) for distance in distances]))
+    astray = np.flatnonzero(distances[best] > tolerance)
+    if len(astray) > _SHARE_ASTRAY * np.count_nonzero(~np.isnan(distances[best])):
         return cells
     if len(astray):
         warn(
             f"The coordinates of {counted(len(astray), 'site')} of {cells.source} do not lie on their geometry, as "
             f"those of the others do (first in {cells.place(astray[0])}). The columns are used: check them."
         )
-    return _stating(cells, candidates[best])
+    return _with_crs(cells, candidates[best])
 
 
 def _in_crs_of_data(cells: Cells, target: Any, request: Request) -> Cells:
-    """The columns of new sites are either in the data's CRS already, or in that of their own geometry."""
-    if cells.geographic and not target.is_geographic:  # the caller projects these, as it does those of a plain table
+    """Put the coordinate columns of new sites in the data's CRS, `target`.
+
+    They must be either in that CRS already, or in that of their own geometry.
+    """
+    if cells.geographic and not target.is_geographic:  # The caller projects these, as for a plain table.
         return cells
     x, y = cells.columns[:2]
     shapes = cells.shapes
-    as_the_data, as_its_own = (_misses(x, y, shapes, crs) for crs in (target, shapes.crs))
+    as_the_data = _distances_off_shapes(x, y, shapes, target)
+    as_its_own = _distances_off_shapes(x, y, shapes, shapes.crs)
     is_in_own_crs = np.nanmax(as_its_own) < np.nanmax(as_the_data)
-    misses = as_its_own if is_in_own_crs else as_the_data
-    if np.nanmax(misses) > _tolerance(x, y):
+    distances = as_its_own if is_in_own_crs else as_the_data
+    if np.nanmax(distances) > _rounding_tolerance(x, y):
         first, second = cells.headings[:2]
+        worst = int(np.nanargmax(distances))
         raise BlocklikError(
             f"The columns {first!r} and {second!r} of {cells.source} are not the coordinates of its geometry, either "
             f"in the data's CRS ({target.name}) or in its own ({shapes.crs.name}), as in "
-            f"{cells.place(int(np.nanargmax(misses)))}. Leave out those columns to predict at the geometry's points, "
+            f"{cells.place(worst)}. Leave out those columns to predict at the geometry's points, "
             "or leave out the geometry to predict at the columns."
         )
     if is_in_own_crs:
@@ -109,7 +127,7 @@ def _in_crs_of_data(cells: Cells, target: Any, request: Request) -> Cells:
         moved = _reprojected(points, target, cells.source).bounds.to_numpy(dtype=np.float64, copy=True)
         moved[np.isnan(x) | np.isnan(y)] = np.nan
         cells = dataclasses.replace(cells, columns=[moved[:, 0], moved[:, 1], *cells.columns[2:]])
-    return _stating(cells, target)
+    return _with_crs(cells, target)
 
 
 def control_points(cells: Cells) -> Details:
@@ -137,7 +155,7 @@ def check_crs_of_new_sites(new_crs: Any, details: Details) -> None:
     x, y, *bounds = np.transpose(control["sites"])
     shapes = geopandas.GeoSeries(shapely.box(*bounds), crs=control["crs"])
     crs = CRS(new_crs)
-    if np.median(_misses(x, y, shapes, crs)) > _tolerance(x, y):
+    if np.median(_distances_off_shapes(x, y, shapes, crs)) > _rounding_tolerance(x, y):
         raise BlocklikError(
             f"The new sites are in the CRS {crs.name}, and the data's x and y are not. Nor can the sites be "
             "reprojected, since those columns did not match the data's geometry, so that their CRS is unknown. Give "
@@ -155,8 +173,11 @@ def point_heights(cells: Cells) -> np.ndarray:
 
 
 def _can_be_compared(cells: Cells) -> bool:
-    """Whether the geometry has a CRS, and some row has both a shape and two numbers as its coordinates."""
-    if cells.shapes is None or cells.shapes.crs is None or not _is_of_a_map(cells.shapes.crs):
+    """Return whether a table's coordinate columns can be checked against its geometry.
+
+    The geometry must have a CRS, and some row must have both a shape and two numbers as its coordinates.
+    """
+    if cells.shapes is None or cells.shapes.crs is None or not _is_map_crs(cells.shapes.crs):
         return False
     x, y = cells.columns[:2]
     if x.dtype == object or y.dtype == object:
@@ -164,22 +185,22 @@ def _can_be_compared(cells: Cells) -> bool:
     return bool(np.isfinite(x + y + cells.shapes.bounds["minx"].to_numpy()).any())
 
 
-def _misses(x: np.ndarray, y: np.ndarray, shapes: Any, crs: Any) -> np.ndarray:
+def _distances_off_shapes(x: np.ndarray, y: np.ndarray, shapes: Any, crs: Any) -> np.ndarray:
     """Return how far each site lies outside the bounds of its shape in `crs`, or NaN if it lacks either."""
     if shapes.crs != crs:
         try:
             shapes = shapes.to_crs(crs)
-        except RuntimeError:  # pyproj knows no way from the one to the other
+        except RuntimeError:  # pyproj knows no way from the one to the other.
             return np.full(len(x), np.inf)
     west, south, east, north = shapes.bounds.to_numpy().T
-    with np.errstate(invalid="ignore"):  # a shape that the CRS cannot hold has infinite bounds
+    with np.errstate(invalid="ignore"):  # A shape that the CRS cannot hold has infinite bounds.
         if crs.is_geographic:
             x = x - 360 * np.round((x - (west + east) / 2) / 360)
-        misses = np.max([west - x, x - east, south - y, y - north, np.zeros(len(x))], axis=0)
-    return np.where(np.isinf(west), np.inf, misses)
+        distances = np.max([west - x, x - east, south - y, y - north, np.zeros(len(x))], axis=0)
+    return np.where(np.isinf(west), np.inf, distances)
 
 
-def _tolerance(x: np.ndarray, y: np.ndarray) -> float:
+def _rounding_tolerance(x: np.ndarray, y: np.ndarray) -> float:
     """Return by how much columns may differ from a geometry for having been rounded, or held in single precision."""
     numbers = np.abs(np.concatenate([x, y]))
     numbers = numbers[np.isfinite(numbers)]
@@ -192,22 +213,26 @@ def _tolerance(x: np.ndarray, y: np.ndarray) -> float:
     return float(1e-6 * size)
 
 
-def _stating(cells: Cells, crs: Any) -> Cells:
+def _with_crs(cells: Cells, crs: Any) -> Cells:
+    """Record a CRS in the cells, with the units of distance that it implies."""
     units = "" if crs.is_geographic else crs.axis_info[0].unit_name
     distance_units = "" if units == "unknown" else LENGTHS.get(units.lower(), units)
     return dataclasses.replace(cells, crs=crs.to_wkt(), distance_units=distance_units)
 
 
-def _is_of_a_map(crs: Any) -> bool:
+def _is_map_crs(crs: Any) -> bool:
+    """Return whether a CRS gives positions on a map, which a vertical or a geocentric one does not."""
     return bool(crs.is_geographic or crs.is_projected or crs.is_engineering)
 
 
 def _is_in_degrees(crs: Any) -> bool:
+    """Return whether a CRS is of longitude and latitude in degrees, and not in grads or radians."""
     return bool(crs.is_geographic and np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180))
 
 
 def _reprojected(shapes: Any, crs: Any, source: str) -> Any:
+    """Return the shapes in the data's CRS, or raise an error that names their source."""
     try:
         return shapes.to_crs(crs)
-    except RuntimeError as error:  # pyproj's
+    except RuntimeError as error:  # pyproj's errors are of this kind.
         raise BlocklikError(f"The points of {source} cannot be put in the CRS of the data: {error}") from None

@@ -17,45 +17,55 @@ Rows = Sequence[Sequence[str]]
 
 
 class AbsentColumnsError(BlocklikError):
+    """A table lacks some of the wanted columns. `present` names those that it has."""
+
     present: Sequence[str] = ()
 
 
 def plain(name: str) -> str:
-    """A name without its letter case, stray spaces, invisible characters and comment sign."""
+    """Return a name without its letter case, stray spaces, invisible characters and comment sign, for matching."""
     visible = name if name.isascii() else "".join(each for each in name if unicodedata.category(each) != "Cf")
     words = unicodedata.normalize("NFKC", visible).casefold().replace("_", " ").split()
     return " ".join(words).strip("\"'# ")
 
 
 def units_in(heading: str) -> str:
+    """Return the units in the brackets that end a heading, as in "zinc (ppm)", or else ""."""
     match = BRACKETED_UNITS.fullmatch(heading)
     return match[2].strip() if match else ""
 
 
 def is_header(row: Sequence[str], wanted: Sequence[str]) -> bool:
-    return all(_positions(row, name) for name in wanted)
+    """Return whether a row names all the wanted columns."""
+    return all(_matching_positions(row, name) for name in wanted)
 
 
 def locate(header: Sequence[str], wanted: Sequence[str], source: str) -> list[int]:
-    found = [_positions(header, name) for name in wanted]
+    """Return the position of each wanted column in the header, and refuse a name that matches none or several."""
+    found = [_matching_positions(header, name) for name in wanted]
     if not all(found):
-        raise missing_columns([header], wanted, source, is_known=True)
-    if twice := [
-        f"{len(positions)} columns that match {name!r} ({listed(repr(header[each]) for each in positions)})"
-        for name, positions in zip(wanted, found, strict=True)
-        if len(positions) > 1
-    ]:
-        raise BlocklikError(f"{source} has {' and '.join(twice)}: rename all but one.")
+        raise missing_columns_error([header], wanted, source, is_known=True)
+    ambiguous = []
+    for name, positions in zip(wanted, found, strict=True):
+        if len(positions) > 1:
+            headings = listed(repr(header[position]) for position in positions)
+            ambiguous.append(f"{len(positions)} columns that match {name!r} ({headings})")
+    if ambiguous:
+        raise BlocklikError(f"{source} has {' and '.join(ambiguous)}: rename all but one.")
     return [positions[0] for positions in found]
 
 
-class Heading(NamedTuple):
+class Header(NamedTuple):
+    """The names of a table's columns, and the row at which its sites begin."""
+
     names: list[str]
     rows_above_sites: int
     is_written: bool  # if not, the table has no header, and the names are the columns' numbers
 
 
-def by_number(rows: Rows, wanted: Sequence[str], source: str, comments: Container[int] = ()) -> Heading | None:
+def find_numbered_header(
+    rows: Rows, wanted: Sequence[str], source: str, comments: Container[int] = ()
+) -> Header | None:
     """Find the header for columns that are named 1, 2, 3, which may be their headings or their positions.
 
     They are headings if a row at the top holds them all. `comments` are the rows that cannot be sites.
@@ -71,22 +81,23 @@ def by_number(rows: Rows, wanted: Sequence[str], source: str, comments: Containe
     # A title may hold a number too, so the search goes on to the first row that is numbers throughout.
     complete = [k for k in sites if all(as_number(rows[k][column]) is not None for column in columns)]
     if not complete and any(_holds_each_once(row, wanted) for row in rows):
-        return None  # the names cannot be positions, and are found as any other headings are
+        return None  # The names cannot be positions, and are found as any other headings are.
     first = (complete or sites)[0]
     for k, row in enumerate(rows[:first]):
-        if _holds_each_once(row, wanted) and _width(rows[first]) <= _width(row) <= len(rows[first]):
-            return Heading(list(row), k + 1, is_written=True)
+        if _holds_each_once(row, wanted) and _filled_width(rows[first]) <= _filled_width(row) <= len(rows[first]):
+            return Header(list(row), k + 1, is_written=True)
     below = [rows[k] for k in sites if k > first]
     if _is_numeric_header(rows[first], below, wanted, f"Line {first + 1} of {source}"):
-        return Heading(list(rows[first]), first + 1, is_written=True)
-    return Heading([str(k + 1) for k in range(len(rows[sites[0]]))], sites[0], is_written=False)
+        return Header(list(rows[first]), first + 1, is_written=True)
+    return Header([str(k + 1) for k in range(len(rows[sites[0]]))], sites[0], is_written=False)
 
 
 def _is_numeric_header(row: Sequence[str], below: Rows, wanted: Sequence[str], line: str) -> bool:
-    """Whether the first row of numbers is a header, with a warning if it could be either that or a site."""
+    """Return whether the first row of numbers is a header, with a warning if it could as well be a site."""
     cells = [cell.strip() for cell in row if cell.strip()]
     numerals = [cell for cell in cells if as_number(cell) is not None]
-    numberings = [[str(start + k) for k in range(len(numerals))] for start in (0, 1)]
+    counting = [str(k) for k in range(len(numerals) + 1)]
+    numberings = [counting[:-1], counting[1:]]  # from 0, and from 1
     if not (_holds_each_once(row, wanted) or cells in numberings):
         return False
     if not all(_is_like_the_rest(row, below, int(name) - 1) for name in wanted[:2]):
@@ -100,29 +111,37 @@ def _is_numeric_header(row: Sequence[str], below: Rows, wanted: Sequence[str], l
 
 
 def _is_like_the_rest(row: Sequence[str], below: Rows, column: int) -> bool:
-    """Whether a row's cell could be a coordinate such as those below it, by their size and their decimals."""
-    own = as_number(row[column])
-    rest = [number for other in below if (number := as_number(other[column])) is not None]
-    if own is None or (own.is_integer() and rest and not any(number.is_integer() for number in rest)):
+    """Return whether a row's cell could be a coordinate such as those below it, by their size and their decimals."""
+    candidate = as_number(row[column])
+    if candidate is None:
+        return False
+    numbers = [as_number(other[column]) for other in below]
+    rest = [number for number in numbers if number is not None]
+    if candidate.is_integer() and rest and not any(number.is_integer() for number in rest):
         return False
     if len(rest) < _ROWS_FOR_A_RANGE:
         return True
     margin = max(rest) - min(rest)
-    return min(rest) - margin <= own <= max(rest) + margin
+    return min(rest) - margin <= candidate <= max(rest) + margin
 
 
 def _holds_each_once(row: Sequence[str], wanted: Sequence[str]) -> bool:
-    return all(len(_positions(row, name)) == 1 for name in wanted)
+    """Return whether each wanted name matches exactly one cell of a row."""
+    return all(len(_matching_positions(row, name)) == 1 for name in wanted)
 
 
-def _width(row: Sequence[str]) -> int:
+def _filled_width(row: Sequence[str]) -> int:
     """Return the number of cells up to the last that is filled."""
     return max((k + 1 for k, cell in enumerate(row) if cell.strip()), default=0)
 
 
-def choose_part(parts: Mapping[str, Rows], kind: str, name: str | None, request: Request, source: str) -> str:
-    """The title of the sheet or layer that `name` names, or else of the only one with the columns in some row."""
-    titles, key = listed(map(repr, parts)), request.key(kind)
+def choose_sheet_or_layer(parts: Mapping[str, Rows], kind: str, name: str | None, request: Request, source: str) -> str:
+    """Return the title of the sheet or layer called `name`, or else of the only one with the wanted columns.
+
+    `parts` has the rows that may be the header of each, and `kind` is "sheet" or "layer".
+    """
+    titles = listed(map(repr, parts))
+    key = request.key(kind)
     alike = [title for title in parts if name is None or plain(title) == plain(str(name))]
     named = [title for title in alike if title == name] or alike
     if not named:
@@ -130,19 +149,23 @@ def choose_part(parts: Mapping[str, Rows], kind: str, name: str | None, request:
     fitting = [title for title in named if any(is_header(row, request.names) for row in parts[title])]
     if not fitting:
         rows = [row for title in named for row in parts[title]]
-        raise missing_columns(rows, request.names, f"{source} ({kind}s: {titles})", is_known=kind == "layer")
+        raise missing_columns_error(rows, request.names, f"{source} ({kind}s: {titles})", is_known=kind == "layer")
     if len(fitting) > 1:
         fix = f"set {key} to one of {listed(map(repr, fitting))}"
         raise BlocklikError(f"Several {kind}s of {source} have the columns: {fix}.")
     return fitting[0]
 
 
-def missing_columns(rows: Rows, wanted: Sequence[str], source: str, is_known: bool = False) -> BlocklikError:
-    """The error for a table with no header row, from the row that comes closest or `is_known` to be the header."""
+def missing_columns_error(rows: Rows, wanted: Sequence[str], source: str, is_known: bool = False) -> BlocklikError:
+    """Return the error for a table in which no row names all the wanted columns.
+
+    It quotes the row that comes closest, unless none looks like a header and none `is_known` to be one.
+    """
 
     def closeness(row: Sequence[str]) -> tuple[int, int]:
+        """Rank a row as a header, by how many wanted names it holds and then by how many words."""
         words = sum(bool(re.match(r"\s*[^\W\d]", cell)) for cell in row)
-        return sum(bool(_positions(row, name)) for name in wanted), words
+        return sum(bool(_matching_positions(row, name)) for name in wanted), words
 
     best = max(rows, key=closeness, default=[])
     if not (is_known or any(closeness(best))):
@@ -150,22 +173,28 @@ def missing_columns(rows: Rows, wanted: Sequence[str], source: str, is_known: bo
             f"{source} has no header: add a first row that names {listed(wanted)}, or name its columns by their "
             f"numbers, from 1 to {max(map(len, rows), default=1)}."
         )
-    absent = [name for name in wanted if not _positions(best, name)]
+    absent = [name for name in wanted if not _matching_positions(best, name)]
     names = listed((cell for cell in best if cell.strip()), 30)
     error = AbsentColumnsError(f"{source} has no column {listed(map(repr, absent))}. Its columns are {names}.")
     error.present = [name for name in wanted if name not in absent]
     return error
 
 
-def _positions(row: Sequence[str], name: str) -> list[int]:
-    """The closest kind of match wins, so that `x` and `X` can be two columns."""
+def _matching_positions(row: Sequence[str], name: str) -> list[int]:
+    """Return the positions of the cells that match a column's name: exactly, or else loosely, or else without units.
+
+    The closest kind of match wins, so that `x` and `X` can be two columns.
+    """
     exact = [index for index, cell in enumerate(row) if cell.strip() == name.strip()]
     if exact:
         return exact
     target = plain(name)
     alike = [index for index, cell in enumerate(row) if plain(cell) == target]
-    return alike or [
-        index
-        for index, cell in enumerate(row)
-        if len(cell) < 300 and (match := BRACKETED_UNITS.fullmatch(cell)) and plain(match[1]) == target
-    ]
+    if alike:
+        return alike
+    with_units = []
+    for index, cell in enumerate(row):
+        match = BRACKETED_UNITS.fullmatch(cell) if len(cell) < 300 else None
+        if match and plain(match[1]) == target:
+            with_units.append(index)
+    return with_units

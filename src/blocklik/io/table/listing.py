@@ -5,7 +5,6 @@ import json
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
-from itertools import islice
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -23,11 +22,11 @@ from blocklik.io.file_formats import (
     format_of,
     optional_library,
 )
-from blocklik.io.table.formats import OLD_EXCEL, ZIP, naming_unreadable, unpacked_members
+from blocklik.io.table.data_frames import explaining_damage
 from blocklik.io.table.header import ROWS_SEARCHED, Rows, is_header
-from blocklik.io.table.layers import naming_damage
-from blocklik.io.table.layout import BLANKS, MARKS, gslib_names, split
 from blocklik.io.table.numerals import as_number
+from blocklik.io.table.text_format import BLANKS, MARKS, gslib_names, split
+from blocklik.io.table.unpacking import OLD_EXCEL, ZIP, explaining_read_errors, unpacked_members
 from blocklik.io.text import as_utf8, decode
 
 _BYTES_SEARCHED = 1_000_000
@@ -37,74 +36,102 @@ _WKB_POINTS = (1, 4)
 
 
 class Listing(NamedTuple):
+    """The names of the columns in one table, sheet or layer."""
+
     names: list[str]  # 1, 2, 3 and so on if there is no header
     has_points: bool  # which lines and polygons are not
     part: dict[str, str]  # its sheet or layer, as an argument of `read_table`
 
 
 def list_columns(path: Path, encoding: str | None = None) -> list[Listing]:
-    """One for each sheet or layer. GDAL is not used, so that only `layers` decides what it may see."""
+    """List the columns of each sheet or layer in a table's file.
+
+    GDAL is not used here, so that only `data_frames` decides what it may see.
+    """
     source = str(path)
-    with naming_unreadable(path):
+    with explaining_read_errors(path):
         kind = file_format(path)
         members = {"": b""} if kind in (PARQUET, GEOPACKAGE) else unpacked_members(path)
-        members |= {each.name: each.read_bytes() for each in companions(path)}
+        members |= {part.name: part.read_bytes() for part in companions(path)}
+    if SHAPEFILE in map(format_of, members.values()):
+        return _list_shapefiles(members, source, encoding)
     raw = next(iter(members.values()))
-    kind = SHAPEFILE if SHAPEFILE in map(format_of, members.values()) else kind or format_of(raw)
-    if kind == SHAPEFILE:
-        return _shapefiles(members, source, encoding)
+    kind = kind or format_of(raw)
     if len(members) > 1 or (kind and kind.is_grid):
         raise BlocklikError(f"{path} is a packed grid, or holds several files: unpack it, and name one.")
     if raw.startswith(OLD_EXCEL) or MARKUP.match(raw):
         raise BlocklikError(f"{path} is an xls workbook, a web page or XML: save the table as CSV or plain xlsx.")
-    if kind or raw.startswith(ZIP):
-        with naming_damage(source, kind or Format("xlsx", False)):
-            return _stored(kind, raw, path, encoding)
-    top = as_utf8(raw, source, encoding, "table")[:_BYTES_SEARCHED].splitlines()[: 2 * ROWS_SEARCHED]
-    lines = [line.decode(errors="ignore") for line in top]
-    # A header may be written as a comment. The right delimiter is the one that sets most numbers apart.
-    parted = [split([line.lstrip("#") for line in lines], delimiter) for delimiter in (*MARKS, BLANKS)]
-    return [Listing(gslib_names(lines) or _header(max(parted, key=lambda rows: sum(map(_numbers, rows)))), False, {})]
+    if kind is None and not raw.startswith(ZIP):
+        return [_list_text(raw, source, encoding)]
+    with explaining_damage(source, kind or Format("xlsx", is_grid=False)):
+        if kind == PARQUET:
+            return [_list_parquet(raw, path)]
+        if kind == GEOJSON:
+            return [_list_geojson(raw, source, encoding)]
+        if kind == GEOPACKAGE:
+            return _list_geopackage(raw, path)
+        return _list_workbook(raw)
 
 
 def has_only_points(path: Path, coordinates: Sequence[str]) -> bool:
-    """Whether a file gives its sites as points, and has no columns that are named `coordinates`."""
+    """Return whether a file gives its sites as points, and has no columns that are named `coordinates`."""
     try:
-        with noting(quietly=True):  # reading the table will give the same warnings
+        with noting(quietly=True):  # Reading the table will give the same warnings.
             listings = list_columns(path)
-    except BlocklikError:  # and it will say what is wrong with the file
+    except BlocklikError:  # Reading the table will say what is wrong with the file.
         return False
     has_columns = any(is_header(each.names, coordinates) for each in listings)
     return any(each.has_points for each in listings) and not has_columns
 
 
-def _stored(kind: Format | None, raw: bytes, path: Path, encoding: str | None) -> list[Listing]:
-    if kind == PARQUET:
-        with io.BytesIO(raw) if raw else path.open("rb") as file:
-            schema = optional_library("pyarrow.parquet", path, PARQUET).read_schema(file)
-        geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
-        geometries = geo.get("columns", {})
-        types = geometries[geo["primary_column"]].get("geometry_types", []) if geo else []
-        names = [name for name in schema.names if name not in geometries]
-        return [Listing(names, bool(geo) and all("Point" in each for each in types), {})]
-    if kind == GEOJSON:
-        whole = json.loads(decode(raw, str(path), encoding, "table"))
-        features = whole.get("features", [whole])
-        properties = {name: None for each in features for name in each.get("properties") or ()}
-        types = [each["geometry"]["type"] for each in features if each.get("geometry")]
-        return [Listing(list(properties), bool(types) and all("Point" in each for each in types), {})]
-    if kind == GEOPACKAGE:
-        return _geopackage(raw, path)
-    from blocklik.io.table.workbook import openpyxl, sheet_rows  # slow to import
-
-    sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-    tops = (
-        [["" if c is None else str(c) for c in row] for row in islice(sheet_rows(s), ROWS_SEARCHED)] for s in sheets
-    )
-    return [Listing(_header(top), False, {"sheet": sheet.title}) for sheet, top in zip(sheets, tops, strict=True)]
+def _list_text(raw: bytes, source: str, encoding: str | None) -> Listing:
+    """List the columns of a text table, whose delimiter and header have to be guessed."""
+    top = as_utf8(raw, source, encoding, "table")[:_BYTES_SEARCHED].splitlines()[: 2 * ROWS_SEARCHED]
+    lines = [line.decode(errors="ignore") for line in top]
+    names = gslib_names(lines)
+    if not names:
+        # A header may be written as a comment. The right delimiter is the one that sets most numbers apart.
+        uncommented = [line.lstrip("#") for line in lines]
+        splittings = [split(uncommented, delimiter) for delimiter in (*MARKS, BLANKS)]
+        names = _guess_header(max(splittings, key=lambda rows: sum(map(_count_numbers, rows))))
+    return Listing(names, has_points=False, part={})
 
 
-def _geopackage(raw: bytes, path: Path) -> list[Listing]:
+def _list_parquet(raw: bytes, path: Path) -> Listing:
+    """List the columns of a Parquet file, from its unpacked bytes or, if there are none, from its path."""
+    with io.BytesIO(raw) if raw else path.open("rb") as file:
+        schema = optional_library("pyarrow.parquet", path, PARQUET).read_schema(file)
+    geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    geometries = geo.get("columns", {})
+    types = geometries[geo["primary_column"]].get("geometry_types", []) if geo else []
+    names = [name for name in schema.names if name not in geometries]
+    has_points = bool(geo) and all("Point" in kind for kind in types)
+    return Listing(names, has_points, part={})
+
+
+def _list_geojson(raw: bytes, source: str, encoding: str | None) -> Listing:
+    """List the properties that any feature of a GeoJSON file has, as its columns."""
+    collection = json.loads(decode(raw, source, encoding, "table"))
+    names: dict[str, None] = {}
+    types = []
+    for feature in collection.get("features", [collection]):
+        names |= dict.fromkeys(feature.get("properties") or ())
+        if feature.get("geometry"):
+            types.append(feature["geometry"]["type"])
+    has_points = bool(types) and all("Point" in kind for kind in types)
+    return Listing(list(names), has_points, part={})
+
+
+def _list_workbook(raw: bytes) -> list[Listing]:
+    """List the columns of each sheet of an xlsx workbook."""
+    from blocklik.io.table.workbook import open_workbook, top_rows  # openpyxl is slow to import.
+
+    sheets = open_workbook(raw).worksheets
+    return [Listing(_guess_header(top_rows(sheet)), has_points=False, part={"sheet": sheet.title}) for sheet in sheets]
+
+
+def _list_geopackage(raw: bytes, path: Path) -> list[Listing]:
+    """List the columns of each layer of a GeoPackage, from its unpacked bytes or else from its path."""
     with closing(sqlite3.connect(":memory:" if raw else f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
         if raw:
             database.deserialize(raw)
@@ -126,7 +153,7 @@ def _geopackage(raw: bytes, path: Path) -> list[Listing]:
 
 
 def _starts_with_point(database: sqlite3.Connection, layer: str, geometry: str) -> bool:
-    """Whether the first shape is a point, in a layer that may hold shapes of any type."""
+    """Return whether the first shape is a point, in a GeoPackage layer that may hold shapes of any type."""
     table, column = ('"' + name.replace('"', '""') + '"' for name in (layer, geometry))
     first = database.execute(f"SELECT {column} FROM {table} WHERE {column} IS NOT NULL LIMIT 1").fetchone()
     if first is None:
@@ -134,10 +161,12 @@ def _starts_with_point(database: sqlite3.Connection, layer: str, geometry: str) 
     # GeoPackage's own header has 8 bytes and an envelope, whose size its flags give. Well-known binary follows.
     envelope = (0, 32, 48, 48, 64)[first[0][3] >> 1 & 7]
     wkb = first[0][8 + envelope :]
-    return int.from_bytes(wkb[1:5], "little" if wkb[0] else "big") % 1000 in _WKB_POINTS
+    shape_type = int.from_bytes(wkb[1:5], "little" if wkb[0] else "big")
+    return shape_type % 1000 in _WKB_POINTS  # The thousands stand for heights and measures.
 
 
-def _shapefiles(members: dict[str, bytes], source: str, encoding: str | None) -> list[Listing]:
+def _list_shapefiles(members: dict[str, bytes], source: str, encoding: str | None) -> list[Listing]:
+    """List the columns of each shapefile among these files, which are given by name."""
     by_lower_name = {name.lower(): raw for name, raw in members.items()}
     listings = {}
     for name, raw in members.items():
@@ -150,26 +179,52 @@ def _shapefiles(members: dict[str, bytes], source: str, encoding: str | None) ->
 
 
 def _dbf_names(raw: bytes, source: str, encoding: str | None) -> list[str]:
+    """Read the names of the columns from the header of a shapefile's .dbf, which has 32 bytes for each."""
     starts = range(32, int.from_bytes(raw[8:10], "little") - 32, 32)
     return [decode(raw[start : start + 11].partition(b"\0")[0], source, encoding, "table") for start in starts]
 
 
-def _numbers(row: Sequence[str]) -> int:
+def _count_numbers(row: Sequence[str]) -> int:
+    """Count the cells of a row that hold numbers."""
     return sum(as_number(cell) is not None for cell in row)
 
 
-def _header(rows: Rows) -> list[str]:
-    """Of the rows above the first site, the one that names coordinates, or else the first with the most words."""
+def _names_two_axes(row: Sequence[str]) -> bool:
+    """Return whether a row holds the names of two coordinates, such as lon and lat."""
+    return len({*map(axis_named, row)} - {None}) > 1
 
-    def names_axes(row: list[str]) -> bool:
-        return len({*map(axis_named, row)} - {None}) > 1
 
-    cells = [[cell.strip() for cell in row] for row in rows]
-    if not (sites := [k for k, row in enumerate(cells) if _numbers(row) > 2 * names_axes(row) + 1]):
+def _looks_like_site(row: Sequence[str]) -> bool:
+    """Return whether a row holds enough numbers to be a site. One that names coordinates needs more."""
+    return _count_numbers(row) > (3 if _names_two_axes(row) else 1)
+
+
+def _guess_header(rows: Rows) -> list[str]:
+    """Guess the names of a table's columns from its first rows, or number the columns if it has no header.
+
+    Of the rows above the first site, the header is the one that names coordinates, or else the one with most words.
+    """
+    stripped = [list(map(str.strip, row)) for row in rows]
+    sites = [k for k, row in enumerate(stripped) if _looks_like_site(row)]
+    if not sites:
         return []
-    width = sorted(len(cells[k]) for k in sites)[len(sites) // 2]
-    first = next(k for k in sites if len(cells[k]) == width)
-    above = [row for row in cells[: first + 1] if abs(len(row) - width) < 2 or row[-1:] == [""] or names_axes(row)]
-    above = [row for row in above if names_axes(row) or (not _numbers(row) and sum(map(bool, row)) > 2)]
-    fitting = max(above, key=lambda row: (abs(len(row) - width) < 2, names_axes(row), sum(map(bool, row))), default=[])
-    return fitting or [str(k + 1) for k in range(width) if any(cells[row][k:][:1] > [""] for row in sites)]
+    width = sorted(len(stripped[k]) for k in sites)[len(sites) // 2]
+    first_site = next(k for k in sites if len(stripped[k]) == width)
+
+    best: list[str] = []
+    best_rank = (False, False, 0)
+    for row in stripped[: first_site + 1]:
+        fits_width = abs(len(row) - width) < 2
+        names_axes = _names_two_axes(row)
+        filled = sum(map(bool, row))
+        is_row_of_words = not _count_numbers(row) and filled > 2 and (fits_width or row[-1] == "")
+        rank = (fits_width, names_axes, filled)
+        if (names_axes or is_row_of_words) and rank > best_rank:
+            best, best_rank = row, rank
+    if best:
+        return best
+
+    filled_columns: set[int] = set()
+    for k in sites:
+        filled_columns.update(column for column, cell in enumerate(stripped[k][:width]) if cell)
+    return [str(column + 1) for column in sorted(filled_columns)]

@@ -1,4 +1,4 @@
-"""Text cells to numbers, with the decimal mark worked out from the table and never guessed in silence."""
+"""Text cells to numbers or to classes. The decimal mark is worked out from the table, and never guessed in silence."""
 
 import contextlib
 import re
@@ -17,16 +17,18 @@ MISSING_WORDS = frozenset({
 OTHER_MARK = {".": ",", ",": "."}
 
 
-def _numeral(mark: str) -> re.Pattern[str]:
-    point, group = re.escape(mark), f"[{OTHER_MARK[mark]} '’]"
+def _numeral_pattern(mark: str) -> re.Pattern[str]:
+    """Compile the pattern of a number that has this decimal mark, and may have its thousands grouped."""
+    point = re.escape(mark)
+    group = f"[{OTHER_MARK[mark]} '’]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[ed][-+]?\d+)?")
 
 
-NUMERALS = {mark: _numeral(mark) for mark in OTHER_MARK}
+NUMERALS = {mark: _numeral_pattern(mark) for mark in OTHER_MARK}
 FULL_WIDTH = {0xFF01 + offset: 0x21 + offset for offset in range(94)}
-EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-FLAGGED = re.compile(r"[-+]?\d+,\w")
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # as in 1,234, whose mark may be decimal or group thousands
+FLAGGED = re.compile(r"[-+]?\d+,\w")  # a value and its quality flag, as in +0123,1
 UNGROUPED = {
     ".": str.maketrans({",": "", " ": "", "'": "", "’": "", "d": "e"}),
     ",": str.maketrans({".": "", " ": "", "'": "", "’": "", "d": "e", ",": "."}),
@@ -34,7 +36,7 @@ UNGROUPED = {
 
 
 def tidy(cell: str) -> str:
-    """Without padding, typographic minus signs, and the marks with which spreadsheets keep a cell as text."""
+    """Return a cell in lower case, with a plain minus sign, and without padding or a spreadsheet's marks of text."""
     if not cell.isascii():
         visible = (each for each in cell if unicodedata.category(each) != "Cf")
         cell = re.sub(r"\s", " ", "".join(visible).translate(FULL_WIDTH))
@@ -43,59 +45,76 @@ def tidy(cell: str) -> str:
 
 
 def as_number(cell: str | float) -> float | None:
+    """Return the number in a cell, trying a decimal point and then a decimal comma, or None if it holds none."""
     if not isinstance(cell, str):
         return float(cell)
     text = tidy(cell)
-    return next((float(text.translate(UNGROUPED[m])) for m, form in NUMERALS.items() if form.fullmatch(text)), None)
+    for mark, pattern in NUMERALS.items():
+        if pattern.fullmatch(text):
+            return float(text.translate(UNGROUPED[mark]))
+    return None
 
 
 def parse_columns(
     cells: Cells, request: Request, skip: Container[int], first_covariate: int
 ) -> tuple[dict[int, np.ndarray], list[str]]:
-    """The columns that can be read, as floats with NaN where empty; and what is wrong with each of the others."""
+    """Parse columns as floats, with NaN where empty. Return those that can be read, and the others' problems."""
     wanted = {index: column for index, column in enumerate(cells.columns) if index not in skip}
-    words = MISSING_WORDS | request.words
-    texts = {index: _texts(column, words) for index, column in wanted.items() if column.dtype == object}
-    shown = {index: mark_shown(text, in_degrees=bool(cells.geographic) and index < 2) for index, text in texts.items()}
-    parsed, problems = {}, []
+    missing_words = MISSING_WORDS | request.words
+    texts = {}
+    evident_marks = {}
     for index, column in wanted.items():
-        numbers, mark = column, "."
+        if column.dtype == object:
+            texts[index] = _tidy_texts(column, missing_words)
+            evident_marks[index] = evident_decimal_mark(texts[index], in_degrees=bool(cells.geographic) and index < 2)
+
+    parsed = {}
+    problems = []
+    key = request.key("decimal")
+    for index, column in wanted.items():
+        numbers = column
+        mark = "."
         if index in texts:
             try:
-                mark = request.decimal or _mark(cells, index, texts[index], shown, request.key("decimal"))
+                mark = request.decimal or _choose_decimal_mark(cells, index, texts[index], evident_marks, key)
             except BlocklikError as error:
                 problems.append(str(error))
                 continue
-            numbers = _parse(texts[index], mark)
-            if cells.delimiter is None:
-                stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
-                numbers[stored] = column[stored]
-        if (bad := np.flatnonzero(np.isinf(numbers))).size:
+            numbers = _parse_numbers(texts[index], mark)
+            if cells.delimiter is None:  # A workbook or a data frame may store numbers among its text.
+                is_stored = np.array([not isinstance(cell, str) for cell in column], dtype=bool)
+                numbers[is_stored] = column[is_stored]
+        bad = np.flatnonzero(np.isinf(numbers))
+        if bad.size:
             more = f" ({len(bad):,} such cells)" if len(bad) > 1 else ""
-            fix = _fix(tidy(str(column[bad[0]])), mark, request, index >= first_covariate)
+            fix = _advice_for_bad_cell(tidy(str(column[bad[0]])), mark, request, index >= first_covariate)
             problems.append(f"{cells.cell(index, bad[0])} is not a number{more}: {fix}.")
         else:
             parsed[index] = numbers
     return parsed, problems
 
 
-def _fix(cell: str, mark: str, request: Request, is_covariate: bool) -> str:
+def _advice_for_bad_cell(cell: str, mark: str, request: Request, is_covariate: bool) -> str:
+    """Say what the user should do about a cell that is not a number with this decimal mark."""
     if NUMERALS[OTHER_MARK[mark]].fullmatch(cell):
         return f"the decimal mark is {mark!r} here, so use one mark throughout or set {request.key('decimal')}"
     classes = ". If the column holds classes, list it under model.classes" if is_covariate else ""
     return f"correct it or, if it means no value, list it under {request.key('missing')}{classes}"
 
 
-def _texts(column: np.ndarray, missing_words: frozenset[str]) -> list[str]:
-    """Tidy text, with "nan" for what is missing or is a number already."""
+def _tidy_texts(column: np.ndarray, missing_words: frozenset[str]) -> list[str]:
+    """Return a column's cells as tidy text, with "nan" for what is missing or is a number already."""
     texts = [cell if isinstance(cell, str) else "" for cell in column]
     if re.search(r"[^-+.,\de\n]", "\n".join(texts), re.ASCII):
         texts = [tidy(cell) for cell in texts]
     return ["nan" if cell in missing_words else cell for cell in texts]
 
 
-def mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
-    """The decimal mark, if some cell can be read in only one way. 12,345 cannot be thousands of degrees."""
+def evident_decimal_mark(texts: Sequence[str], in_degrees: bool) -> str | None:
+    """Return a column's decimal mark if some cell can be read in only one way, or else None.
+
+    A cell such as 12,345 settles it too if the column is `in_degrees`, since it cannot be thousands.
+    """
     for cell in texts:
         if "." in cell or "," in cell:
             marks = [mark for mark, form in NUMERALS.items() if form.fullmatch(cell)]
@@ -106,25 +125,33 @@ def mark_shown(texts: Sequence[str], in_degrees: bool) -> str | None:
     return None
 
 
-def _mark(cells: Cells, index: int, texts: Sequence[str], shown: dict[int, str | None], key: str) -> str:
-    """A column's decimal mark: as its own cells show, or else as the other columns and the delimiter suggest."""
-    others = {mark for other, mark in shown.items() if mark and other != index}
+def _choose_decimal_mark(
+    cells: Cells, index: int, texts: Sequence[str], evident_marks: dict[int, str | None], key: str
+) -> str:
+    """Return a column's decimal mark, as its own cells show it, or else as the other columns and the delimiter suggest.
+
+    A guess comes with a warning. If there is nothing to go by, the user is asked to set `key`.
+    """
+    others = {mark for other, mark in evident_marks.items() if mark and other != index}
     if cells.delimiter in (",", None) or "." in others:
         _check_no_flags(cells, index, texts, "." in others, key)
-    if own := shown[index]:
-        return own
+    evident = evident_marks[index]
+    if evident:
+        return evident
     row = next((row for row, cell in enumerate(texts) if EITHER_WAY.fullmatch(cell)), None)
     if row is None:
         return "."
+
     cell = texts[row]
     seen = "." if "." in cell else ","
     where = cells.cell(index, row)
-    mixed = any(OTHER_MARK[seen] in each for each in texts)
-    if not mixed and (others == {seen} or (seen == "." and cells.delimiter == "," and "," not in others)):
+    has_both_marks = any(OTHER_MARK[seen] in text for text in texts)
+    is_ordinary_csv = seen == "." and cells.delimiter == "," and "," not in others
+    if not has_both_marks and (others == {seen} or is_ordinary_csv):
         return seen
     if len(others) == 1:
-        mark = str(next(iter(others)))
-    elif not others and not mixed and seen == "." and cells.delimiter != ";":
+        (mark,) = others
+    elif not others and not has_both_marks and seen == "." and cells.delimiter != ";":
         mark = "."
     else:
         raise BlocklikError(
@@ -136,9 +163,9 @@ def _mark(cells: Cells, index: int, texts: Sequence[str], shown: dict[int, str |
 
 
 def _check_no_flags(cells: Cells, index: int, texts: Sequence[str], among_points: bool, key: str) -> None:
-    """NOAA writes a value and its quality flag as `+0123,1`."""
-    rows = (row for row, cell in enumerate(texts) if cell != "nan")
-    if (row := next(rows, None)) is None or not all(cell == "nan" or FLAGGED.fullmatch(cell) for cell in texts):
+    """Refuse, or warn of, a column whose commas may part a value from its quality flag, as NOAA's `+0123,1` does."""
+    row = next((row for row, cell in enumerate(texts) if cell != "nan"), None)
+    if row is None or not all(cell == "nan" or FLAGGED.fullmatch(cell) for cell in texts):
         return
     fix = f"If so, put the value in a column of its own, in its true units; if not, set {key} to ','."
     if any(re.match(r"[-+]?0\d|\+\d{4}", cell) for cell in texts):
@@ -147,8 +174,8 @@ def _check_no_flags(cells: Cells, index: int, texts: Sequence[str], among_points
         warn(f"{cells.cell(index, row)} was read with a decimal comma, but may be a value and its flag. {fix}")
 
 
-def _parse(texts: list[str], mark: str) -> np.ndarray:
-    """With an infinity for each cell that is no number."""
+def _parse_numbers(texts: list[str], mark: str) -> np.ndarray:
+    """Parse tidy texts as floats with this decimal mark. A text that is no number gives infinity."""
     # Most columns need no pattern: Python's correctly rounded parser takes them as they are.
     joined = "\n".join(texts)
     if OTHER_MARK[mark] not in joined and "_" not in joined:

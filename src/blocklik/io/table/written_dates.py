@@ -33,36 +33,50 @@ Refusal = Callable[[int, str], BlocklikError]  # from a text's position, and wha
 
 
 def shapes_of(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each text's number among the distinct shapes, and those: the texts with every digit a 1."""
+    """Group texts by their shape, which is the text with every digit a 1. Return each text's group, and the shapes."""
     ones = "\n".join(texts).translate(str.maketrans("023456789", "1" * 9)).split("\n")
     return pd.factorize(np.array(ones[: len(texts)], dtype=object))
 
 
 def parts_of_text(texts: np.ndarray, refusal: Refusal, key: str) -> pd.DataFrame:
-    """Of tidy texts. A part that a text lacks is NaN, as is an impossible clock."""
-    which, shapes = shapes_of(texts)
+    """Split tidy texts of dates into `PARTS`. A part that a text lacks is NaN, as is an impossible clock."""
+    shape_of_text, shapes = shapes_of(texts)
     parts = np.full((len(PARTS), len(texts)), np.nan)
-    for k, rows in pd.Series(which).groupby(which).indices.items():
-        match = next(filter(None, (re.fullmatch(form, shapes[k]) for form in FORMS)), None)
+    for k, rows in pd.Series(shape_of_text).groupby(shape_of_text).indices.items():
+        match = _match_date_form(shapes[k])
         if match is None or not month_number(match.groupdict().get("name", "1")):
-            raise refusal(rows[0], _fault(shapes[k], key))
+            raise refusal(rows[0], _why_no_date(shapes[k], key))
         letters = np.frombuffer("".join(texts[rows]).encode("ascii"), np.uint8).reshape(len(rows), -1)
-        for part, values in _read_shape(match, letters).items():
+        for part, values in _parts_of_one_shape(match, letters).items():
             parts[PARTS.index(part), rows] = values
     return pd.DataFrame(parts.T, columns=PARTS)
 
 
+def _match_date_form(shape: str) -> re.Match[str] | None:
+    """Match a text's shape with the first of the known forms of date that fits it."""
+    for form in FORMS:
+        match = re.fullmatch(form, shape)
+        if match:
+            return match
+    return None
+
+
 def parts_of_stamps(stamps: pd.DatetimeIndex) -> pd.DataFrame:
-    """Of pandas' own dates, which are in UTC if they have a zone."""
+    """Split pandas' own dates, which are in UTC if they have a zone, into `PARTS`."""
     clock = (stamps - stamps.normalize()) // pd.Timedelta(1, "us")
     parts = {"year": stamps.year, "month": stamps.month, "day": stamps.day, "clock": clock}
     return pd.DataFrame(parts, dtype=float).reindex(columns=PARTS)
 
 
-def _read_shape(match: re.Match[str], letters: np.ndarray) -> dict[str, np.ndarray | float]:
+def _parts_of_one_shape(match: re.Match[str], letters: np.ndarray) -> dict[str, np.ndarray | float]:
+    """Read the year, month, day, clock and zone from texts of one shape, at the places that `match` found.
+
+    `letters` has a row of ASCII codes for each text.
+    """
     found = {name: text for name, text in match.groupdict().items() if text}
 
     def number(name: str) -> np.ndarray:
+        """Read the digits in a named group of the match as a number for each text, or as 0 if it is absent."""
         start, end = match.span(name) if name in found else (0, 0)
         return (letters[:, start:end] - ord("0")) @ 10.0 ** np.arange(end - start)[::-1]
 
@@ -70,8 +84,11 @@ def _read_shape(match: re.Match[str], letters: np.ndarray) -> dict[str, np.ndarr
     is_sound = (minute < 60) & (second <= 60) & (number("zh") < 15) & (number("zm") < 60)
     if "half" in found:
         is_sound &= hour <= 12
-        hour = hour % 12 + 12 * (found["half"] == "p")
-    clock = 1e6 * (3600 * hour + 60 * minute + second) + number("f") * 10 ** (6 - len(found.get("f", "")))
+        hour = hour % 12
+        if found["half"] == "p":
+            hour = hour + 12
+    microseconds = number("f") * 10 ** (6 - len(found.get("f", "")))
+    clock = 1e6 * (3600 * hour + 60 * minute + second) + microseconds
     parts = {"day": 1.0} | {name: number(name) for name in PARTS if name in found}
     if "name" in found:
         parts["month"] = month_number(found["name"])
@@ -80,7 +97,8 @@ def _read_shape(match: re.Match[str], letters: np.ndarray) -> dict[str, np.ndarr
     return parts | {"clock": np.where(is_sound & (clock <= 864e8), clock, np.nan)}
 
 
-def _fault(shape: str, key: str) -> str:
+def _why_no_date(shape: str, key: str) -> str:
+    """Say why a text of this shape cannot be read as a date, and what the user should do."""
     if re.fullmatch(r"11?:11[1:.]* *([ap]m|z)?", shape):
         return "is a clock with no date: put the date and the clock in one column"
     if re.match(r"(11?[-/. ](11?|[a-z]{3,9})[-/. ]|[a-z]{3,9}[-/. ](11?,? )?)11(?![1:])", shape):
