@@ -129,6 +129,7 @@ class _ClassicHeader:
     """A reader of the header of netCDF's three classic formats, which differ in the widths of their integers."""
 
     def __init__(self, file: BinaryIO, version: int) -> None:
+        """Take a netCDF file that is open just after its signature, and set the widths that its version uses."""
         self.file = file
         self.count_width = 8 if version == 5 else 4
         self.offset_width = 4 if version == 1 else 8

@@ -50,6 +50,7 @@ class _FileEntries(dict[str, Any]):
         self.path = path
 
     def __missing__(self, key: str) -> Any:
+        """Report the file as damaged, since it lacks an entry that is asked for."""
         raise damaged(self.path, f"has no {key!r}")
 
 

@@ -246,11 +246,11 @@ def _days_from_parts(parts: pd.DataFrame, calendar: str, refusal: Refusal) -> np
     is_bare = parts["ahead"].isna()
     if is_bare.any() and not is_bare.all():
         raise refusal(int(is_bare.argmax()), "has no time zone, and other rows have one: give a zone to all or to none")
-    date_of_row, dates = pd.factorize((10_000 * parts["year"] + 100 * parts["month"] + parts["day"]).astype(int))
-    days = np.array([day_number(date // 10_000, date // 100 % 100, date % 100, calendar) for date in dates])[
-        date_of_row
-    ]
-    days = (days * DAY + (parts["clock"] - parts["ahead"].fillna(0)).to_numpy()) / DAY
+    as_yyyymmdd = (10_000 * parts["year"] + 100 * parts["month"] + parts["day"]).astype(int)
+    date_of_row, dates = pd.factorize(as_yyyymmdd)
+    whole_days = np.array([day_number(date // 10_000, date // 100 % 100, date % 100, calendar) for date in dates])
+    clock_in_utc = (parts["clock"] - parts["ahead"].fillna(0)).to_numpy()
+    days = (whole_days[date_of_row] * DAY + clock_in_utc) / DAY
     if np.isnan(days).any():
         raise refusal(int(np.isnan(days).argmax()), f"is no date and time of the {calendar} calendar: correct it")
     return days
