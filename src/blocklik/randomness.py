@@ -10,8 +10,10 @@ from blocklik.checks import whole_number
 
 
 def stream(seed: int, purpose: str, number: int = 0) -> np.random.Generator:
+    """Return the random generator for one purpose, and one numbered item of it, derived from the user's seed."""
     key = (zlib.crc32(purpose.encode()), number)
-    return np.random.default_rng(np.random.SeedSequence(whole_number("seed", seed, 0, math.inf), spawn_key=key))
+    seed = whole_number("seed", seed, at_least=0, at_most=math.inf)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def seed_from(numbers: np.ndarray) -> int:

@@ -58,7 +58,8 @@ def blockwise(
     >>> bl.blockwise(np.random.default_rng(0).random((100, 2)), blocks=4, neighbours=3)
     <Design bcl: 100 sites, 6 terms>
     """
-    points = (sites := place(xy, time, like)).measured
+    sites = place(xy, time, like)
+    points = sites.measured
     exactly_one("bcl", blocks=blocks, labels=labels)
     exactly_one("bcl", cutoff=cutoff, neighbours=neighbours)
     if labels is None:
@@ -67,9 +68,7 @@ def blockwise(
             raise BlocklikError(f"There are more blocks ({count:,}) than sites ({len(points):,}).")
         labels = kmeans_labels(points, count, seed)
     same_rows(xy=xy, labels=labels)
-    is_masked, labels = np.ma.is_masked(labels), np.asarray(labels)
-    if labels.shape != (len(points),) or is_masked or (labels != labels).any():
-        raise BlocklikError(f"labels needs one label, not missing, for each of the {len(points):,} sites.")
+    labels = _checked_labels(labels, len(points))
     _, block, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     members = np.split(np.argsort(block, kind="stable"), sizes.cumsum()[:-1])
     if len(members) == 1:
@@ -83,9 +82,19 @@ def blockwise(
         links = close_pairs(centres, cutoff, copies=int(sizes.mean()) + 1)[0]
         if not len(links):
             raise no_pairs_error(centres, cutoff, "blocks", neighbours=2)
-        report_left_out("bcl", cutoff, int(np.delete(sizes, links.ravel()).sum()), len(points))
-    unions = [np.concatenate([members[i], members[j]]) for i, j in np.unique(np.sort(links, axis=1), axis=0)]
+        unlinked_sizes = np.delete(sizes, links.ravel())
+        report_left_out("bcl", cutoff, int(unlinked_sizes.sum()), len(points))
+    distinct_links = np.unique(np.sort(links, axis=1), axis=0)
+    unions = [np.concatenate([members[i], members[j]]) for i, j in distinct_links]
     return sites.design("bcl", Dense(sites.points, unions))
+
+
+def _checked_labels(labels: ArrayLike, n: int) -> np.ndarray:
+    """Return the sites' block labels as an array, or refuse them unless each of the n sites has one."""
+    array = np.asarray(labels)
+    if array.shape != (n,) or np.ma.is_masked(labels) or (array != array).any():  # NaN differs from itself
+        raise BlocklikError(f"labels needs one label, not missing, for each of the {n:,} sites.")
+    return array
 
 
 def full(xy: ArrayLike, *, time: ArrayLike | None = None, like: Model | None = None) -> Design:
@@ -108,5 +117,6 @@ def full(xy: ArrayLike, *, time: ArrayLike | None = None, like: Model | None = N
     >>> bl.full(np.random.default_rng(0).random((100, 2))).terms
     1
     """
-    points = (sites := place(xy, time, like)).points
-    return sites.design("ml", Dense(points, [np.arange(len(points))]), is_joint_density=True)
+    sites = place(xy, time, like)
+    every_row = np.arange(len(sites.points))
+    return sites.design("ml", Dense(sites.points, [every_row]), is_joint_density=True)

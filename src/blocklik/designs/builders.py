@@ -21,6 +21,10 @@ BUILDERS: dict[str, Callable[..., Design]] = {
 
 
 def build_design(xy: np.ndarray, settings: Mapping[str, Any], **timing: Any) -> Design:
-    """`settings` holds `method` and the arguments of its function, and `timing` any `time` and `like`."""
+    """Build the design that one entry of a config's `methods` list describes.
+
+    `settings` holds `method` and the arguments of its function, and `timing` holds any `time` and `like`.
+    """
     arguments = dict(settings)
-    return BUILDERS[arguments.pop("method")](xy, **arguments, **timing)
+    builder = BUILDERS[arguments.pop("method")]
+    return builder(xy, **arguments, **timing)

@@ -43,6 +43,7 @@ class Design:
 
     @property
     def has_time(self) -> bool:
+        """Whether the sites have times."""
         return self.time_scale is not None
 
     @property
@@ -58,38 +59,45 @@ class Design:
 
     @cached_property
     def size(self) -> float:
+        """The weighted count N of the values whose densities the terms give."""
         return sum(part.size for part in self.parts)
 
     def sums(self, covariance: Covariance, values: np.ndarray) -> Sums:
-        return Sums.of(reduce(np.add, [part.sums(covariance, values) for part in self.parts]), self.size)
+        """Return the log-determinant D, the quadratic form Q of each row of `values`, and their derivatives."""
+        table = reduce(np.add, [part.sums(covariance, values) for part in self.parts])
+        return Sums.of(table, self.size)
 
     def information(self, covariance: Covariance) -> np.ndarray:
+        """Return the exact matrix of the i_ab, twice the expected information, with log(sill) first."""
         table = reduce(np.add, [part.information(covariance, self.n) for part in self.parts])
         return Sums.of(table, self.size).information
 
     def product(self, covariance: Covariance, stack: np.ndarray) -> np.ndarray:
-        """W stack."""
+        """Return the product of the weight matrix W and `stack`, where z' W z is the objective's quadratic form."""
         out = np.zeros(stack.shape)
         for part in self.parts:
             part.add_product(covariance, np.ascontiguousarray(stack), out)
         return out
 
     def diagonal(self, covariance: Covariance) -> np.ndarray:
-        """Of W."""
+        """Return the diagonal of the weight matrix W, where z' W z is the objective's quadratic form."""
         return reduce(np.add, [part.diagonal(covariance, self.n) for part in self.parts])
 
 
 def check_design(design: object) -> None:
+    """Refuse an argument that is not a Design."""
     if not isinstance(design, Design):
         raise BlocklikError(f"design must be a Design, such as `vecchia(xy, 30)`, and not {type(design).__name__}.")
 
 
 def check_neighbours(neighbours: int, available: int, of_what: str) -> None:
+    """Refuse to take more neighbours than there are other sites or blocks."""
     if neighbours > available:
         raise BlocklikError(f"neighbours is {neighbours:,}, but each has only {available:,} other {of_what}.")
 
 
 def report_left_out(method: str, cutoff: float, count: int, n: int) -> None:
+    """Warn if a cutoff leaves any of the n sites out of the design. `count` is how many it does."""
     if count:
         warn(
             f"{method} with cutoff {cutoff:g} leaves out {count:,} of {n:,} sites, which have no neighbour "

@@ -49,7 +49,8 @@ def pairwise(
     >>> bl.pairwise(np.random.default_rng(0).random((100, 2)), neighbours=5)
     <Design pcl: 100 sites, 500 terms>
     """
-    points = (sites := place(xy, time, like)).measured
+    sites = place(xy, time, like)
+    points = sites.measured
     exactly_one("pcl", cutoff=cutoff, neighbours=neighbours)
     if neighbours is not None:
         pairs = nearest_pairs(points, neighbours, "sites")
@@ -57,7 +58,8 @@ def pairwise(
     else:
         cutoff = positive_number("cutoff", cutoff)
         pairs, h = close_pairs(points, cutoff)
-        h = h if points is sites.points else distances(sites.points, pairs)
+        if points is not sites.points:
+            h = distances(sites.points, pairs)
         if not len(pairs):
             raise no_pairs_error(points, cutoff, "sites")
         used = appearances(pairs, len(points)).any(axis=0)
@@ -66,10 +68,13 @@ def pairwise(
 
 
 def nearest_pairs(points: np.ndarray, neighbours: int, of_what: str) -> np.ndarray:
-    """The rows (i, j) for each point i and each of its `neighbours` nearest j."""
+    """Return the pairs (i, j) of each point i with each of its `neighbours` nearest j.
+
+    `of_what` is what error messages call the points.
+    """
     neighbours = whole_number("neighbours", neighbours)
     check_neighbours(neighbours, len(points) - 1, of_what)
     count = len(points) * neighbours
     require_memory(48 * count, f"{count:,} pairs of {of_what}", "Use fewer neighbours.")
-    own = np.repeat(np.arange(len(points), dtype=np.int32), neighbours)
-    return np.column_stack([own, nearest_others(points, neighbours).ravel()])
+    firsts = np.repeat(np.arange(len(points), dtype=np.int32), neighbours)
+    return np.column_stack([firsts, nearest_others(points, neighbours).ravel()])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from blocklik.checks import whole_number
 from blocklik.designs.design import Design
+from blocklik.designs.evaluators.base import Evaluator
 from blocklik.designs.evaluators.conditionals import Conditionals, require_room_for
 from blocklik.designs.evaluators.dense import Dense
 from blocklik.designs.placement import Placement, place
@@ -44,19 +45,25 @@ def vecchia(xy: ArrayLike, neighbours: int = 30, *, time: ArrayLike | None = Non
 
 
 def vecchia_on(sites: Placement, neighbours: int) -> Design:
+    """Build Vecchia's design on sites that are already checked and placed."""
     head, rows, _ = ordered_neighbours(sites.measured, neighbours)
-    later = [Conditionals(sites.points, rows)] if len(rows) else []
-    return sites.design("vecchia", Dense(sites.points, [head]), *later, is_joint_density=True)
+    conditionals: list[Evaluator] = []
+    if len(rows):
+        conditionals.append(Conditionals(sites.points, rows))
+    return sites.design("vecchia", Dense(sites.points, [head]), *conditionals, is_joint_density=True)
 
 
 def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The head of the ordering, a row (neighbours..., site) for each later site, and each site's rank.
+    """Put the sites in max-min order, and find the nearest earlier ones on which each is conditioned.
+
+    It returns the head of the ordering, a row (neighbours..., site) for each later site, and each site's rank.
 
     The first `neighbours` + 1 sites are each given all before them, so their product is one joint density.
     The rows run in spatial order, not by rank, so that successive ones share sites in the cache.
     """
     neighbours = whole_number("neighbours", neighbours, at_most=math.inf)
-    order = maxmin_order(points, tree := build_tree(points))
+    tree = build_tree(points)
+    order = maxmin_order(points, tree)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
     if neighbours + 1 >= len(points):
@@ -64,7 +71,10 @@ def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray,
     require_room_for(len(points), neighbours)
     set_ranks(tree, ranks)
     later = tree.ranks > neighbours
-    queries, limits = tree.points[later], tree.ranks[later]
-    found = nearest_mixed(points, queries, nearest(tree, queries, neighbours, limits), ranks, limits)
-    del queries, limits  # of millions of sites, they would raise the peak of memory
-    return order[: neighbours + 1], np.column_stack([found, tree.rows[later].astype(np.int32)]), ranks
+    queries = tree.points[later]
+    limits = tree.ranks[later]
+    found = nearest(tree, queries, neighbours, limits)
+    found = nearest_mixed(points, queries, found, ranks, limits)
+    del queries, limits  # With millions of sites, these would raise the peak of memory.
+    rows = np.column_stack([found, tree.rows[later].astype(np.int32)])
+    return order[: neighbours + 1], rows, ranks

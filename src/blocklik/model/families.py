@@ -12,7 +12,7 @@ from blocklik.errors import BlocklikError
 
 @dataclass(frozen=True)
 class Family:
-    """A family with no `formula` is a closed form in `correlation.correlate`."""
+    """A family of correlation functions. One with no `formula` is a closed form in `correlation.correlate`."""
 
     title: str
     formula: Callable[..., np.ndarray] | None = None  # of u and the shapes, and smooth in all of them
@@ -22,7 +22,10 @@ class Family:
 
 
 def matern(u: np.ndarray, smoothness: float) -> np.ndarray:
-    """2^(1-ν) / Γ(ν) x^ν K_ν(x) with x = √(12ν) u, which tends to the Gaussian family as ν grows."""
+    """Return the Matérn correlation at u = distance / range, which tends to the Gaussian family as ν grows.
+
+    It is 2^(1-ν) / Γ(ν) x^ν K_ν(x), with x = √(12ν) u.
+    """
     from scipy.special import kv
 
     x = math.sqrt(12 * smoothness) * u
@@ -31,13 +34,15 @@ def matern(u: np.ndarray, smoothness: float) -> np.ndarray:
         # The factors overflow in both tails: near 0 (for large ν only) the series takes over.
         q = x**2 / 4
         series = 1 - q / (smoothness - 1) * (1 - q / (2 * (smoothness - 2))) if smoothness > 3 else 1.0
-    return np.where(np.isfinite(rho), rho, np.where(x < 1, series, 0.0))
+    in_tails = np.where(x < 1, series, 0.0)
+    return np.where(np.isfinite(rho), rho, in_tails)
 
 
 @lru_cache(64)
 def matern_rate(smoothness: float) -> float:
-    """At the range, `exponential` leaves 0.0498 and `matern32` 0.0493.
+    """Return the factor of u that makes the Matérn's range the practical one, where the correlation is about 0.05.
 
+    At the range, `exponential` leaves 0.0498 and `matern32` 0.0493.
     Aiming between these, rather than at 0.05, makes smoothness 0.5 and 1.5 those two families exactly. It also
     puts a kink at each, so the optimiser moves range / rate, on which the correlation depends smoothly.
     """
@@ -59,6 +64,7 @@ FAMILIES = {
 
 
 def family_named(name: object) -> Family:
+    """Return the correlation family of that name, or refuse a name that is none."""
     if not isinstance(name, str) or name not in FAMILIES:
         raise BlocklikError(f"There is no family {name!r}. Choose from {', '.join(FAMILIES)}.")
     return FAMILIES[name]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,20 +19,27 @@ _SMALLEST_PIVOT = 1e-13  # a conditional variance below this is rounding error
 
 
 def lower_covariance(points: np.ndarray, covariance: Covariance) -> np.ndarray:
-    """The lower triangle, in Fortran order. The rest is zeros that are never touched, and so take no memory."""
+    """Return the lower triangle of the points' covariance matrix, in Fortran order.
+
+    The rest is zeros that are never touched, and so take no memory.
+    """
     n = len(points)
     require_memory(
         8 * n**2,
         f"Exact algebra on {n:,} sites",
         "Pass `neighbours` for the sparse or local form; in the workflow, lower `scale.exact_up_to`.",
     )
-    matrix, columns = np.zeros((n, n)), covariance.stretched(points).T.copy()
-    run_in_ranges(lambda a, b: fill_upper(covariance, columns, matrix, a, b), n, 2e-9 * n)
+    matrix = np.zeros((n, n))
+    columns = covariance.stretched(points).T.copy()
+    run_in_ranges(partial(fill_upper, covariance, columns, matrix), n, seconds_each=2e-9 * n)
     return matrix.T
 
 
 def cholesky_factor(points: np.ndarray, model: Model) -> np.ndarray:
-    """Lower triangular, with zeros above. It is made in place, so that it takes one n x n array in all."""
+    """Return the Cholesky factor of the points' covariance matrix at unit sill, or refuse a singular one.
+
+    It is lower triangular, with zeros above. It is made in place, so that it takes one n x n array in all.
+    """
     factor = lower_covariance(points, standardised(model))
     if not tiled.cholesky(factor) or factor.diagonal().min() ** 2 < _SMALLEST_PIVOT:
         raise NotPositiveDefiniteError.of(model)
@@ -39,16 +47,17 @@ def cholesky_factor(points: np.ndarray, model: Model) -> np.ndarray:
 
 
 def cross_covariance(points: np.ndarray, others: np.ndarray, covariance: Covariance) -> np.ndarray:
-    """(1 - ω) ρ between distinct observations: a row for each of `points`, a column for each of `others`."""
+    """Return the covariances (1 - ω) ρ of distinct observations: a row for each of `points`, a column for `others`."""
     from scipy.spatial.distance import cdist
 
     both = covariance.stretched(np.vstack([points, others]))
-    return (1 - covariance.share) * covariance.correlation(cdist(both[: len(points)], both[len(points) :]))
+    h = cdist(both[: len(points)], both[len(points) :])
+    return (1 - covariance.share) * covariance.correlation(h)
 
 
 @helper
 def distances_to_later(columns: np.ndarray, i: int, scratch: np.ndarray) -> np.ndarray:
-    """From point i to each point after it, written in `scratch`."""
+    """Return the distances from point i to each point after it, which are written in `scratch`."""
     x, y, z = columns[0, i + 1 :], columns[1, i + 1 :], columns[2, i + 1 :]
     x0, y0, z0 = columns[0, i], columns[1, i], columns[2, i]
     for k in range(len(x)):
@@ -61,6 +70,7 @@ def distances_to_later(columns: np.ndarray, i: int, scratch: np.ndarray) -> np.n
 
 @kernel
 def fill_upper(covariance: Covariance, columns: np.ndarray, matrix: np.ndarray, start: int, stop: int) -> None:
+    """Fill the rows `start` to `stop` of a unit-sill covariance matrix, on and above its diagonal."""
     scratch, slope = np.empty(len(matrix)), np.empty(len(matrix))
     for i in range(start, stop):
         row = matrix[i, i + 1 :]

@@ -18,6 +18,7 @@ from blocklik.model.parameter import Parameter, as_axis
 
 
 def declare(*traits: Any, default: Any = MISSING, kw_only: bool = False, **more: Any) -> Any:
+    """Return a dataclass field that declares a model's parameter. `traits` and `more` are those of `Parameter`."""
     return field(default=default, kw_only=kw_only, metadata={"parameter": Parameter(*traits, **more)})
 
 
@@ -132,23 +133,32 @@ class Model:
     distribution: ClassVar[str] = "gaussian"  # a subclass has another, and may declare further parameters
 
     def __post_init__(self) -> None:
+        """Check the parameters, alone and together, and store them as floats."""
         shapes = family_named(self.family).shapes
         for name, parameter in self.declarations().items():
-            if parameter.acts_on == "formula" and (getattr(self, name) is None) == (name in shapes):
-                has = f"needs a {name}" if name in shapes else f"has no {name} to set"
-                raise BlocklikError(f"The family {self.family} {has}.")
-            if getattr(self, name) is not None or name in ALWAYS:
-                object.__setattr__(self, name, _checked(name, parameter, getattr(self, name)))
+            value = getattr(self, name)
+            if parameter.acts_on == "formula":
+                if name in shapes and value is None:
+                    raise BlocklikError(f"The family {self.family} needs a {name}.")
+                if name not in shapes and value is not None:
+                    raise BlocklikError(f"The family {self.family} has no {name} to set.")
+            if value is not None or name in ALWAYS:
+                object.__setattr__(self, name, _checked_value(name, parameter, value))
         if not 0 < self.sill < math.inf:
             raise BlocklikError("The variance or the nugget must be above 0.")
-        if self.angle is not None and not (self.ratio is not None and self.ratio <= 1):
+        if self.angle is not None and (self.ratio is None or self.ratio > 1):
             raise BlocklikError("With an angle, the ratio is the minor range over the major: give one of at most 1.")
-        fixed = shapes if self.fixed is None else [self.fixed] if isinstance(self.fixed, str) else self.fixed
-        if unknown := [name for name in fixed if name not in self.parameters]:
-            raise BlocklikError(f"fixed names {unknown[0]!r}, and this model has {', '.join(self.parameters)}.")
+        held = self._checked_fixed()
         # The default stays None, so that `dataclasses.replace` can change the family.
-        held = tuple(name for name in self.declarations() if name in fixed)
         object.__setattr__(self, "fixed", None if held == shapes else held)
+
+    def _checked_fixed(self) -> tuple[str, ...]:
+        """Return the names of the fixed parameters in the order of their declaration, and refuse unknown ones."""
+        fixed = [self.fixed] if isinstance(self.fixed, str) else self.held
+        unknown = [name for name in fixed if name not in self.parameters]
+        if unknown:
+            raise BlocklikError(f"fixed names {unknown[0]!r}, and this model has {', '.join(self.parameters)}.")
+        return tuple(name for name in self.declarations() if name in fixed)
 
     def __repr__(self) -> str:
         arguments = (f"{name}={value!r}" for name, value in record_of(self).items() if name != "distribution")
@@ -157,10 +167,11 @@ class Model:
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that this model has, by name."""
-        return {name: value for name in self.declarations() if (value := getattr(self, name)) is not None}
+        return {name: getattr(self, name) for name in self.declarations() if getattr(self, name) is not None}
 
     @property
     def held(self) -> tuple[str, ...]:
+        """The names of the parameters that are given and not estimated. By default they are the family's shapes."""
         return family_named(self.family).shapes if self.fixed is None else self.fixed
 
     @property
@@ -175,16 +186,17 @@ class Model:
 
     @property
     def is_gaussian(self) -> bool:
+        """Whether the field is Gaussian, and not wrapped or skew."""
         return self.distribution == "gaussian"
 
     @classmethod
     @cache
     def declarations(cls) -> dict[str, Parameter]:
-        """Every parameter that a model of this class may have."""
-        return {each.name: each.metadata["parameter"] for each in fields(cls) if each.metadata}
+        """Return the declaration of every parameter that a model of this class may have, by name."""
+        return {attribute.name: attribute.metadata["parameter"] for attribute in fields(cls) if attribute.metadata}
 
     def declared(self, name: str) -> Parameter:
-        """A parameter as it is in this model. Beside an angle, the ratio ends at 1."""
+        """Return a parameter's declaration as it applies to this model. Beside an angle, the ratio ends at 1."""
         parameter = self.declarations()[name]
         if name == "ratio" and self.angle is not None:
             return replace(
@@ -228,7 +240,8 @@ class Model:
 
         h = np.abs(distances)
         if direction is not None and self.ratio is not None:
-            turn = np.radians(finite_array("direction", direction) - (90 if self.angle is None else self.angle))
+            major_axis = 90 if self.angle is None else self.angle
+            turn = np.radians(finite_array("direction", direction) - major_axis)
             try:
                 h = h * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
             except ValueError:
@@ -241,35 +254,45 @@ class Model:
 
 
 PARAMETERS = Model.declarations()
-ALWAYS = tuple(each.name for each in fields(Model) if each.metadata and each.default is MISSING)
+# Every model has these parameters: the nugget, the variance and the range.
+ALWAYS = tuple(attribute.name for attribute in fields(Model) if attribute.metadata and attribute.default is MISSING)
 
 
 def lag_map(values: Mapping[str, float]) -> np.ndarray | None:
-    """The matrix that turns a lag into one of an isotropic model with the same range. None if it is that already."""
+    """Return the matrix that turns a lag into one of an isotropic model with the same range.
+
+    `values` are a model's parameters. The result is None if that model is isotropic and has no time range.
+    """
     if "ratio" not in values and "time_range" not in values:
         return None
     matrix = np.diag([1, 1, 1, values["range"] / values["time_range"]]) if "time_range" in values else np.eye(3)
     if "angle" in values:
-        east, north = math.sin(math.radians(values["angle"])), math.cos(math.radians(values["angle"]))
-        matrix[:2, :2] += (1 / values["ratio"] - 1) * np.outer([north, -east], [north, -east])
+        azimuth = math.radians(values["angle"])
+        minor_axis = [math.cos(azimuth), -math.sin(azimuth)]
+        matrix[:2, :2] += (1 / values["ratio"] - 1) * np.outer(minor_axis, minor_axis)
     elif "ratio" in values:
         matrix[2, 2] = 1 / values["ratio"]
     return matrix
 
 
 def anisotropy_parameters(coordinates: int) -> tuple[str, ...]:
+    """Return the names of the parameters that set anisotropy on sites with that many coordinates."""
     if coordinates == 1:
         raise BlocklikError("Sites on a line have one direction, so their model cannot be anisotropic.")
     return ("ratio", "angle") if coordinates == 2 else ("ratio",)
 
 
 def check_is_model(model: object, name: str = "model") -> None:
+    """Refuse an argument that is not a Model."""
     if not isinstance(model, Model):
         raise BlocklikError(f"{name} must be a Model, such as a fit's `.model`, and not {type(model).__name__}.")
 
 
 def check_model(model: Model, coordinates: int, timed: bool = False, gaussian: bool = True) -> None:
-    """That it is a model, and one for sites with that many coordinates, and with times or without."""
+    """Refuse a model that does not suit sites with that many coordinates, and with times or without.
+
+    It also refuses one with a Box-Cox power, and one that is not Gaussian unless `gaussian` is false.
+    """
     check_is_model(model)
     if gaussian and not model.is_gaussian:
         raise BlocklikError(
@@ -286,7 +309,10 @@ def check_model(model: Model, coordinates: int, timed: bool = False, gaussian: b
             "analysis that it came from, or give values on the transformed scale and a Model without the power."
         )
     given = tuple(name for name in model.parameters if model.declared(name).acts_on == "lags")
-    if given and given != (needed := anisotropy_parameters(coordinates)):
+    if not given:
+        return
+    needed = anisotropy_parameters(coordinates)
+    if given != needed:
         raise BlocklikError(
             f"On sites with {coordinates} coordinates, anisotropy is set by {' and '.join(needed)}. "
             f"This model has {' and '.join(given)}."
@@ -294,7 +320,7 @@ def check_model(model: Model, coordinates: int, timed: bool = False, gaussian: b
 
 
 def covariance_part(model: Model) -> Model:
-    """The Gaussian model, without what acts on the values."""
+    """Return the Gaussian model of the covariance alone, without what acts on the values, such as a power or skew."""
     kept = {name: value for name, value in model.parameters.items() if model.declared(name).acts_on != "values"}
     return Model(model.family, **kept, fixed=tuple(name for name in model.held if name in kept))
 
@@ -311,21 +337,31 @@ def without_power(model: Model) -> Model:
 
 
 def reported(model: Model) -> list[str]:
-    """The parameters that get a column of estimates: the paper's three, and whichever others are estimated."""
+    """Return the parameters that get a column of estimates: the paper's three, and any others that are estimated."""
     return [name for name in model.parameters if name in ALWAYS or name in model.estimated]
 
 
 def record_of(model: Model) -> dict[str, Any]:
-    """The arguments that make it, as they are stored and shown. `smoothness` is always among them."""
-    record = {"family": model.family, **model.parameters, "smoothness": model.smoothness}
-    record |= {} if model.is_gaussian else {"distribution": model.distribution}
-    return record if model.fixed is None else record | {"fixed": model.held}
+    """Return the arguments that make a model, as they are stored and shown. `smoothness` is always among them."""
+    record: dict[str, Any] = {"family": model.family, **model.parameters, "smoothness": model.smoothness}
+    if not model.is_gaussian:
+        record["distribution"] = model.distribution
+    if model.fixed is not None:
+        record["fixed"] = model.held
+    return record
 
 
-def _checked(name: str, parameter: Parameter, given: object) -> float:
-    value, (low, high) = real_number(f"The {name}", given), parameter.valid
+def _checked_value(name: str, parameter: Parameter, given: object) -> float:
+    """Return a parameter's value as a float, or refuse it if it is not valid. An angle is reduced to 0..180."""
+    value = real_number(f"The {name}", given)
+    low, high = parameter.valid
     if not (math.isfinite(value) and low <= value <= high):
-        wanted = f"from {low:g} to {high:g}" if high < math.inf else "finite" + " and not negative" * (low == 0)
+        if high < math.inf:
+            wanted = f"from {low:g} to {high:g}"
+        elif low == 0:
+            wanted = "finite and not negative"
+        else:
+            wanted = "finite"
         raise BlocklikError(f"The {name} must be {wanted}, not {value}.")
     if value == low == 0 and parameter.edge != 0:
         raise BlocklikError(f"The {name} must be above 0.")

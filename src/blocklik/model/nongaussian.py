@@ -46,6 +46,7 @@ class WrappedModel(Model):
     distribution = "wrapped"
 
     def __post_init__(self) -> None:
+        """Check the parameters as `Model` does, and refuse a sill that is too large to be in radians²."""
         super().__post_init__()
         if self.sill > WIDEST_SILL * (1 + 1e-9):
             raise BlocklikError(
@@ -54,6 +55,7 @@ class WrappedModel(Model):
             )
 
     def declared(self, name: str) -> Parameter:
+        """Return a parameter's declaration, with the units and the warning that suit directions."""
         parameter = super().declared(name)
         if name == "variance":
             words = "The variance is on a bound: the directions look like noise, or turn too often for these sites."
@@ -83,9 +85,11 @@ class WrappedModel(Model):
         return -np.expm1(-covariance_part(self).semivariogram(distances, direction, lag))
 
     def latent(self) -> list[Model]:
+        """Return the model of the one Gaussian field, W, that is wrapped to make the directions."""
         return [covariance_part(self)]
 
     def composed(self, fields: list[np.ndarray]) -> np.ndarray:
+        """Turn values of the latent Gaussian field, in radians, into directions from 0 up to 360 degrees."""
         return as_bearing(np.degrees(fields[0]))
 
 
@@ -129,8 +133,12 @@ class SkewModel(Model):
     distribution = "skew"
 
     def declared(self, name: str) -> Parameter:
+        """Return a parameter's declaration, with the warning about the variance that suits a skew field."""
+        parameter = super().declared(name)
+        if name != "variance":
+            return parameter
         words = "The variance is on its lower bound: the correlation is all in the skewed part."
-        return replace(super().declared(name), at_bound=words) if name == "variance" else super().declared(name)
+        return replace(parameter, at_bound=words)
 
     def semivariogram(
         self, distances: ArrayLike, direction: ArrayLike | None = None, lag: ArrayLike | None = None
@@ -152,27 +160,31 @@ class SkewModel(Model):
         >>> bl.SkewModel("exponential", 0.1, 1, 300, skew=2).semivariogram(np.array([0, 3000])).round(2)
         array([0.1 , 2.55])
         """
-        rho = 1 - self.latent()[1].semivariogram(distances, direction, lag)
+        _, skewing_field = self.latent()
+        rho = 1 - skewing_field.semivariogram(distances, direction, lag)
         return self.nugget + self.covariance_at(np.ones(1))[0] - self.covariance_at(rho)
 
     def covariance_at(self, rho: np.ndarray) -> np.ndarray:
-        """Of two values whose X have the correlation ρ."""
+        """Return the covariance of two distinct values whose latent fields have the correlation ρ."""
         angle = np.arcsin(rho.clip(0, 1))
         return self.variance * rho + self.skew**2 * 2 / math.pi * (rho * angle - 2 * np.sin(angle / 2) ** 2)
 
     def moments(self) -> tuple[float, float]:
-        """The variance and the skewness of one value."""
+        """Return the variance and the skewness of one value."""
         total = self.sill + (1 - HALF_NORMAL_MEAN**2) * self.skew**2
         return total, (2 - math.pi / 2) * (HALF_NORMAL_MEAN * self.skew / math.sqrt(total)) ** 3
 
     def latent(self) -> list[Model]:
-        return [gaussian := covariance_part(self), replace(gaussian, nugget=0.0, variance=1.0)]
+        """Return the models of the two independent Gaussian fields, W and X, of which the skew field is made."""
+        gaussian = covariance_part(self)
+        return [gaussian, replace(gaussian, nugget=0.0, variance=1.0)]
 
     def composed(self, fields: list[np.ndarray]) -> np.ndarray:
+        """Turn values of the two latent Gaussian fields, W and X, into those of the skew field W + skew |X|."""
         return fields[0] + self.skew * np.abs(fields[1])
 
 
-MODEL_CLASSES = {each.distribution: each for each in (Model, WrappedModel, SkewModel)}
+MODEL_CLASSES = {model_class.distribution: model_class for model_class in (Model, WrappedModel, SkewModel)}
 
 
 def model_of(record: Mapping[str, Any]) -> Model:

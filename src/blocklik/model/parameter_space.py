@@ -1,4 +1,4 @@
-"""The coordinates in which a model's parameters are sought: one for each derivative that the evaluators return.
+"""The coordinates in which the optimiser moves a model's parameters: one for each derivative of the evaluators.
 
 The first is the nugget's share of the sill. If the nugget or the variance is fixed above 0, the sill follows from
 that share and cannot be profiled out; the first coordinate is then the log of the sill over the fixed part.
@@ -6,7 +6,9 @@ The second is the log of a range. The others are the estimated parameters on the
 a ratio and an angle are the polar coordinates of a point in a plane, whose origin is isotropy. The optimiser
 moves that point, and so passes through isotropy, where the angle has no meaning.
 
-The evaluators' slope for the range stretches every lag, time included. `ParameterSpace.unmix` takes the time range's from it.
+The evaluators' slope for the range stretches every lag, time included. `ParameterSpace.unmix` takes the time range's
+from it.
+from it.
 """
 
 import math
@@ -24,31 +26,47 @@ RANGES = ("range", "time_range")  # whose bounds and starts come from the sites
 _LARGEST_SILL = 60.0  # the log of the sill over its fixed part
 
 
+def _further_parameters(model: Model) -> list[str]:
+    """Return the parameters that have a coordinate after the share and the range: of anisotropy, time and shape.
+
+    A time range has one even if it is fixed, since the evaluators' slope for the range stretches time too.
+    """
+    of_lags = [name for name in model.estimated if model.declared(name).acts_on == "lags"]
+    of_time = [name for name in model.parameters if model.declared(name).acts_on == "time"]
+    of_formula = [name for name in model.estimated if model.declared(name).acts_on == "formula"]
+    return of_lags + of_time + of_formula
+
+
 class ParameterSpace:
-    """`model` gives the family, the parameters, and the values of those that are fixed."""
+    """The map between a model's parameters and the optimiser's coordinates.
+
+    `model` gives the family, the parameters, and the values of those that are fixed.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.family = model, FAMILIES[model.family]
+        """Decide which coordinates the model's parameters need, and which of those are free to move."""
+        self.model = model
+        self.family = FAMILIES[model.family]
         self.parameters = {name: model.declared(name) for name in model.parameters}
         self.given = {name: model.parameters[name] for name in model.held}
-        self.further = [
-            name
-            for kind in ("lags", "time", "formula")
-            for name in (model.parameters if kind == "time" else model.estimated)
-            if self.parameters[name].acts_on == kind
-        ]
+        self.further = _further_parameters(model)
+        # If this is true, the ratio and the angle are moved together, as a point in a plane.
         self.is_plane = {"range", "ratio", "angle"} <= set(model.estimated)
+        # The anchor is the part of the sill that is fixed above 0, if one is.
         self.anchor = next((name for name in ("variance", "nugget") if self.given.get(name)), None)
 
-        shares = [name for name in ("nugget", "variance") if name not in self.given]
-        self.is_free = np.array(
-            [len(shares) > (self.anchor is None), *(name not in self.given for name in ("range", *self.further))]
-        )
-        self.names = [shares, ["range"], *([name] for name in self.further)]  # that each coordinate stands for
+        free_parts = [name for name in ("nugget", "variance") if name not in self.given]
+        is_first_free = len(free_parts) == (2 if self.anchor is None else 1)
+        are_others_free = [name not in self.given for name in ("range", *self.further)]
+        self.is_free = np.array([is_first_free, *are_others_free])
+
+        # These are the parameters that each coordinate stands for.
+        self.names = [free_parts, ["range"], *([name] for name in self.further)]
         if self.is_plane:
             self.names[2] = self.names[3] = ["ratio", "angle"]
 
-        self.unmix = None  # from a row of the evaluators' value and derivatives to those of the coordinates
+        # This matrix turns a row of the evaluators' value and derivatives into those of the coordinates.
+        self.unmix = None
         if "time_range" in self.further:
             self.unmix = np.eye(len(self.names) + 1)
             self.unmix[3 + self.further.index("time_range"), 2] = -1.0
@@ -57,28 +75,37 @@ class ParameterSpace:
         self._shape = None if self.further else standardised(model)
 
     def bounds(self, of_ranges: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
-        """A coordinate that is fixed has equal bounds."""
-        sought = {name: each.search_bounds for name, each in self.parameters.items()} | dict(of_ranges)
-        second, *further = (self.parameters[name].to_scale(np.array(sought[name])) for name in ("range", *self.further))
+        """Return the lower and upper search bounds of the coordinates, given those of the ranges.
+
+        A coordinate that is fixed has equal bounds.
+        """
+        search_bounds = {name: parameter.search_bounds for name, parameter in self.parameters.items()}
+        search_bounds.update(of_ranges)
+        first = (0.0, _LARGEST_SILL if self.anchor else 1.0)
+        second = self.parameters["range"].to_scale(np.array(search_bounds["range"]))
+        further = [self.parameters[name].to_scale(np.array(search_bounds[name])) for name in self.further]
         if self.is_plane:
-            further[0] = further[1] = (further[0][0], -further[0][0])
-        bounds = np.array([(0.0, _LARGEST_SILL if self.anchor else 1.0), second, *further])
+            lowest_log_ratio = further[0][0]
+            further[0] = further[1] = (lowest_log_ratio, -lowest_log_ratio)
+        bounds = np.array([first, second, *further])
         bounds[~self.is_free] = self.point(self.model.parameters)[~self.is_free, None]
         return bounds[:, 0].copy(), bounds[:, 1].copy()
 
     def point(self, values: Mapping[str, float]) -> np.ndarray:
-        """Fixed parameters keep their own values."""
+        """Return the optimiser's coordinates for these values of the parameters. Fixed ones keep their own values."""
         values = {**values, **self.given}
         sill = values["nugget"] + values["variance"]
         first = math.log(sill / values[self.anchor]) if self.anchor else values["nugget"] / sill
         values |= {name: values[name] / factor for name, factor in self._range_factors(values).items()}
         further = [self.parameters[name].to_scale(values[name]) for name in self.further]
         if self.is_plane:
-            further[:2] = further[0] * np.array([-math.cos(2 * further[1]), -math.sin(2 * further[1])])
-        return np.array([first, math.log(values["range"]) if self.is_free[1] else 0.0, *further])
+            log_ratio, angle = further[:2]
+            further[:2] = log_ratio * np.array([-math.cos(2 * angle), -math.sin(2 * angle)])
+        second = math.log(values["range"]) if self.is_free[1] else 0.0
+        return np.array([first, second, *further])
 
     def values(self, point: np.ndarray, sill: float = 1.0) -> dict[str, float]:
-        """`sill` counts only where it is free."""
+        """Return the parameters' values at a point of the optimiser's coordinates. `sill` counts only if it is free."""
         first, second, *further = point.tolist()
         values = {
             name: self.parameters[name].from_scale(place) for name, place in zip(self.further, further, strict=True)
@@ -92,14 +119,18 @@ class ParameterSpace:
             parts = {"nugget": rest, "variance": rest}
         else:
             parts = {"nugget": first * sill, "variance": (1 - first) * sill}
-        return parts | values | {name: values[name] * factor for name, factor in self._range_factors(values).items()}
+        ranges = {name: values[name] * factor for name, factor in self._range_factors(values).items()}
+        return parts | values | ranges
 
     def sill(self, point: np.ndarray) -> float | None:
-        """None where it is free."""
+        """Return the sill that a fixed nugget or variance implies at this point, or None if the sill is free."""
         return self.given[self.anchor] * math.exp(point[0]) if self.anchor else None
 
     def covariance(self, point: np.ndarray, slopes: bool = True) -> Covariance:
-        """The further slopes are central differences of two small things: the map of the lags, and the table of ρ."""
+        """Return the unit-sill covariance at a point, and with `slopes` all that its further derivatives need.
+
+        The further slopes are central differences of two small things: the map of the lags, and the table of ρ.
+        """
         if self._shape is not None and self.anchor is None and self.is_free[1]:
             return self._shape.at(point[0], math.exp(point[1]))
         values = self.values(point)
@@ -107,52 +138,87 @@ class ParameterSpace:
         covariance = covariance_of(self.model.family, values, share)
         if not (slopes and self.further):
             return covariance
-        tables, lags = list(covariance.tables), list(covariance.lags)
+        tables = list(covariance.tables)
+        lags = list(covariance.lags)
         for name, axis in zip(self.further, np.eye(len(point))[2:], strict=True):
-            if (kind := self.parameters[name].acts_on) == "time":
+            acts_on = self.parameters[name].acts_on
+            if acts_on == "time":
                 lags.append(np.diag([0.0, 0.0, 0.0, 1.0]))
-                continue
-            step = _STEPS[kind]
-            sides = [self.values(point + sign * step * axis) for sign in (1, -1)]
-            stretches = [(side, values["range"] / side["range"]) for side in sides]
-            if kind == "formula":
-                above, below = (table_of(self.model.family, *each) for each in stretches)
-                tables.append((above - below) / (2 * step))
+            elif acts_on == "formula":
+                tables.append(self._table_slope(point, axis, values["range"]))
             else:
-                above, below = (np.multiply(lag_map(side), stretch) for side, stretch in stretches)  # type: ignore[arg-type]
-                change = (below - above) / (2 * step) @ np.linalg.inv(lags[0])
-                lags.append((change + change.T) / 2)
+                lags.append(self._lag_slope(point, axis, values["range"], lags[0]))
         return covariance._replace(
             tables=np.array(tables) if tables else covariance.tables,
             lags=np.array(lags) if lags else covariance.lags,
             derivatives=len(point),
         )
 
+    def _table_slope(self, point: np.ndarray, axis: np.ndarray, range_: float) -> np.ndarray:
+        """Return the table of ρ's derivative along a shape's coordinate, by central differences about `point`.
+
+        A step can move the range too, so each side is stretched back to `range_`, the range at the point.
+        """
+        step = _STEPS["formula"]
+        above = self.values(point + step * axis)
+        below = self.values(point - step * axis)
+        table_above = table_of(self.model.family, above, range_ / above["range"])
+        table_below = table_of(self.model.family, below, range_ / below["range"])
+        return (table_above - table_below) / (2 * step)
+
+    def _lag_slope(self, point: np.ndarray, axis: np.ndarray, range_: float, matrix: np.ndarray) -> np.ndarray:
+        """Return the matrix S of `further_slopes`: how an anisotropy coordinate turns and stretches the lags.
+
+        It is a central difference about `point`, where the range is `range_` and the map of the lags is `matrix`.
+        """
+        step = _STEPS["lags"]
+        above = self.values(point + step * axis)
+        below = self.values(point - step * axis)
+        map_above = np.asarray(lag_map(above)) * (range_ / above["range"])
+        map_below = np.asarray(lag_map(below)) * (range_ / below["range"])
+        change = (map_below - map_above) / (2 * step) @ np.linalg.inv(matrix)
+        return (change + change.T) / 2
+
     def first_direction(self, point: np.ndarray) -> tuple[float, float]:
-        """How the first coordinate moves log(sill) and the share. Each other one is an evaluator's derivative."""
+        """Return the derivatives of log(sill) and of the nugget's share in the first coordinate.
+
+        Each other coordinate is one of the evaluators' derivatives.
+        """
         if self.anchor is None:
             return 0.0, 1.0
         return 1.0, math.exp(-point[0]) * (1 if self.anchor == "variance" else -1)
 
     def jacobian(self, point: np.ndarray, sill: float) -> np.ndarray:
-        """Of the estimated parameters: by log(sill) where that is free, then by the free coordinates."""
-        steps = 1e-6 * np.eye(len(point) + 1)[[self.anchor is None, *self.is_free]]
-        sides = [[self.values(point + s[1:], sill * math.exp(s[0])) for s in (step, -step)] for step in steps]
-        rows = [
-            [self.parameters[name].difference(above[name], below[name]) for above, below in sides]
-            for name in self.model.estimated
-        ]
+        """Return the derivatives of the estimated parameters, a row for each, by central differences.
+
+        The columns are for log(sill), where that is free, and then for the free coordinates.
+        """
+        is_moved = [self.anchor is None, *self.is_free]
+        steps = 1e-6 * np.eye(len(point) + 1)[is_moved]
+        sides = []
+        for step in steps:
+            above = self.values(point + step[1:], sill * math.exp(step[0]))
+            below = self.values(point - step[1:], sill * math.exp(-step[0]))
+            sides.append((above, below))
+        rows = []
+        for name in self.model.estimated:
+            parameter = self.parameters[name]
+            rows.append([parameter.difference(above[name], below[name]) for above, below in sides])
         return np.array(rows) / 2e-6
 
     def off_isotropy(self) -> dict[str, float]:
-        """The model's values, but with a ratio short of 1 where the angle needs that to have a derivative."""
+        """Return the model's values, with a ratio short of 1 if an estimated angle needs that to have a derivative."""
         values = self.model.parameters
         return values | {"ratio": min(values["ratio"], 0.999)} if "angle" in self.further else values
 
     def _range_factors(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Each range over the one that is sought, on which the correlation depends smoothly."""
+        """Return the factor by which each of the model's ranges exceeds the one that the optimiser moves.
+
+        The correlation depends smoothly on the optimiser's. A range that needs no factor is left out.
+        """
         factors = {"range": values["ratio"] ** -0.5} if self.is_plane else {}
-        if any(name in self.further for name in self.family.shapes) and self.given.keys().isdisjoint(RANGES):
+        estimates_shape = any(name in self.further for name in self.family.shapes)
+        if estimates_shape and self.given.keys().isdisjoint(RANGES):
             rate = self.family.rate(*(values[name] for name in self.family.shapes))
             return {name: rate * factors.get(name, 1.0) for name in RANGES if name in values}
         return factors

@@ -1,6 +1,6 @@
 """From what a user asks of a fit to the parameters that it has. The config and `fit` share these checks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from blocklik.errors import BlocklikError
@@ -18,23 +18,19 @@ def requested_model(
     timed: bool = False,
     kind: type[Model] = Model,
 ) -> Model:
-    """A model with the given parameters at their values, and named in `fixed`. The others are at their starts."""
+    """Check what a user asks of a fit, and return a model with the parameters that the fit will have.
+
+    Those that are given are at their values, and are named in its `fixed`. The others are at their starts.
+    """
     if not isinstance(fixed, Mapping | None):
         raise BlocklikError(f"fixed must give a value for each name, as in {{'nugget': 0}}, not {fixed!r}.")
     if anisotropy not in (True, False):
         raise BlocklikError(f"anisotropy must be true or false, not {anisotropy!r}. Values go in `fixed`.")
-    given, known = dict(fixed or {}), kind.declarations()
-    if smoothness is not None and given.setdefault("smoothness", smoothness) is not smoothness:
-        raise BlocklikError("The smoothness is given twice, by itself and in `fixed`. Give it once.")
-    for name, value in given.items():
-        if name not in known:
-            raise BlocklikError(f"fixed names {name!r}, which is no parameter. Choose from {', '.join(known)}.")
-        if value is None:
-            raise BlocklikError(f"fixed gives {name} no value. Leave it out to have it estimated.")
-    if given.get("variance") == 0:
-        raise BlocklikError("With the variance fixed at 0 there is no spatial covariance to estimate.")
+    known = kind.declarations()
+    given = _given_values(fixed, smoothness, known)
 
-    names = [*ALWAYS, *family_named(family).shapes, *(known.keys() - Model.declarations())]
+    of_distribution = known.keys() - Model.declarations()
+    names = [*ALWAYS, *family_named(family).shapes, *of_distribution]
     if transform == "boxcox":
         names.append("power")
     elif "power" in given:
@@ -52,11 +48,31 @@ def requested_model(
         raise BlocklikError("On three coordinates, as with chordal sites, anisotropy has a ratio and no angle.")
     if given.get("ratio") == 1 and "angle" in names and "angle" not in given:
         raise BlocklikError("At a ratio of 1 the angle means nothing. For an isotropic model, ask for no anisotropy.")
-    return kind(family, **{name: known[name].start for name in names} | given, fixed=tuple(given))
+    starts = {name: known[name].start for name in names}
+    return kind(family, **(starts | given), fixed=tuple(given))
+
+
+def _given_values(
+    fixed: Mapping[str, float] | None, smoothness: float | None, known: Collection[str]
+) -> dict[str, float]:
+    """Return the values at which a user holds parameters, or refuse them if they cannot be held."""
+    given = dict(fixed or {})
+    if smoothness is not None:
+        given.setdefault("smoothness", smoothness)
+        if given["smoothness"] is not smoothness:
+            raise BlocklikError("The smoothness is given twice, by itself and in `fixed`. Give it once.")
+    for name, value in given.items():
+        if name not in known:
+            raise BlocklikError(f"fixed names {name!r}, which is no parameter. Choose from {', '.join(known)}.")
+        if value is None:
+            raise BlocklikError(f"fixed gives {name} no value. Leave it out to have it estimated.")
+    if given.get("variance") == 0:
+        raise BlocklikError("With the variance fixed at 0 there is no spatial covariance to estimate.")
+    return given
 
 
 def options_of(model: Model) -> dict[str, Any]:
-    """The arguments with which `fit` estimates what this model has, and holds what it holds."""
+    """Return the arguments with which `fit` estimates what this model estimates, and holds what it holds."""
     return {
         "family": model.family,
         "anisotropy": any(model.declared(name).acts_on == "lags" for name in model.parameters),

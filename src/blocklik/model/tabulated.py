@@ -23,10 +23,12 @@ _ONE_BITS = 1023 << 52
 
 
 def tabulate(correlation: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Coefficients, a row per piece. A fit makes a table at each step, so the formula is called at few places:
-    one long polynomial for each doubling, which a fixed matrix cuts into the pieces.
+    """Return a table of polynomials that approximates a correlation function, with a row of coefficients per piece.
+
+    A fit makes a table at each step, so the formula is called at few places: one long polynomial for each doubling,
+    which a fixed matrix cuts into the pieces.
     """
-    mantissas, to_pieces = _cutter()
+    mantissas, to_pieces = _nodes_and_map_to_pieces()
     rho = correlation(2.0 ** np.arange(_LOWEST, _HIGHEST)[:, None] * mantissas)
     rho[rho[:, 0] < 1e-20] = 0.0  # as in `decay`
     table = np.zeros((len(rho) * _PIECES + 2, _DEGREE + 1))
@@ -38,9 +40,10 @@ def tabulate(correlation: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
 
 
 @cache
-def _cutter() -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev points of a doubling, and the map from the values there to the coefficients of its pieces."""
-    nodes, places = chebyshev.chebpts1(_NODES), chebyshev.chebpts1(_DEGREE + 1) / 2
+def _nodes_and_map_to_pieces() -> tuple[np.ndarray, np.ndarray]:
+    """Return the Chebyshev points of a doubling, and the matrix from values there to its pieces' coefficients."""
+    nodes = chebyshev.chebpts1(_NODES)
+    places = chebyshev.chebpts1(_DEGREE + 1) / 2
     within = 2 * (np.arange(_PIECES)[:, None] + 0.5 + places) / _PIECES - 1
     at_places = chebyshev.chebvander(within, _NODES - 1) @ np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
     coefficients = np.linalg.solve(np.vander(places, increasing=True), at_places)
@@ -49,12 +52,13 @@ def _cutter() -> tuple[np.ndarray, np.ndarray]:
 
 @inlined
 def look_up(table: np.ndarray, u: float) -> tuple[float, float]:
-    """ρ(u) and -u ρ'(u)."""
+    """Return the correlation ρ(u) and its slope -u ρ'(u), from a table that `tabulate` made."""
     bits = to_bits(u)
     piece = (bits >> _PLACE_BITS) - ((1023 + _LOWEST) << _PIECE_BITS) + 1
     row = np.uint64(min(max(piece, 0), len(table) - 1))
     place = from_bits(_ONE_BITS | (bits & ((1 << _PLACE_BITS) - 1)) << _PIECE_BITS) - 1.5
-    value, derivative = table[row, _DEGREE], 0.0
+    value = table[row, _DEGREE]
+    derivative = 0.0
     for power in range(_DEGREE - 1, -1, -1):
         derivative = derivative * place + value
         value = value * place + table[row, power]

@@ -19,7 +19,10 @@ _MOST_CLASSES = 100
 
 
 def class_levels(covariates: dict[str, np.ndarray], sd_covariates: list[str]) -> dict[str, list[str]]:
-    """The classes of each covariate that has them, in order. Numeric codes are in the order of their numbers."""
+    """Return the sorted classes of each categorical covariate, and refuse one with too many, or too small, classes.
+
+    Numeric codes are in the order of their numbers.
+    """
     levels = {}
     for name, column in covariates.items():
         if column.dtype.kind == "f":
@@ -36,14 +39,22 @@ def class_levels(covariates: dict[str, np.ndarray], sd_covariates: list[str]) ->
                 f"The class {str(labels[counts.argmin()])!r} of {name!r} has {counted(counts.min(), 'site')}, and a "
                 "standard deviation of its own needs at least 3. Merge it with another class."
             )
-        levels[name] = sorted(labels.tolist(), key=lambda label: (len(label) * label.isdigit(), label))
+        levels[name] = sorted(labels.tolist(), key=_label_order)
     return levels
+
+
+def _label_order(label: str) -> tuple[int, str]:
+    """Return the key that sorts class labels: words alphabetically, then numeric codes by their number."""
+    return (len(label) if label.isdigit() else 0), label
 
 
 def coded(
     names: list[str], covariates: dict[str, np.ndarray], levels: dict[str, list[str]], has_constant: bool
 ) -> Columns:
-    """Classes become indicators, as in `soil=loam`. The first class has none, unless it must stand for a constant."""
+    """Return the named covariates as columns of a regression, with classes as indicators such as `soil=loam`.
+
+    The first class has no indicator, unless it must stand for a constant.
+    """
     columns: Columns = []
     for name in names:
         column = covariates[name]
@@ -52,20 +63,28 @@ def coded(
                 raise BlocklikError(f"The covariate {name!r} holds words here, and held numbers in the fit.")
             columns.append((name, column))
             continue
-        if (is_new := ~np.isin(column, levels[name])).any():
+        is_new = ~np.isin(column, levels[name])
+        if is_new.any():
             raise BlocklikError(
                 f"The covariate {name!r} has a class that the fit never saw, at {counted(int(is_new.sum()), 'site')}: "
                 f"{listed(np.unique(column[is_new]))}. It knows {listed(levels[name])}. "
                 "Recode those sites, or leave them out."
             )
-        columns += [(f"{name}={label}", (column == label).astype(float)) for label in levels[name][has_constant:]]
+        indicated = levels[name][1:] if has_constant else levels[name]
+        columns += [(f"{name}={label}", (column == label).astype(float)) for label in indicated]
         has_constant = True
     return columns
 
 
 def polynomials(coordinates: np.ndarray, axis: str, degree: int, low: float, high: float) -> Columns:
-    """Legendre's, from `low` to `high` along the axis. Beyond those ends, they keep their values there."""
-    along = coordinates[:, int(axis in ("lat", "y"))] - (low + high) / 2
-    along = (along + 180) % 360 - 180 if axis == "lon" else along
-    table = np.polynomial.legendre.legvander((2 * along / (high - low)).clip(-1, 1), degree)
+    """Return the Legendre polynomials of one coordinate, of degrees 1 to `degree`, as named columns.
+
+    They run from `low` to `high` along the axis. Beyond those ends, they keep their values there.
+    """
+    column = 1 if axis in ("lat", "y") else 0
+    from_middle = coordinates[:, column] - (low + high) / 2
+    if axis == "lon":
+        from_middle = (from_middle + 180) % 360 - 180
+    scaled = (2 * from_middle / (high - low)).clip(-1, 1)
+    table = np.polynomial.legendre.legvander(scaled, degree)
     return [(f"{axis}_{k}", table[:, k]) for k in range(1, degree + 1)]

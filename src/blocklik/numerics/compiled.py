@@ -40,9 +40,10 @@ step = register_jitable(fastmath=_FAST, error_model="numpy")
 
 
 def compiled_step(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """A `step` with two bodies: kernels run the decorated one, and Python runs `in_python`."""
+    """Return a decorator that gives a function two bodies: kernels run the decorated one, and Python `in_python`."""
 
     def register(in_kernels: Callable[..., Any]) -> Callable[..., Any]:
+        """Tell Numba to compile `in_kernels` wherever a kernel calls the Python version, and return that version."""
         overload(in_python, jit_options={"error_model": "numpy"})(wraps(in_kernels)(lambda *_: in_kernels))
         return in_python
 
@@ -50,7 +51,7 @@ def compiled_step(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A loop called from Python: cached on disk, and run without the interpreter lock.
+    """Compile a loop that is called from Python. It is cached on disk, and runs without the interpreter lock.
 
     Call a kernel with one set of argument types only. Processes that start together then write
     identical cache files, each atomically, so they need no lock.
@@ -67,10 +68,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def kernel_by_count(function: Callable[..., Any]) -> Callable[[int], Callable[..., Any]]:
-    """A kernel for each length of a tuple among its arguments. Each has cache files, and so a name, of its own."""
+    """Compile a kernel separately for each length of a tuple among its arguments.
+
+    The result takes the length and returns that kernel. Each has cache files, and so a name, of its own.
+    """
 
     @cache
     def for_count(count: int) -> Callable[..., Any]:
+        """Return the copy of the kernel that serves tuples of `count` entries."""
         copy = FunctionType(function.__code__, function.__globals__)
         copy.__qualname__ = f"{function.__name__}_of_{count}"
         return kernel(copy)
@@ -80,10 +85,12 @@ def kernel_by_count(function: Callable[..., Any]) -> Callable[[int], Callable[..
 
 @cache
 def cache_folder() -> Path | None:
-    """The first writable place for compiled code, with a subfolder for this source and this CPU."""
+    """Return the first writable folder for compiled code, with a subfolder for this source and this CPU."""
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    places = [Path(numba.config.CACHE_DIR) / "blocklik"] if numba.config.CACHE_DIR else []
-    for place in [*places, user_cache / "blocklik"]:
+    places = [user_cache / "blocklik"]
+    if numba.config.CACHE_DIR:
+        places.insert(0, Path(numba.config.CACHE_DIR) / "blocklik")
+    for place in places:
         if _is_writable(place / _cache_key()):
             return place / _cache_key()
     if hasattr(os, "getuid"):
@@ -97,6 +104,7 @@ def cache_folder() -> Path | None:
 
 @cache
 def _cache_key() -> str:
+    """Return the name of the cache's subfolder, which changes with the kernels' source, Numba and the CPU."""
     # Numba notices a change only in a kernel's own file, not in the helpers that it calls.
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(f"{numba.__version__} {llvm.get_host_cpu_features().flatten()}".encode())
@@ -108,6 +116,7 @@ def _cache_key() -> str:
 
 
 def _is_writable(folder: Path) -> bool:
+    """Create the folder if it is missing, and return whether a file can be written in it."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -19,7 +19,10 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class _LanesType(types.Type):
+    """Numba's type for a vector of LANES floats."""
+
     def __init__(self) -> None:
+        """Name the type for Numba."""
         super().__init__(name="Lanes")
 
 
@@ -28,6 +31,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """Emit the LLVM instructions that copy a float into every lane. A vector is returned as it is."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
@@ -35,13 +39,20 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    """Between two Lanes, or Lanes and a float."""
+    """Teach Numba an arithmetic operator between two Lanes, or Lanes and a float, as one LLVM instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return getattr(builder, instruction)(*(_spread(builder, each) for each in operands), flags=["contract"])
+        """Emit the operator's LLVM instruction, with any float operand first copied into every lane."""
+        vectors = [_spread(builder, operand) for operand in operands]
+        return getattr(builder, instruction)(*vectors, flags=["contract"])
 
     kinds = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
-    type_callable(operation)(lambda _: lambda a, b: _lanes if (a, b) in kinds else None)
+
+    def result_type(a: Any, b: Any) -> Any:
+        """Return Lanes as the type of the operator's result, or None if these operands are not for Lanes."""
+        return _lanes if (a, b) in kinds else None
+
+    type_callable(operation)(lambda _: result_type)
     for pair in kinds:
         lower_builtin(operation, *pair)(generate)
 
@@ -52,13 +63,17 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of one row of an array of Lanes. The array and the row are the first two arguments."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
 
 
 @intrinsic
 def get(_: Any, array: Any, row: Any) -> Any:
+    """Read one row of an array as Lanes, inside a kernel."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM instruction that loads a row of the array as a vector."""
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _lanes(array, types.intp), generate
@@ -66,7 +81,10 @@ def get(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write Lanes to one row of an array, inside a kernel."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        """Emit the LLVM instruction that stores a vector in a row of the array."""
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, types.intp, _lanes), generate
@@ -74,16 +92,18 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """One float in every lane."""
+    """Return Lanes that hold the same float in every lane, inside a kernel."""
     return _lanes(types.float64), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
+    """Return the square root of every lane, inside a kernel."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit a call of LLVM's square root of a vector."""
         prototype = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, prototype, f"llvm.sqrt.v{LANES}f64"), arguments
-        )
+        function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.sqrt.v{LANES}f64")
+        return builder.call(function, arguments)
 
     return _lanes(_lanes), generate

@@ -20,10 +20,14 @@ _L, _N, _R, _T = b"LNRT"
 
 
 def _routine(library: str, name: str) -> Any:
-    """A Fortran routine that takes a tuple of arrays, letters and numbers, and passes each by reference."""
+    """Wrap a BLAS or LAPACK routine so that kernels can call it.
+
+    The wrapper takes one tuple of arrays, letters and numbers, and passes each by reference.
+    """
     llvm.add_symbol(f"blocklik_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        """Emit the LLVM call of the Fortran routine, with a pointer to each item of the tuple of arguments."""
         from llvmlite import ir
         from numba.core import cgutils
 
@@ -52,14 +56,16 @@ _dsymv = _routine("blas", "dsymv")
 
 
 def _solve_by_tiles(factor: np.ndarray, stack: np.ndarray) -> None:
+    """Replace `stack` by C⁻¹ stack, given the Cholesky factor of C, by two tiled triangular solves."""
     tiled.solve(factor.T, stack)
     tiled.solve(factor.T, stack, transposed=True)
 
 
 @compiled_step(lambda matrix: tiled.cholesky(matrix.T))
 def cholesky(matrix: np.ndarray) -> bool:
-    """Factorise in place. False if the matrix is not positive definite."""
-    m, info = len(matrix), np.empty(1, np.int32)
+    """Replace a matrix by its Cholesky factor. Return False if it is not positive definite."""
+    m = len(matrix)
+    info = np.empty(1, np.int32)
     _dpotrf((_L, m, matrix, m, info))
     return info[0] == 0
 
@@ -73,6 +79,7 @@ def invert(factor: np.ndarray) -> None:
 
 @compiled_step(lambda factor, vector: _solve_by_tiles(factor, vector[:, None]))
 def solve(factor: np.ndarray, vector: np.ndarray) -> None:
+    """Replace `vector` by C⁻¹ vector, given the Cholesky factor of C."""
     m = len(factor)
     _dtrsv((_L, _N, _N, m, factor, m, vector, 1))
     _dtrsv((_L, _T, _N, m, factor, m, vector, 1))
@@ -80,6 +87,7 @@ def solve(factor: np.ndarray, vector: np.ndarray) -> None:
 
 @compiled_step(_solve_by_tiles)
 def solve_stack(factor: np.ndarray, stack: np.ndarray) -> None:
+    """Replace each column of `stack` by C⁻¹ times it, given the Cholesky factor of C."""
     m, count = stack.shape
     _dtrsm((_R, _L, _T, _N, count, m, 1.0, factor, m, stack, count))
     _dtrsm((_R, _L, _N, _N, count, m, 1.0, factor, m, stack, count))
@@ -87,6 +95,7 @@ def solve_stack(factor: np.ndarray, stack: np.ndarray) -> None:
 
 @compiled_step(lambda matrix, vector: blas.dsymv(1.0, matrix.T, vector, lower=1))
 def symmetric_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Return the product of a symmetric matrix, of which only the upper triangle is read, and a vector."""
     m = len(matrix)
     product = np.empty(m)
     _dsymv((_L, m, 1.0, matrix, m, vector, 1, 0.0, product, 1))
@@ -95,10 +104,17 @@ def symmetric_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @compiled_step(lambda matrix, stack: tiled.tridiagonalise(matrix.T, stack))
 def tridiagonalise(matrix: np.ndarray, stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """matrix = U T U'. Returns the diagonal and subdiagonal of T, and replaces `stack` by U' stack."""
+    """Reduce a symmetric matrix to U T U', and return the diagonal and subdiagonal of the tridiagonal T.
+
+    It also replaces `stack` by U' stack.
+    """
     m, count = stack.shape
-    diagonal, subdiagonal, reflectors = np.empty(m), np.zeros(m), np.empty(m)
-    work, info = np.empty(64 * (max(m, count) + 66)), np.empty(1, np.int32)
+    diagonal = np.empty(m)
+    subdiagonal = np.zeros(m)
+    reflectors = np.empty(m)
+    work = np.empty(64 * (max(m, count) + 66))
+    info = np.empty(1, np.int32)
+
     _dsytrd((_L, m, matrix, m, diagonal, subdiagonal, reflectors, work, len(work), info))
     _dormtr((_R, _L, _N, count, m, matrix, m, reflectors, stack, count, work, len(work), info))
     return diagonal, subdiagonal

@@ -22,7 +22,7 @@ T = TypeVar("T")
 _TASK_SECONDS = 2e-4  # shorter tasks cost more to hand over than they save
 _CLAIM_SECONDS = 2e-5
 _LONGEST_SECONDS = 0.2  # of one call of a kernel, since Python sees Ctrl-C only between calls
-_chosen: int | None = None
+_chosen_threads: int | None = None
 _team = threading.local()  # while a thread shares work, `stopped` is the event that tells it to give up
 
 
@@ -43,31 +43,40 @@ def set_threads(count: int) -> None:
     >>> import numpy as np, blocklik as bl
     >>> bl.set_threads(1)
     """
-    global _chosen
-    _chosen = whole_number("threads", count)
-    _blas().limit(limits=_chosen)
+    global _chosen_threads
+    _chosen_threads = whole_number("threads", count)
+    _blas().limit(limits=_chosen_threads)
 
 
 def thread_count() -> int:
-    """1 within shared work, which must not wait for threads that are busy with it."""
-    return 1 if hasattr(_team, "stopped") else _chosen or numba.get_num_threads()
+    """Return the number of threads over which work may be spread.
+
+    It is 1 within shared work, which must not wait for threads that are busy with it.
+    """
+    if hasattr(_team, "stopped"):
+        return 1
+    return _chosen_threads or numba.get_num_threads()
 
 
 def stop_if_interrupted() -> None:
-    """Ctrl-C reaches the main thread alone, so long work that others may run calls this now and then."""
+    """Abandon this thread's work if another thread of its team has failed or been interrupted.
+
+    Ctrl-C reaches the main thread alone, so long work that others may run calls this now and then.
+    """
     if hasattr(_team, "stopped") and _team.stopped.is_set():
         raise _Stopped
 
 
 def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: float) -> None:
-    """Call `work(start, stop)` on ranges that cover 0..count. `seconds_each` is a rough cost of one item."""
+    """Call `work(start, stop)`, in threads, on ranges that cover 0..count. `seconds_each` is one item's rough cost."""
     if count * seconds_each < _TASK_SECONDS:
         work(0, count)
         return
-    shortest, longest = (max(1, int(seconds / seconds_each)) for seconds in (_TASK_SECONDS, _LONGEST_SECONDS))
+    shortest = max(1, int(_TASK_SECONDS / seconds_each))
+    longest = max(1, int(_LONGEST_SECONDS / seconds_each))
     threads = max(1, min(thread_count(), count // shortest))
 
-    # Long ranges first and short ones last, so that threads finish together with few hand-overs.
+    # Long ranges come first and short ones last, so that threads finish together with few hand-overs.
     edges = [0]
     while edges[-1] < count:
         length = count if threads == 1 else max(shortest, (count - edges[-1]) // (2 * threads))
@@ -75,6 +84,7 @@ def run_in_ranges(work: Callable[[int, int], object], count: int, seconds_each: 
     ranges = iter(list(pairwise(edges)))
 
     def drain() -> None:
+        """Work through the ranges that no other thread has taken, until there are none left."""
         for start, stop in ranges:
             stop_if_interrupted()
             work(start, stop)
@@ -88,20 +98,30 @@ def run_claiming(work: Callable[[np.ndarray], object], count: int, seconds_each:
     An evaluation lasts milliseconds, so it cannot afford to pass the interpreter lock around between ranges.
     """
     if count * seconds_each < _TASK_SECONDS:
-        work(np.array([0, count, count + 1, 1], np.int64))
+        work(_new_queue(0, count, shortest=count + 1, threads=1))
         return
     threads = min(thread_count(), count, int(count * seconds_each / _TASK_SECONDS))
     longest = threads * max(1, int(_LONGEST_SECONDS / seconds_each))
+    shortest = max(1, int(_CLAIM_SECONDS / seconds_each))
     for start in range(0, count, longest):
-        queue = np.array([start, min(count, start + longest), max(1, _CLAIM_SECONDS / seconds_each), threads], np.int64)
+        queue = _new_queue(start, min(count, start + longest), shortest, threads)
         _on_threads(partial(work, queue), threads)
 
 
+def _new_queue(start: int, stop: int, shortest: int, threads: int) -> np.ndarray:
+    """Return the shared array from which threads `claim` the items start..stop, at least `shortest` at a time."""
+    return np.array([start, stop, shortest, threads], np.int64)
+
+
 def interruptibly(work: Callable[[], T]) -> T:
-    """For a library's long call that cannot be cut up. After Ctrl-C it runs out in the background."""
+    """Run `work` in a background thread and return its result, so that Ctrl-C is heard while it runs.
+
+    This is for a library's long call that cannot be cut up. After Ctrl-C it runs out in the background.
+    """
     outcome: Future[T] = Future()
 
     def run() -> None:
+        """Do the work, and pass its result or its exception to the waiting thread."""
         try:
             outcome.set_result(work())
         except BaseException as failure:
@@ -113,7 +133,7 @@ def interruptibly(work: Callable[[], T]) -> T:
 
 @helper
 def claim(queue: np.ndarray, item: int, stop: int) -> tuple[int, int]:
-    """What is left of this thread's range, or else a new range, which is empty when all are taken.
+    """Return what is left of this thread's range of items, or else take a new one, which is empty when all are taken.
 
     Ranges start long, because threads that take turns in short ones spend a fifth more time on each item.
     """
@@ -127,7 +147,10 @@ def claim(queue: np.ndarray, item: int, stop: int) -> tuple[int, int]:
 
 @intrinsic
 def _fetch_and_add(_: Any, array: Any, step: Any) -> Any:
+    """Add `step` to the array's first entry atomically, and return what that entry was before."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM instruction that adds to the array's first entry atomically."""
         first = context.make_array(array)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", first, arguments[1], "monotonic")
 
@@ -135,12 +158,14 @@ def _fetch_and_add(_: Any, array: Any, step: Any) -> Any:
 
 
 def _on_threads(work: Callable[[], object], threads: int) -> None:
+    """Run `work` on that many threads at once, this one among them. If one fails, stop the rest and raise."""
     if threads == 1:
         work()
         return
     stopped = threading.Event()
 
     def take_part() -> None:
+        """Run the work as one thread of the team, and tell the others to stop if it fails."""
         _team.stopped = stopped
         try:
             work()
@@ -152,7 +177,8 @@ def _on_threads(work: Callable[[], object], threads: int) -> None:
         finally:
             del _team.stopped
 
-    others = [_pool(thread_count() - 1, os.getpid()).submit(take_part) for _ in range(threads - 1)]
+    pool = _pool(thread_count() - 1, os.getpid())
+    others = [pool.submit(take_part) for _ in range(threads - 1)]
     try:
         take_part()
         for other in others:
@@ -164,18 +190,23 @@ def _on_threads(work: Callable[[], object], threads: int) -> None:
 
 
 def serial_blas() -> AbstractContextManager[object]:
-    """For BLAS calls inside threaded loops, which would otherwise start threads of their own."""
+    """Return a context that holds BLAS to one thread, for calls inside loops that are threaded already."""
     return _blas().limit(limits=1)
 
 
 @cache
 def _blas() -> ThreadpoolController:
+    """Return the controller of the loaded BLAS libraries' numbers of threads."""
     return ThreadpoolController().select(user_api="blas")
 
 
 @cache
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child inherits the pool but not its threads."""
+    """Return this process's pool of worker threads.
+
+    It is keyed by process, because a forked child inherits the pool but not its threads.
+
+    """
     return ThreadPoolExecutor(workers, thread_name_prefix="blocklik")
 
 

@@ -20,9 +20,14 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def _shortened(series: list[float], low: float, high: float, length: int) -> tuple[float, ...]:
-    """A Taylor series cut to `length` terms, highest first. What is cut is folded in, as fitted on the interval."""
-    tail = Polynomial([0.0] * length + series[length:]).convert([low, high], Chebyshev).truncate(length)
-    return tuple((Polynomial(series[:length]) + tail.convert(kind=Polynomial)).coef.tolist()[::-1])
+    """Return the coefficients of a Taylor series cut to `length` terms, with the highest power first.
+
+    The terms that are cut are folded into the rest, by a Chebyshev fit from `low` to `high`.
+    """
+    tail = Polynomial([0.0] * length + series[length:])
+    fitted_tail = tail.convert([low, high], Chebyshev).truncate(length)
+    shortened = Polynomial(series[:length]) + fitted_tail.convert(kind=Polynomial)
+    return tuple(shortened.coef.tolist()[::-1])
 
 
 _EXP_SERIES = _shortened([1 / math.factorial(k) for k in range(16)], -0.347, 0.347, 12)
@@ -30,22 +35,25 @@ _ATANH_SERIES = _shortened([2 / k for k in range(1, 26, 2)], 0.0, 0.0295, 8)
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the LLVM instruction that reads an argument's bits as the signature's return type."""
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
 @intrinsic
 def to_bits(_: Any, value: Any) -> Any:
+    """Return a float's 64 bits as an integer, inside a kernel."""
     return types.int64(types.float64), _bitcast
 
 
 @intrinsic
 def from_bits(_: Any, bits: Any) -> Any:
+    """Return the float that has an integer's 64 bits, inside a kernel."""
     return types.float64(types.int64), _bitcast
 
 
 @inlined_in_order
 def decay(x: float) -> float:
-    """exp(-x) for x >= 0, as 2^k exp(r) with |r| <= ln(2) / 2.
+    """Return exp(-x) for x >= 0, computed as 2^k exp(r) with |r| <= ln(2) / 2.
 
     It is 0 beyond x = 100, which keeps slow subnormal numbers out of the algebra that follows.
     """
@@ -61,7 +69,11 @@ def decay(x: float) -> float:
 
 @inlined_in_order
 def log(x: float) -> float:
-    """log(2^k m) = k ln(2) + 2 atanh((m - 1) / (m + 1)) with m near 1. NaN unless x > 0."""
+    """Return the natural logarithm of x, or NaN unless x > 0.
+
+    With m near 1, log(2^k m) = k ln(2) + 2 atanh((m - 1) / (m + 1)).
+
+    """
     exponent = (to_bits(x) - _SQRT_HALF_BITS) >> 52
     m = from_bits(to_bits(x) - (exponent << 52))
     k = from_bits(to_bits(_ROUNDER) + exponent) - _ROUNDER

@@ -13,34 +13,52 @@ _MAX_SWEEPS = 100
 
 
 def kmeans_labels(points: np.ndarray, blocks: int, seed: int) -> np.ndarray:
-    """Lloyd's algorithm from a k-means++ start. No block is empty."""
-    centres = _spread_centres(points, blocks, stream(seed, "blocks"))
-    labels, columns = np.full(len(points), -1), np.asfortranarray(points)
+    """Return each site's k-means block, by Lloyd's algorithm from a k-means++ start. No block is empty."""
+    centres = _seed_centres(points, blocks, stream(seed, "blocks"))
+    labels = np.full(len(points), -1)
+    columns = np.asfortranarray(points)
     for _ in progress(range(_MAX_SWEEPS), "Clustering sites", "sweeps"):
-        previous, labels = labels, _nearest_centres(points, centres, labels)
-        while len(empty := np.flatnonzero(np.bincount(labels, minlength=blocks) == 0)):
-            h = np.linalg.norm(points - centres[labels], axis=1)
-            farthest = (h >= h.max() - tie_margin(h.max(), rounding_of(points))).argmax()
-            labels[farthest], centres[empty[0]] = empty[0], points[farthest]
+        previous = labels
+        labels = _nearest_centres(points, centres, previous)
+        _fill_empty_blocks(points, centres, labels)
         if np.array_equal(labels, previous):
             break
         centres = centroids(columns, labels)
     return labels
 
 
+def _fill_empty_blocks(points: np.ndarray, centres: np.ndarray, labels: np.ndarray) -> None:
+    """Move the centre of each empty block to the site farthest from its own centre, and relabel that site."""
+    while True:
+        empty = np.flatnonzero(np.bincount(labels, minlength=len(centres)) == 0)
+        if not len(empty):
+            return
+        h = np.linalg.norm(points - centres[labels], axis=1)
+        is_farthest = h >= h.max() - tie_margin(h.max(), rounding_of(points))
+        farthest = is_farthest.argmax()
+        labels[farthest] = empty[0]
+        centres[empty[0]] = points[farthest]
+
+
 def _nearest_centres(points: np.ndarray, centres: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """A site keeps its label unsearched while it is less than halfway from its centre to the nearest other."""
+    """Return the number of the centre nearest each site, given the sites' previous `labels`.
+
+    A site keeps its label unsearched while it is less than halfway from its centre to the nearest other.
+    """
     tree = build_tree(centres)
     others = nearest(tree, centres, min(2, len(centres)))[:, -1]
-    unsure = _beyond(points, centres, labels, 0.49 * np.linalg.norm(centres - centres[others], axis=1))
+    radii = 0.49 * np.linalg.norm(centres - centres[others], axis=1)
+    unsure = _sites_beyond(points, centres, labels, radii)
     found = labels.copy()
     found[unsure] = nearest(tree, points.take(unsure, axis=0), 1)[:, 0]
     return found
 
 
 @kernel
-def _beyond(points: np.ndarray, centres: np.ndarray, labels: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    rows, count = np.empty(len(points), np.int64), 0
+def _sites_beyond(points: np.ndarray, centres: np.ndarray, labels: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Return the rows of the sites that have no label yet, or are at least their block's radius from its centre."""
+    rows = np.empty(len(points), np.int64)
+    count = 0
     for k in range(len(points)):
         square = 0.0
         for axis in range(points.shape[1]):
@@ -51,11 +69,13 @@ def _beyond(points: np.ndarray, centres: np.ndarray, labels: np.ndarray, radii: 
 
 
 def centroids(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.bincount(labels, column) for column in points.T]) / np.bincount(labels)[:, None]
+    """Return the mean point of each block, where `labels` numbers the blocks from 0."""
+    sums = np.column_stack([np.bincount(labels, column) for column in points.T])
+    return sums / np.bincount(labels)[:, None]
 
 
-def _spread_centres(points: np.ndarray, blocks: int, random: np.random.Generator) -> np.ndarray:
-    """k-means++: each centre is drawn in proportion to its squared distance from those before it."""
+def _seed_centres(points: np.ndarray, blocks: int, random: np.random.Generator) -> np.ndarray:
+    """Draw the starting centres by k-means++, each in proportion to its squared distance from those before it."""
     columns = points.T.copy()
     centres = np.empty((blocks, len(columns)))
     squares = np.ones(len(points))

@@ -12,8 +12,11 @@ from blocklik.numerics.threads import run_in_ranges
 
 
 def as_points(sites: np.ndarray, time: ArrayLike | None = None, name: str = "time") -> np.ndarray:
-    """Pad to three coordinates, so that one loop serves the line, the plane and the sphere. Time is a fourth."""
-    points = np.zeros((len(sites), 3 + (time is not None)))
+    """Return the sites padded with zeros to three coordinates, with any time as a fourth.
+
+    One loop then serves the line, the plane and the sphere.
+    """
+    points = np.zeros((len(sites), 3 if time is None else 4))
     points[:, : sites.shape[1]] = sites
     if time is not None:
         points[:, 3] = time_array(time, len(sites), name)
@@ -21,27 +24,31 @@ def as_points(sites: np.ndarray, time: ArrayLike | None = None, name: str = "tim
 
 
 def has_time(points: np.ndarray) -> bool:
+    """Return whether points from `as_points` have a time, which is their fourth coordinate."""
     return points.shape[1] == 4
 
 
 def diameter(points: np.ndarray) -> float:
-    """The diagonal of the bounding box."""
+    """Return the length of the diagonal of the points' bounding box."""
     return math.hypot(*(np.ptp(column) for column in points.T))
 
 
 def rounding_of(points: np.ndarray) -> float:
-    """How far rounding may have moved a coordinate."""
+    """Return how far floating-point rounding may have moved a coordinate of these points."""
     return 8 * np.finfo(float).eps * float(max(points.max(), -points.min()))
 
 
 @step
 def tie_margin(h: Any, rounding: float) -> Any:
-    """Distances this near `h` count as equal to it. Otherwise the units and the origin would decide ties on a grid."""
+    """Return how near a distance must be to `h` to count as equal to it.
+
+    Without this margin, the units and the origin would decide ties on a grid.
+    """
     return 1e-9 * h + rounding
 
 
 def strip_order(points: np.ndarray) -> np.ndarray:
-    """Rows in a rough spatial order, in which successive points share their neighbours in the cache."""
+    """Return the rows in a rough spatial order, in which successive points share their neighbours in the cache."""
     columns = points.T.copy()
     columns -= columns.min(axis=1, keepdims=True)
     columns /= columns.max(axis=1, keepdims=True) + 1e-300
@@ -50,7 +57,7 @@ def strip_order(points: np.ndarray) -> np.ndarray:
 
 
 def distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """The distance within each row of `pairs`, (m, 2) int32."""
+    """Return the distance between the two points in each row of `pairs`, an (m, 2) array of int32."""
     h = np.empty(len(pairs))
     run_in_ranges(lambda a, b: _distances(points, pairs[a:b], h[a:b]), len(pairs), 3e-9)
     return h
@@ -58,7 +65,7 @@ def distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 @kernel
 def appearances(pairs: np.ndarray, n: int) -> np.ndarray:
-    """How often each of n rows stands first in `pairs`, and how often second. NumPy would copy the pairs to count."""
+    """Count how often each of n rows stands first in `pairs`, and how often second. NumPy would copy the pairs."""
     counts = np.zeros((2, n), np.int64)
     for k in range(len(pairs)):
         counts[0, np.uint32(pairs[k, 0])] += 1
@@ -68,6 +75,7 @@ def appearances(pairs: np.ndarray, n: int) -> np.ndarray:
 
 @inlined
 def distance(points: np.ndarray, first: int, second: int) -> float:
+    """Return the Euclidean distance between two rows of `points`."""
     i, j = np.uint32(first), np.uint32(second)  # unsigned, to skip the test for negative indices
     dx, dy, dz = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1], points[i, 2] - points[j, 2]
     square = dx * dx + dy * dy + dz * dz
@@ -78,5 +86,6 @@ def distance(points: np.ndarray, first: int, second: int) -> float:
 
 @kernel
 def _distances(points: np.ndarray, pairs: np.ndarray, h: np.ndarray) -> None:
+    """Fill `h` with the distance between the two points of each pair."""
     for k in range(len(pairs)):
         h[k] = distance(points, pairs[k, 0], pairs[k, 1])

@@ -22,7 +22,10 @@ Query = tuple[float, float, float, np.ndarray]  # a point, with its first three 
 
 
 class Tree(NamedTuple):
-    """Node 1 is the root, node k has the children 2k and 2k + 1, and the later half of the nodes are leaves."""
+    """A k-d tree, held in arrays so that kernels can search it.
+
+    Node 1 is the root, node k has the children 2k and 2k + 1, and the later half of the nodes are leaves.
+    """
 
     points: np.ndarray  # in tree order
     rows: np.ndarray  # the caller's row for each of `points`
@@ -34,40 +37,50 @@ class Tree(NamedTuple):
 
 
 def build_tree(points: np.ndarray, ranks: np.ndarray | None = None) -> Tree:
+    """Build the k-d tree of the points. With `ranks`, a search can be limited to the earlier sites of an ordering."""
     n = len(points)
     nodes = 2 << ((n - 1) // _LEAF_SIZE).bit_length()
     tree = Tree(
-        points.copy(),
-        np.arange(n),
-        np.zeros(n, np.int64),
-        np.zeros((nodes, 2), np.int64),
-        np.empty((nodes, 2, points.shape[1])),
-        np.empty(nodes, np.int64),
-        rounding_of(points),
+        points=points.copy(),
+        rows=np.arange(n),
+        ranks=np.zeros(n, np.int64),
+        spans=np.zeros((nodes, 2), np.int64),
+        boxes=np.empty((nodes, 2, points.shape[1])),
+        earliest=np.empty(nodes, np.int64),
+        rounding=rounding_of(points),
     )
-    tree.spans[1, 1], axes = n, points.shape[1] if points[:, 2:].any() else 2
+    tree.spans[1, 1] = n
+    axes = points.shape[1] if points[:, 2:].any() else 2
     for level in range(nodes.bit_length() - 2):
-        run_in_ranges(partial(_split, tree, axes, 1 << level), 1 << level, 2e-8 * n / (1 << level))
+        level_nodes = 1 << level  # This is also the number of the level's first node.
+        run_in_ranges(partial(_split, tree, axes, level_nodes), level_nodes, seconds_each=2e-8 * n / level_nodes)
     set_ranks(tree, ranks)
     return tree
 
 
 def set_ranks(tree: Tree, ranks: np.ndarray | None) -> None:
+    """Give the tree's sites their ranks in an ordering, if there is one, and refit each node's box and lowest rank."""
     if ranks is not None:
         tree.ranks[:] = ranks[tree.rows]
     _fit_all(tree)
 
 
 def nearest(tree: Tree, queries: np.ndarray, count: int, limits: np.ndarray | None = None) -> np.ndarray:
-    """Rows of the `count` sites nearest each query, nearest first, among the ranks below its limit."""
+    """Return the rows of the `count` sites nearest each query, nearest first, among the ranks below its limit."""
     found = np.empty((len(queries), count), np.int32)
     below = np.full(len(queries), REMOVED) if limits is None else limits.astype(np.int64)
-    run_in_ranges(lambda a, b: _nearest(tree, queries[a:b], below[a:b], found[a:b]), len(queries), 1.5e-7 * count)
+
+    def search_queries(start: int, stop: int) -> None:
+        """Find the nearest sites to a range of the queries."""
+        _nearest(tree, queries[start:stop], below[start:stop], found[start:stop])
+
+    run_in_ranges(search_queries, len(queries), seconds_each=1.5e-7 * count)
     return found
 
 
 @inlined
 def squared_distance(points: np.ndarray, k: int, query: Query) -> float:
+    """Return the squared distance from point k to the query point."""
     x, y, z, whole = query
     square = (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 + (points[k, 2] - z) ** 2
     for axis in range(3, len(whole)):
@@ -76,13 +89,14 @@ def squared_distance(points: np.ndarray, k: int, query: Query) -> float:
 
 
 @inlined
-def _gap(boxes: np.ndarray, node: int, axis: int, place: float) -> float:
-    return max(boxes[node, 0, axis] - place, place - boxes[node, 1, axis], 0.0)
+def _gap(boxes: np.ndarray, node: int, axis: int, coordinate: float) -> float:
+    """Return how far a coordinate lies outside a node's box along one axis, which is 0 if it is inside."""
+    return max(boxes[node, 0, axis] - coordinate, coordinate - boxes[node, 1, axis], 0.0)
 
 
 @inlined
 def squared_gap(boxes: np.ndarray, node: int, query: Query) -> float:
-    """From a point to a node's box, shaved so that rounding never hides a site on its face."""
+    """Return the squared distance from a point to a node's box, shaved so that rounding hides no site on its face."""
     x, y, z, whole = query
     square = _gap(boxes, node, 0, x) ** 2 + _gap(boxes, node, 1, y) ** 2 + _gap(boxes, node, 2, z) ** 2
     for axis in range(3, len(whole)):
@@ -92,27 +106,33 @@ def squared_gap(boxes: np.ndarray, node: int, query: Query) -> float:
 
 @inlined
 def squared_margin(square: float, rounding: float) -> float:
-    """`tie_margin` for a squared distance."""
+    """Return how near a squared distance must be to `square` to count as tied with it, as `tie_margin` does."""
     h = math.sqrt(square)
     return 2.0 * h * tie_margin(h, rounding)
 
 
 @helper
 def search_scratch(count: int) -> tuple[np.ndarray, ...]:
-    """Squared distances and places of the sites found, and a stack of nodes with the squared gap to each."""
+    """Allocate the scratch arrays for a search for `count` neighbours.
+
+    They hold the squared distances and places of the sites found, and a stack of nodes with the squared gap to each.
+    """
     return np.empty(count + 1), np.empty(count + 1, np.int64), np.empty(_MAX_DEPTH, np.int64), np.empty(_MAX_DEPTH)
 
 
 @borrowing
 def search(tree: Tree, point: np.ndarray, limit: int, found: np.ndarray, scratch: tuple[np.ndarray, ...]) -> None:
-    """Fill `found` with the places in the tree of the nearest sites."""
+    """Fill `found` with the places in the tree of the sites nearest `point`, among those of rank below `limit`."""
     points, rows, ranks, spans, boxes, earliest, rounding = tree
     squares, places, stack, gaps = scratch
-    query, last = (point[0], point[1], point[2], point), len(found) - 1
+    query = (point[0], point[1], point[2], point)
+    last = len(found) - 1
     for rank in range(len(found)):
         squares[rank], places[rank] = np.inf, 0
-    stack[0], gaps[0], depth = 1, 0.0, 1
-    reach = slack = np.inf  # the farthest that a site can be and still tie, and by how much that is past the last
+    stack[0], gaps[0] = 1, 0.0
+    depth = 1
+    # `reach` is the farthest that a site can be and still tie, and `slack` is how far that is past the last found.
+    reach = slack = np.inf
     while depth:
         depth -= 1
         node = stack[depth]
@@ -135,13 +155,16 @@ def search(tree: Tree, point: np.ndarray, limit: int, found: np.ndarray, scratch
             site, square = stack[candidate], gaps[candidate]
             if square > reach:
                 continue
-            # The place after the last takes what drops out.
-            k, margin = np.uint64(last + 1), squared_margin(square, rounding)
+            # Insert the site by distance, and by row among ties. The place after the last takes what drops out.
+            k = np.uint64(last + 1)
+            margin = squared_margin(square, rounding)
             low, high = square - margin, square + margin
             while k and high < squares[k - _ONE]:
-                squares[k], places[k], k = squares[k - _ONE], places[k - _ONE], k - _ONE
+                squares[k], places[k] = squares[k - _ONE], places[k - _ONE]
+                k = k - _ONE
             while k and low <= squares[k - _ONE] and rows[site] < rows[places[k - _ONE]]:
-                squares[k], places[k], k = squares[k - _ONE], places[k - _ONE], k - _ONE
+                squares[k], places[k] = squares[k - _ONE], places[k - _ONE]
+                k = k - _ONE
             if k <= np.uint64(last):
                 squares[k], places[k] = square, site
                 if slack == np.inf and squares[last] < np.inf:
@@ -153,7 +176,7 @@ def search(tree: Tree, point: np.ndarray, limit: int, found: np.ndarray, scratch
 
 @borrowing
 def fit_node(tree: Tree, node: int) -> None:
-    """Shrink a node's box around the sites that it still holds."""
+    """Shrink a node's box around the sites that it still holds, and record the lowest rank among them."""
     points, _, ranks, spans, boxes, earliest, _ = tree
     if 2 * node < len(spans):
         earliest[node] = min(earliest[2 * node], earliest[2 * node + 1])
@@ -185,17 +208,20 @@ def _split(tree: Tree, axes: int, level: int, first: int, last: int) -> None:
     points, rows, _, spans, _, _, rounding = tree
     for node in range(level + first, level + last):
         start, stop = spans[node, 0], spans[node, 1]
-        axis, longest = 0, -1.0
+        axis = 0
+        longest = -1.0
         for candidate in range(axes):
             low, high = np.inf, -np.inf
             for site in range(start, stop):
                 low, high = min(low, points[site, candidate]), max(high, points[site, candidate])
             if high - low > longest + tie_margin(high - low, rounding):
                 axis, longest = candidate, high - low
-        middle, left, right = (start + stop) // 2, start, stop - 1
+        middle = (start + stop) // 2
+        left, right = start, stop - 1
         margin = tie_margin(longest, rounding)
         while left < right:
-            pivot, i, j = points[middle, axis], left, right
+            pivot = points[middle, axis]
+            i, j = left, right
             while i <= j:
                 while points[i, axis] < pivot - margin:
                     i += 1
@@ -206,21 +232,25 @@ def _split(tree: Tree, axes: int, level: int, first: int, last: int) -> None:
                         points[i, column], points[j, column] = points[j, column], points[i, column]
                     rows[i], rows[j] = rows[j], rows[i]
                     i, j = i + 1, j - 1
-            left, right = i if j < middle else left, j if middle < i else right
+            left = i if j < middle else left
+            right = j if middle < i else right
         spans[2 * node, 0], spans[2 * node, 1] = start, middle
         spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
 
 
 @kernel
 def _fit_all(tree: Tree) -> None:
+    """Fit the box and the lowest rank of every node of the tree, from the leaves up."""
     for node in range(len(tree.spans) - 1, 0, -1):
         fit_node(tree, node)
 
 
 @kernel
 def _nearest(tree: Tree, queries: np.ndarray, limits: np.ndarray, rows: np.ndarray) -> None:
+    """Fill each row of `rows` with the caller's rows of the sites nearest one query, among ranks below its limit."""
     count = rows.shape[1]
-    found, scratch = np.empty(count, np.int64), search_scratch(count)
+    found = np.empty(count, np.int64)
+    scratch = search_scratch(count)
     for q in range(len(queries)):
         search(tree, queries[q], limits[q], found, scratch)
         for k in range(count):

@@ -1,5 +1,6 @@
-"""Sets of two sites, in closed form."""
+"""The pairwise evaluator: the densities of sets of two sites, in closed form."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -23,23 +24,34 @@ from blocklik.spatial.points import distances
 
 
 class Pairs(SmallSetEvaluator):
+    """The weighted sum of the joint log-densities of `pairs`, which are rows of `points` at the given distances."""
+
     width = 2
 
     def __init__(self, points: np.ndarray, pairs: np.ndarray, distances: np.ndarray, weights: np.ndarray) -> None:
-        self.points, self.pairs, self.distances, self.weights = points, pairs, distances, weights
+        self.points = points
+        self.pairs = pairs
+        self.distances = distances
+        self.weights = weights
         self.terms = len(pairs)
         self.size = 2 * float(weights.sum())
 
     def sums(self, covariance: Covariance, values: np.ndarray) -> np.ndarray:
+        """Return the table of D, Q and their derivatives, summed over the pairs."""
         if len(values) > 1:
             return field_by_field(partial(self.sums, covariance), values)
-        (z,), out = values, new_tables(-(-self.terms // CHUNK), covariance, values)
-        arguments = (covariance, covariance.stretched(self.points), self.pairs, self.distances, self.weights, z, out)
-        run_claiming(partial(_sums(covariance.derivatives), covariance.weights, *arguments), len(out), 5e-9 * CHUNK)
-        return total(out)
+        z = values[0]
+        points = covariance.stretched(self.points)
+        tables = new_tables(math.ceil(self.terms / CHUNK), covariance, values)
+        arguments = (covariance.weights, covariance, points, self.pairs, self.distances, self.weights, z, tables)
+        sum_chunks = partial(_sums(covariance.derivatives), *arguments)
+        run_claiming(sum_chunks, len(tables), seconds_each=5e-9 * CHUNK)
+        return total(tables)
 
     def residuals(self, covariance: Covariance, terms: slice) -> Iterator[Residuals]:
-        pairs, weights = self.pairs[terms], self.weights[terms]
+        """Yield two residuals for each pair: its first value alone, and its second given the first."""
+        pairs = self.pairs[terms]
+        weights = self.weights[terms]
         h = distances(covariance.stretched(self.points), pairs) if len(covariance.lags) else self.distances[terms]
         c = (1 - covariance.share) * covariance.correlation(h)
         ones = np.ones_like(c)
@@ -49,7 +61,7 @@ class Pairs(SmallSetEvaluator):
 
 @kernel_by_count
 def _sums(
-    factors: tuple[float, ...],
+    row_weights: tuple[float, ...],
     covariance: Covariance,
     points: np.ndarray,
     pairs: np.ndarray,
@@ -59,24 +71,30 @@ def _sums(
     out: np.ndarray,
     queue: np.ndarray,
 ) -> None:
-    """With c the pair's correlation, (z1 + z2) / √2 and (z1 - z2) / √2 are independent, of variance 1 ± c.
+    """Sum the pairs' log-determinants and quadratic forms, with their derivatives, into a table for each chunk.
 
+    With c the pair's correlation, (z1 + z2) / √2 and (z1 - z2) / √2 are independent, of variance 1 ± c.
     Every parameter acts through c, so the derivatives in c serve them all.
     """
-    rows, first, second = slope_rows(covariance, CHUNK), np.empty(CHUNK), np.empty(CHUNK)
+    rows = slope_rows(covariance, CHUNK)
+    first, second = np.empty(CHUNK), np.empty(CHUNK)
     chunk, stop = claim(queue, np.int64(0), np.int64(0))
     while chunk < stop:
         terms = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
-        sites, weight = pairs[terms], weights[terms]
+        sites = pairs[terms]
+        weight = weights[terms]
         correlate_pairs(covariance, points, sites, distances[terms], rows)
         for k in range(len(weight)):
             first[k], second[k] = z[np.uint32(sites[k, 0])], z[np.uint32(sites[k, 1])]
 
         d = q = 0.0
-        d_a = q_a = zeros(factors)
+        d_a = q_a = zeros(row_weights)
         i_ab = d_a * d_a
         for k in range(len(weight)):
-            w, c, c_a = weight[k], (1.0 - covariance.share) * rows[0, k], column(factors, rows, k)
+            w = weight[k]
+            c = (1.0 - covariance.share) * rows[0, k]
+            c_a = column(row_weights, rows, k)
+
             determinant = (1.0 - c) * (1.0 + c)
             inverse = 1.0 / determinant
             over_plus, over_minus = (1.0 - c) * inverse, (1.0 + c) * inverse
