@@ -1,5 +1,8 @@
 """Which variable of a grid `init` takes for the measurement."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +10,7 @@ import xarray as xr
 import yaml
 from scipy.ndimage import gaussian_filter
 
-from blocklik.cli.proposal import propose
-from blocklik.errors import BlocklikError
+from blocklik.cli.main import main
 
 SHAPE = (40, 50)
 RANDOM = np.random.default_rng(0)
@@ -47,26 +49,28 @@ def grid(values, **attributes):
     return xr.DataArray(values, coords, ("band", "y", "x")[-values.ndim :], "z", attributes)
 
 
-def init(path, **given):
-    text, account = propose(str(path), given, path.parent)
-    return yaml.safe_load(text)["grid"], " ".join(account)
+def init(path, *flags):
+    """Run `blocklik init` on a grid, and return the section `grid` that it writes."""
+    with tempfile.TemporaryDirectory() as folder:
+        main(["init", folder, "--data", str(path), *flags])
+        return yaml.safe_load(Path(folder, "config.yaml").read_text())["grid"]
 
 
 @pytest.mark.parametrize("kind", CODES)
 def test_codes_are_refused_unless_they_are_asked_for(tmp_path, kind):
     grid(CODES[kind].astype("i2")).to_netcdf(tmp_path / "a.nc")
-    with pytest.raises(BlocklikError, match=r"nothing that looks like a measurement: z .* give --value z"):
+    with pytest.raises(SystemExit, match=r"nothing that looks like a measurement: z .* give --value z"):
         init(tmp_path / "a.nc")
-    assert init(tmp_path / "a.nc", value="z")[0]["variable"] == "z"
+    assert init(tmp_path / "a.nc", "--value", "z")["variable"] == "z"
 
 
 @pytest.mark.parametrize("kind", MEASUREMENTS)
 def test_whole_numbers_that_are_measured_pass(tmp_path, kind):
     grid(MEASUREMENTS[kind].astype("i2")).to_netcdf(tmp_path / "a.nc")
-    assert init(tmp_path / "a.nc")[0]["variable"] == "z"
+    assert init(tmp_path / "a.nc")["variable"] == "z"
 
 
-def test_what_is_passed_over_is_said(tmp_path):
+def test_what_is_passed_over_is_said(tmp_path, capsys):
     elevation = MEASUREMENTS["elevation"]
     variables = {
         "a": grid(elevation, flag_meanings="water forest"),
@@ -77,7 +81,8 @@ def test_what_is_passed_over_is_said(tmp_path):
         "cloud": grid(CODES["ordered classes"], units="okta"),
     }
     xr.Dataset(variables).to_netcdf(tmp_path / "a.nc")
-    section, account = init(tmp_path / "a.nc")
+    section = init(tmp_path / "a.nc")
+    account = capsys.readouterr().out
     assert section["variable"] == "cloud"
     for reason in (
         "a holds flags",
@@ -94,15 +99,15 @@ def test_pictures_and_colour_tables(tmp_path):
     pytest.importorskip("rioxarray")
     rasterio, shades = pytest.importorskip("rasterio"), (128 + 30 * SURFACE).astype("u1")
     grid(np.stack([shades] * 3)).rio.to_raster(tmp_path / "photo.tif", photometric="RGB")
-    with pytest.raises(BlocklikError, match=r"red band of a picture.* --value band_data"):
+    with pytest.raises(SystemExit, match=r"red band of a picture.* --value band_data"):
         init(tmp_path / "photo.tif")
-    assert init(tmp_path / "photo.tif", value="band_data")[0]["select"] == {"band": 1}
+    assert init(tmp_path / "photo.tif", "--value", "band_data")["select"] == {"band": 1}
 
     grid(shades).rio.to_raster(tmp_path / "map.tif")
-    assert init(tmp_path / "map.tif")[0]["variable"] == "band_data"
+    assert init(tmp_path / "map.tif")["variable"] == "band_data"
     with rasterio.open(tmp_path / "map.tif", "r+") as file:
         file.write_colormap(1, {k: (k, 0, 0, 255) for k in range(256)})
-    with pytest.raises(BlocklikError, match="colour table"):
+    with pytest.raises(SystemExit, match="colour table"):
         init(tmp_path / "map.tif")
 
 
@@ -114,7 +119,7 @@ def test_empty_variables_do_not_hide_those_of_stations(tmp_path):
         "rain": ("site", rain, {"units": "mm"}),
     }
     xr.Dataset(variables | {"lon": ("site", lon), "lat": ("site", lat)}).to_netcdf(tmp_path / "a.nc")
-    assert init(tmp_path / "a.nc")[0]["variable"] == "rain"
+    assert init(tmp_path / "a.nc")["variable"] == "rain"
 
 
 @pytest.mark.parametrize(("leads", "select"), [([0, 6], None), ([0, 12], {"step": 0})])
@@ -122,7 +127,7 @@ def test_a_lead_is_chosen_only_where_forecasts_overlap(tmp_path, leads, select):
     starts = pd.date_range("2016-01-01", periods=2, freq="12h")
     array = grid(SURFACE).expand_dims(time=starts, step=pd.to_timedelta(leads, "h"))
     array.assign_coords(valid_time=array.time + array.step).to_netcdf(tmp_path / "a.nc")
-    section, _ = init(tmp_path / "a.nc")
+    section = init(tmp_path / "a.nc")
     assert (section.get("select"), section["time"]) == (select, "2016-01-01 12:00" if select else "2016-01-01 18:00")
 
 
@@ -139,4 +144,4 @@ def test_a_lead_is_chosen_only_where_forecasts_overlap(tmp_path, leads, select):
 def test_providers_files(real_data, name, expected):
     if not name.endswith(".nc"):
         pytest.importorskip("cfgrib")
-    assert expected.items() <= init(real_data / "providers" / name)[0].items()
+    assert expected.items() <= init(real_data / "providers" / name).items()

@@ -15,7 +15,7 @@ import yaml
 
 from blocklik.cli.draft import Draft
 from blocklik.cli.main import main
-from blocklik.cli.sizing import draft_work
+from blocklik.cli.first_analysis import draft_work
 from blocklik.config.loading import read_config, validate
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.packaged import workflow_root
@@ -33,7 +33,8 @@ def _in_own_folder(tmp_path, monkeypatch):
 
 def init(data, *flags, folder="."):
     if isinstance(data, pd.DataFrame):
-        data.to_csv(data := "sites.csv", index=False)
+        data.to_csv("sites.csv", index=False)
+        data = "sites.csv"
     main(["init", folder, "--data", str(data), *flags])
     return validate(read_config(Path(folder, "config.yaml")))
 
@@ -225,7 +226,8 @@ def test_a_smooth_field_gets_a_smooth_family_and_its_repeats_a_held_nugget():
     ("n", "chosen"), [(50, ("ml", 50, False)), (40_000, ("vecchia", 0, True)), (3_000_000, ("vecchia", 0, False))]
 )
 def test_the_work_suits_the_size(n, chosen):
-    draft_work(draft := Draft(), n)
+    draft = Draft()
+    draft_work(draft, n)
     config = validate(draft.entries | {"grid": {"source": "a.nc"}})
     assert (config.methods[0].method, config.bootstrap.replicates, config.godambe.enabled) == chosen
 

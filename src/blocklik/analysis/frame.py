@@ -15,6 +15,8 @@ from blocklik.wording import counted
 
 @dataclass(frozen=True)
 class Frame:
+    """The projection, transform and terms that were settled for the data, and that new sites must share."""
+
     projection: str | None  # None for planar coordinates
     central_meridian: float | None
     mean_model: str
@@ -40,20 +42,22 @@ class Frame:
         return chordal(lon, lat) if self.projection == "chordal" else coordinates
 
     def distortion(self, coordinates: np.ndarray) -> float:
-        """The factor by which the projection stretches or squeezes a typical site's surroundings. It warns of much."""
+        """Return the factor by which the projection distorts a typical site's surroundings, and warn if it is large."""
         meridian = self.central_meridian
         return 1.0 if meridian is None else report_distortion(coordinates[:, 0], coordinates[:, 1], meridian)
 
     def mean_columns(self, xy: np.ndarray, covariates: dict[str, np.ndarray], time: np.ndarray | None) -> Columns:
-        """The named columns of X; none if the mean is taken as zero."""
-        axes = dict(zip(("trend_x", "trend_y", "trend_z"), xy.T, strict=False)) | {"trend_time": time}
-        columns = {"constant": np.ones(len(xy))} | axes
-        own = [(name, column) for name in MEAN_TERMS[self.mean_model] if (column := columns.get(name)) is not None]
+        """Return the named columns of X, the mean's design matrix. There are none if the mean is taken as zero."""
+        columns = {"constant": np.ones(len(xy))}
+        columns |= zip(("trend_x", "trend_y", "trend_z"), xy.T, strict=False)
+        if time is not None:
+            columns["trend_time"] = time
+        terms = [(name, columns[name]) for name in MEAN_TERMS[self.mean_model] if name in columns]
         names = list(covariates) if self.covariates is None else self.covariates
-        return own + coded(names, covariates, self.levels, has_constant=bool(own))
+        return terms + coded(names, covariates, self.levels, has_constant=bool(terms))
 
     def sd_columns(self, coordinates: np.ndarray, covariates: dict[str, np.ndarray]) -> Columns:
-        """The named columns of V; none if the standard deviation is the same everywhere."""
+        """Return the named columns of V, in which the log standard deviation is linear. A constant one has none."""
         columns = coded(self.sd_covariates, covariates, self.levels, has_constant=True)
         for axis, (degree, low, high) in self.sd_trend.items():
             columns += polynomials(coordinates, axis, int(degree), low, high)
@@ -62,6 +66,7 @@ class Frame:
 
 
 def stacked(columns: Columns) -> np.ndarray | None:
+    """Stack named columns into a matrix, or return None if there are none."""
     return np.column_stack([column for _, column in columns]) if columns else None
 
 
@@ -113,6 +118,7 @@ def _central_meridian(observations: Observations, settings: FrameSettings) -> fl
 
 
 def span_along(observations: Observations, axis: str) -> tuple[float, float]:
+    """Return the two ends of the sites along an axis of `model.sd_trend`. Refuse an axis that they do not vary on."""
     if axis not in observations.axes:
         raise BlocklikError(f"model.sd_trend has {axis}, and these sites have {' and '.join(observations.axes)}.")
     along = observations.coordinates[:, observations.axes.index(axis)]
@@ -122,14 +128,20 @@ def span_along(observations: Observations, axis: str) -> tuple[float, float]:
 
 
 def has_seam(observations: Observations, axis: str) -> bool:
+    """Return whether the axis is longitude and the sites circle the globe, so that a polynomial in it would jump."""
     return axis == "lon" and bool(np.ptp(span_along(observations, axis)) > 340)
 
 
 def _check_domain(observations: Observations, transform: str | None) -> None:
+    """Refuse values that the transform cannot take, such as 0 for the log, and say where the first is."""
     values = observations.values
-    if transform is None or not (outside := values < 0 if transform == "sqrt" else values <= 0).any():
+    if transform is None:
         return
-    needs, first = "0 or more" if transform == "sqrt" else "above 0", int(outside.argmax())
+    outside = values < 0 if transform == "sqrt" else values <= 0
+    if not outside.any():
+        return
+    needs = "0 or more" if transform == "sqrt" else "above 0"
+    first = int(outside.argmax())
     fix = "The transform sqrt takes zeros." if values.min() == 0 else "Add a constant to them, or use no transform."
     raise BlocklikError(
         f"The transform {transform} needs values {needs}, and {observations.quantity} has "

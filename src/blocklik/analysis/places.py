@@ -18,6 +18,8 @@ from blocklik.spatial.projection import chordal
 
 @dataclass(frozen=True)
 class Places:
+    """The rows of a table or the cells of a grid, and which of them are chosen for prediction."""
+
     chosen: np.ndarray  # bool, in the shape of the table or grid
     coordinates: np.ndarray  # of the chosen ones, in row-major order
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
@@ -55,7 +57,10 @@ class Places:
         )
 
     def spread(self, values: np.ndarray, with_known: bool = False) -> np.ndarray:
-        """From the chosen places, along the last axis, to all. The others get NaN, or what is `known` of them."""
+        """Put values at the chosen places, along the last axis, into the shape of the whole table or grid.
+
+        The other places get NaN, or with `with_known` what is `known` of them.
+        """
         others = self.known if with_known and self.known is not None else np.nan
         whole = np.full((*values.shape[:-1], *self.chosen.shape), others)
         whole[..., self.chosen] = values
@@ -67,16 +72,18 @@ def read_new_sites(source: Any, summary: Summary, reading: dict[str, Any]) -> Ob
     from blocklik.io.table.columns import read_table
     from blocklik.io.table.geometry import check_crs_of_new_sites
 
-    crs, calendar = summary.crs, summary.calendar
+    crs = summary.crs
+    calendar = summary.calendar
     in_degrees = check_new_sites(reading.get("geographic"), summary.geographic, crs)
     like_data = {"classes": list(summary.levels), "crs": crs, "geographic": in_degrees, "calendar": calendar}
     new = read_table(source, **reading | like_data, keep_missing=True, section="prediction.sites")
     check_crs_of_new_sites(new.crs, summary.details)
     summary.distribution.check_new_values(new.values)
     if new.time is not None and bool(new.calendar) != bool(calendar):
-        kinds = ("dates", "plain numbers")[:: 1 if calendar else -1]
+        of_data = "dates" if calendar else "plain numbers"
+        of_new = "dates" if new.calendar else "plain numbers"
         raise BlocklikError(
-            f"The data's times are {kinds[0]}, and those of the new sites are {kinds[1]}. Give both alike."
+            f"The data's times are {of_data}, and those of the new sites are {of_new}. Give both alike."
         )
     check_zones(summary.has_time_zone, new.has_time_zone, "those of the new sites")
     if new.geographic == summary.geographic:
@@ -88,27 +95,24 @@ def read_new_sites(source: Any, summary: Summary, reading: dict[str, Any]) -> Ob
 
 
 def table_places(new: Observations) -> Places:
+    """Return every row of a table of new sites as a place to predict at."""
     return Places(np.ones(len(new.values), bool), new.coordinates, new.covariates, time=new.time)
 
 
 def at_times(
     observations: Observations, times: list[Any] | None, cells: str, places_of: Callable[[Observations, int], Places]
 ) -> Places:
-    """A grid at each of `times`, by default a gridded field's own. `places_of` takes one time's field and number."""
+    """Choose a grid's places at each of `times`, which are by default a gridded field's own, and stack them.
+
+    `places_of` chooses them at one time, from the field observed at that time and the time's number.
+    """
     if observations.time is None and times is None:
         places = places_of(observations, 0)
     else:
-        steps, anywhere = steps_of(observations, times), over_time(observations, observations.values)[0]
-
-        def field_at(step: float) -> Observations:
-            """At a time that has no values, the mask is where any time has one, and every cell is a gap."""
-            if cells == "all" or (raster := anywhere.raster) is None:
-                return anywhere
-            if len(rows := np.flatnonzero(observations.time == step)):
-                return part(observations, rows)
-            return replace(anywhere, raster=replace(raster, present=raster.present & (cells == "mask")))
-
-        places = _joined([places_of(field_at(step), k) for k, step in enumerate(steps)], steps)
+        steps = steps_of(observations, times)
+        at_any_time = over_time(observations, observations.values)[0]
+        layers = [places_of(_field_at(step, observations, at_any_time, cells), k) for k, step in enumerate(steps)]
+        places = _stack_times(layers, steps)
     if not places.chosen.any():
         raise BlocklikError(
             f"There is nothing to predict: the grid has no cells of the kind {cells!r}, or none within max_distance."
@@ -116,16 +120,39 @@ def at_times(
     return places
 
 
-def _joined(layers: list[Places], steps: np.ndarray) -> Places:
+def _field_at(step: float, observations: Observations, at_any_time: Observations, cells: str) -> Observations:
+    """Return the observed field by which the cells to predict at one time are chosen.
+
+    `at_any_time` has each observed place once. At a time that has no values, the mask is where any time has one, and
+    every cell is a gap.
+    """
+    raster = at_any_time.raster
+    if cells == "all" or raster is None:
+        return at_any_time
+    rows = np.flatnonzero(observations.time == step)
+    if len(rows):
+        return part(observations, rows)
+    present = raster.present if cells == "mask" else np.zeros_like(raster.present)
+    return replace(at_any_time, raster=replace(raster, present=present))
+
+
+def _stack_times(layers: list[Places], steps: np.ndarray) -> Places:
+    """Stack a grid's places at each of the times `steps` into one set, whose first axis is time."""
     first = layers[0]
-    known = [np.full(each.chosen.shape, np.nan) if each.known is None else each.known for each in layers]
+    covariates = {}
+    for name in first.covariates:
+        covariates[name] = np.concatenate([layer.covariates[name] for layer in layers])
+    known = None
+    if any(layer.known is not None for layer in layers):
+        nothing = np.full(first.chosen.shape, np.nan)
+        known = np.array([nothing if layer.known is None else layer.known for layer in layers])
     return Places(
-        chosen=np.array([each.chosen for each in layers]),
-        coordinates=np.concatenate([each.coordinates for each in layers]),
-        covariates={name: np.concatenate([each.covariates[name] for each in layers]) for name in first.covariates},
-        areas=None if first.areas is None else np.array([each.areas for each in layers]),
-        known=None if all(each.known is None for each in layers) else np.array(known),
-        time=np.repeat(steps, [len(each.coordinates) for each in layers]),
+        chosen=np.array([layer.chosen for layer in layers]),
+        coordinates=np.concatenate([layer.coordinates for layer in layers]),
+        covariates=covariates,
+        areas=None if first.areas is None else np.array([layer.areas for layer in layers]),
+        known=known,
+        time=np.repeat(steps, [len(layer.coordinates) for layer in layers]),
         steps=steps,
     )
 
@@ -134,9 +161,11 @@ def node_places(
     observations: Observations, nodes: NodeGrid, times: list[Any] | None, cells: str, max_distance: float | None
 ) -> Places:
     """Choose among the nodes of `lay_out`, at each time, and weigh them so that a mean is that of their region."""
-    centres, in_region = nodes.centres(), nodes.nearest_in_region()
+    centres = nodes.centres()
+    in_region = nodes.nearest_in_region()
 
     def at_one_time(field: Observations, _: int) -> Places:
+        """Choose among the nodes by the field that was observed at one time."""
         return grid_places(field, centres, cells, max_distance, in_region=in_region)
 
     places = at_times(observations, times, cells, at_one_time)
@@ -157,16 +186,17 @@ def grid_places(
     covariates: dict[str, np.ndarray] | None = None,
     in_region: np.ndarray | None = None,
 ) -> Places:
-    """`cells` is "all", "mask" or "gaps", by `has_value` or else by the observed field's cell around each centre.
+    """Choose which cells of a grid to predict at one time, and find their areas and any values already known.
 
+    `cells` is "all", "mask" or "gaps", by `has_value` or else by the observed field's cell around each centre.
     `covariates` have the grid's shape, and a cell that lacks one is not chosen. `in_region` is the nearest point of
     the region to each centre. A node beyond the region stands for the strip inside its edge, so it is not left out for
     being outside the field or far from the sites unless that point is too.
     """
     covariates = covariates or {}
-    points = _in_space(centres, observations.geographic)
-    stand_ins = points if in_region is None else _in_space(in_region, observations.geographic)
-    sides = _sides(points)
+    points = _in_three_dimensions(centres, observations.geographic)
+    stand_ins = points if in_region is None else _in_three_dimensions(in_region, observations.geographic)
+    sides = _cell_sides(points)
 
     chosen = np.ones(centres.shape[:-1], bool)
     around = None
@@ -178,17 +208,22 @@ def grid_places(
     for column in covariates.values():
         chosen &= np.isfinite(column) if column.dtype.kind == "f" else column != ""
     if max_distance is not None:
-        sites = cKDTree(_in_space(observations.coordinates, observations.geographic))
-        distances = sites.query(points)[0]
-        is_moved = (points != stand_ins).any(axis=-1)
-        distances[is_moved] = np.minimum(distances[is_moved], sites.query(stand_ins[is_moved])[0])
-        chosen &= distances <= max_distance * (1 + 1e-9)
+        chosen &= _distances_to_sites(observations, points, stand_ins) <= max_distance * (1 + 1e-9)
 
     known = _observed_values(observations, points, sides, chosen) if cells == "gaps" else None
-    if known is not None and around is not None:  # on a finer grid, an observed cell holds more nodes than its site
+    if known is not None and around is not None:  # On a finer grid, an observed cell holds more nodes than its site.
         known = np.where(np.isnan(known), around, known)
-    own = {name: column[chosen] for name, column in covariates.items()}
-    return Places(chosen, centres[chosen], own, _cell_areas(points, sides), known)
+    at_chosen = {name: column[chosen] for name, column in covariates.items()}
+    return Places(chosen, centres[chosen], at_chosen, _cell_areas(points, sides), known)
+
+
+def _distances_to_sites(observations: Observations, points: np.ndarray, stand_ins: np.ndarray) -> np.ndarray:
+    """Return the distance to the nearest observed site from each point, or from its stand-in if that is nearer."""
+    sites = cKDTree(_in_three_dimensions(observations.coordinates, observations.geographic))
+    distances = sites.query(points)[0]
+    is_moved = (points != stand_ins).any(axis=-1)
+    distances[is_moved] = np.minimum(distances[is_moved], sites.query(stand_ins[is_moved])[0])
+    return distances
 
 
 def _field_around(
@@ -201,9 +236,9 @@ def _field_around(
             "Only a gridded field has a mask and gaps. For these sites, leave out prediction.grid.cells, "
             "and limit the grid with prediction.grid.max_distance."
         )
-    own = _in_space(raster.centres(), observations.geographic)
-    tree = cKDTree(own.reshape(-1, 3))
-    half_diagonals = np.sqrt((_sides(own) ** 2).sum(axis=(0, -1))).ravel() / 2
+    cell_points = _in_three_dimensions(raster.centres(), observations.geographic)
+    tree = cKDTree(cell_points.reshape(-1, 3))
+    half_diagonals = np.sqrt((_cell_sides(cell_points) ** 2).sum(axis=(0, -1))).ravel() / 2
     reach = 1.01 * half_diagonals
 
     distances, cell = tree.query(points)
@@ -212,7 +247,7 @@ def _field_around(
     is_inside = distances <= reach[cell]
 
     values = np.full(raster.present.shape, np.nan)
-    if raster.present.any():  # a time may have no values at all
+    if raster.present.any():  # A time may have no values at all.
         values[raster.present] = observations.values
     return is_inside, np.where(is_inside, values.ravel()[cell], np.nan)
 
@@ -221,7 +256,7 @@ def _observed_values(
     observations: Observations, points: np.ndarray, sides: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray | None:
     """Return the data in the grid's shape, with NaN elsewhere, if every site is at a node that is not chosen."""
-    sites = _in_space(observations.coordinates, observations.geographic)
+    sites = _in_three_dimensions(observations.coordinates, observations.geographic)
     distances, nearest = cKDTree(sites).query(points)
     tolerance = 1e-3 * np.linalg.norm(sides, axis=-1).max(axis=0)
     is_site = (distances <= tolerance) & ~chosen
@@ -239,30 +274,36 @@ def _cell_areas(points: np.ndarray, sides: np.ndarray) -> np.ndarray | None:
     areas = np.linalg.norm(np.cross(*sides) if has_two_sides else sides.sum(axis=0), axis=-1)
     if not areas.any():
         return None
-    for axis in (0, 1):  # a global grid may repeat its first meridian at its end, and the two then share one area
+    for axis in (0, 1):  # A global grid may repeat its first meridian at its end, and the two then share one area.
         gap = np.linalg.norm(points.take(0, axis) - points.take(-1, axis), axis=-1).max()
         if gap < 1e-3 * np.linalg.norm(sides[axis], axis=-1).max():
             np.moveaxis(areas, axis, 0)[[0, -1]] /= 2
     return areas
 
 
-def _in_space(coordinates: np.ndarray, geographic: bool) -> np.ndarray:
-    """With three coordinates in place of two: on the sphere in km, or in a plane."""
+def _in_three_dimensions(coordinates: np.ndarray, geographic: bool) -> np.ndarray:
+    """Return points with three coordinates in place of two: on the sphere in km, or in a plane."""
     x, y = coordinates[..., 0], coordinates[..., 1]
     return chordal(x, y).reshape(*x.shape, 3) if geographic else np.stack([x, y, np.zeros_like(x)], axis=-1)
 
 
-def _sides(points: np.ndarray) -> np.ndarray:
-    """The two vectors that span each cell of a grid. Stations, which have one dimension, have no cells.
+def _cell_sides(points: np.ndarray) -> np.ndarray:
+    """Return the two vectors that span each cell of a grid. Stations, which have one dimension, have no cells.
 
     A side is the mean of the steps to the two neighbours, unless one is a jump, as where part of a grid was cut out.
     """
     sides = np.zeros((2, *points.shape))
-    for k in (k for k in (0, 1) if points.ndim == 3 and points.shape[k] > 1):
-        steps = np.diff(points, axis=k)
-        before, after = (
-            np.pad(steps, [ends if axis == k else (0, 0) for axis in range(3)], "edge") for ends in ((1, 0), (0, 1))
-        )
-        back, forth = (np.linalg.norm(each, axis=-1, keepdims=True) for each in (before, after))
-        sides[k] = np.where(back > 1.5 * forth, after, np.where(forth > 1.5 * back, before, (before + after) / 2))
+    if points.ndim != 3:
+        return sides
+    for axis in (0, 1):
+        if points.shape[axis] < 2:
+            continue
+        steps = np.diff(points, axis=axis)
+        before = np.concatenate([steps.take([0], axis), steps], axis)
+        after = np.concatenate([steps, steps.take([-1], axis)], axis)
+        length_before = np.linalg.norm(before, axis=-1, keepdims=True)
+        length_after = np.linalg.norm(after, axis=-1, keepdims=True)
+        side = (before + after) / 2
+        side = np.where(length_after > 1.5 * length_before, before, side)
+        sides[axis] = np.where(length_before > 1.5 * length_after, after, side)
     return sides

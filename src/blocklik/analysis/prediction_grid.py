@@ -57,7 +57,7 @@ class NodeGrid:
         west, east, south, north = self.region
         if geographic:
             east = min(east, west + 360)
-        is_on_globe = geographic and len(self.x) > 1  # a single meridian has a length, and no area
+        is_on_globe = geographic and len(self.x) > 1  # A single meridian has a length, and no area.
         return np.outer(_hat_integrals(self.y, south, north, is_on_globe), _hat_integrals(self.x, west, east, False))
 
 
@@ -75,7 +75,8 @@ def lay_out(observations: Observations, step: float | None, region: dict[str, fl
     edges = _edges(observations, region)
     columns = _count_nodes(edges.east - edges.west, step)
     rows = _count_nodes(edges.north - edges.south, step)
-    grid, fix = f"A grid of {columns:,} by {rows:,} nodes", "Raise prediction.grid.step."
+    grid = f"A grid of {columns:,} by {rows:,} nodes"
+    fix = "Raise prediction.grid.step."
     if columns * rows > _MOST_NODES:
         raise BlocklikError(f"{grid} is beyond the limit of {_MOST_NODES:,}. {fix}")
     require_memory(1000 * columns * rows, grid, fix)
@@ -87,13 +88,14 @@ def lay_out(observations: Observations, step: float | None, region: dict[str, fl
         y = np.minimum(y, edges.north)
     if observations.geographic:
         y = _short_of_pole(y, step, edges)
-        if x[-1] > 720:  # which no longer passes for a longitude
+        if x[-1] > 720:  # That no longer passes for a longitude.
             x = x - 360
             edges = edges._replace(west=edges.west - 360, east=edges.east - 360)
     return NodeGrid(x, y, edges)
 
 
 def _edges(observations: Observations, region: dict[str, float] | None) -> Edges:
+    """Return the edges of the region to predict on: the given ones once checked, or else the sites' bounding box."""
     if region is None:
         x, y = observations.coordinates.T
         west, east = longitude_span(x) if observations.geographic else (x.min(), x.max())
@@ -110,6 +112,7 @@ def _edges(observations: Observations, region: dict[str, float] | None) -> Edges
 
 
 def _count_nodes(length: float, step: float) -> int:
+    """Return how many nodes `step` apart it takes to reach or pass the end of `length`."""
     return math.ceil(min(float(length) / step, 1e15) - _ROUNDING) + 1
 
 
@@ -119,16 +122,16 @@ def _short_of_pole(latitudes: np.ndarray, step: float, edges: Edges) -> np.ndarr
         return np.minimum(latitudes, 90)
     others = latitudes[:-1]
     uncovered = edges.north - others[-1]
-    if len(others) > 1 and uncovered <= step / 2:  # the cells of the row before reach the edge
+    if len(others) > 1 and uncovered <= step / 2:  # The cells of the row before reach the edge.
         return others
     from_north = edges.north - step * np.arange(len(latitudes))[::-1]
     if from_north[0] >= -90:
         return from_north
-    return others + uncovered / 2  # the region is near both poles, so the rows are centred in it
+    return others + uncovered / 2  # The region is near both poles, so the rows are centred in it.
 
 
 def _moved_within(nodes: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Move the nodes that are outside by more than rounding."""
+    """Move to `low` or `high` the nodes that are beyond them by more than rounding."""
     inside = nodes.clip(low, high)
     step = np.diff(nodes).max(initial=0)
     return np.where(np.abs(nodes - inside) > _ROUNDING * step, inside, nodes)
@@ -156,29 +159,39 @@ def _hat_integrals(nodes: np.ndarray, low: float, high: float, by_cosine: bool) 
 
 
 def steps_of(observations: Observations, times: list[Any] | None) -> np.ndarray:
-    """The times at which to predict a grid, as numbers."""
+    """Return the times at which to predict a grid, as numbers: `times` once checked, or a gridded field's own."""
     if observations.time is None:
         raise BlocklikError("The model has no time, so it predicts at none. Leave the time out.")
     is_gridded = observations.raster is not None
-    own = np.union1d(observations.time, observations.details["empty_times"]) if is_gridded else np.zeros(0)
+    field_times = np.union1d(observations.time, observations.details["empty_times"]) if is_gridded else np.zeros(0)
     if times is None and not is_gridded:
         raise BlocklikError("The field changes with time, so say when to predict: give the grid a time, or a list.")
-    steps = own if times is None else np.array([_meant(each, own, observations.calendar) for each in times])
-    if times is not None and observations.has_time_zone is not None:
-        for each in times:
-            check_zones(observations.has_time_zone, states_zone(each), f"times to predict at such as {each!r}")
+    if times is None:
+        steps = field_times
+    else:
+        steps = np.array([_time_meant(time, field_times, observations.calendar) for time in times])
+        if observations.has_time_zone is not None:
+            for time in times:
+                check_zones(observations.has_time_zone, states_zone(time), f"times to predict at such as {time!r}")
     if (np.diff(steps) <= 0).any() or not steps.size:
         raise BlocklikError("The times of the prediction must be in order, each once, and at least one.")
     return steps
 
 
-def _meant(time: Any, own: np.ndarray, calendar: str) -> float:
-    """A month or a day that holds just one of a grid's `own` times means that one. Otherwise it means its start."""
+def _time_meant(time: Any, field_times: np.ndarray, calendar: str) -> float:
+    """Return as a number the time that a user means.
+
+    A month or a day that holds just one of a gridded field's times means that one. Otherwise it means its start.
+    """
     start = time_number(time, calendar)
-    if not (len(own) and isinstance(time, str)) or (when := parse_time(time)).clock is not None:
+    if not (len(field_times) and isinstance(time, str)):
+        return start
+    when = parse_time(time)
+    if when.clock is not None:
         return start
     end = start + 1 if when.day else day_number(when.year + when.month // 12, when.month % 12 + 1, 1, calendar)
-    return float(within[0]) if len(within := own[(start <= own) & (own < end)]) == 1 else start
+    within = field_times[(start <= field_times) & (field_times < end)]
+    return float(within[0]) if len(within) == 1 else start
 
 
 def check_grid(observations: Observations, grid: GridSettings, geotiff: bool) -> None:
@@ -187,20 +200,27 @@ def check_grid(observations: Observations, grid: GridSettings, geotiff: bool) ->
     if observations.time is not None:
         count = len(steps_of(observations, grid.times))
         require_memory(1000 * count * nodes.centres()[..., 0].size, f"The grid at {count:,} times", "Give fewer times.")
-    if not geotiff:
-        return
+    if geotiff:
+        _check_suits_geotiff(observations, nodes)
+
+
+def _check_suits_geotiff(observations: Observations, nodes: NodeGrid) -> None:
+    """Refuse a grid that cannot be written as a GeoTIFF, for want of the library, a CRS or even spacing."""
     optional_library("rioxarray", "prediction/grid.tif", GEOTIFF)
     if not (observations.geographic or observations.crs):
         raise BlocklikError("prediction.grid.geotiff needs a CRS, and these planar sites state none. Use grid.nc.")
-    steps = [np.diff(axis) for axis in (nodes.x, nodes.y)]
-    if nodes.x.ndim > 1 or not all(each.size and np.ptp(each) <= 1e-3 * each.min() for each in steps):
+    spacings = [np.diff(axis) for axis in (nodes.x, nodes.y)]
+    if nodes.x.ndim > 1 or not all(steps.size and np.ptp(steps) <= 1e-3 * steps.min() for steps in spacings):
         raise BlocklikError(
             "prediction.grid.geotiff needs evenly spaced nodes, at least two each way. Set prediction.grid.step."
         )
 
 
 def check_new_sites(in_degrees: bool | None, geographic: bool, crs: str) -> bool:
-    """Whether a table of new sites is in degrees. It may be where the data are not, if those have a CRS."""
+    """Refuse new sites whose kind of coordinates does not suit the data, and return whether they are in degrees.
+
+    They may be in degrees where the data are not, if those have a CRS.
+    """
     if in_degrees not in (None, geographic) and (geographic or not crs):
         raise BlocklikError(f"prediction.sites needs {'lon and lat' if geographic else 'x and y'}, as in the data.")
     return geographic if in_degrees is None else in_degrees

@@ -27,7 +27,7 @@ class Template:
 
     array: xr.DataArray | xr.Dataset
     dims: tuple[Any, ...]
-    along: tuple[Any, ...]  # the dimension of the times to predict at, if it has one
+    time_dims: tuple[Any, ...]  # the dimension of the times to predict at, if it has one
     covariates: tuple[str, ...]  # the names of those that the model needs
 
     @property
@@ -35,8 +35,8 @@ class Template:
         return isinstance(self.array, xr.DataArray) and self.array.dtype == bool
 
     def at(self, step: int) -> "Template":
-        """Select one of its times, if it has any."""
-        return replace(self, array=self.array.isel(dict.fromkeys(self.along, step)), along=())
+        """Return the template at one of its times, or as it is if it has none."""
+        return replace(self, array=self.array.isel(dict.fromkeys(self.time_dims, step)), time_dims=())
 
     def has_value(self) -> np.ndarray:
         """Return whether each cell has a value in any variable or band. Its times, if it has any, come first."""
@@ -57,16 +57,16 @@ class Template:
         """
         has_value = self.has_value()
         if not has_value.any():
-            if "spatial_ref" in self.array.coords:  # as a raster from rioxarray has, which may have been clipped
+            if "spatial_ref" in self.array.coords:  # A raster from rioxarray has it, and may have been clipped.
                 warn(
                     "No cell of the raster has a value, so the mean is over all of them. If you clipped it, the shape "
                     "holds the centre of no cell that has one. If you mean every cell, pass cells='all'."
                 )
             return np.ones_like(has_value)
-        if not self.along:
+        if not self.time_dims:
             return has_value
         at_any_time = has_value.any(axis=0)
-        return np.array([each if each.any() else at_any_time for each in has_value])
+        return np.array([layer if layer.any() else at_any_time for layer in has_value])
 
     def values(self, variable: xr.DataArray) -> np.ndarray:
         """Return a variable's one value in each cell. A number that is missing is NaN."""
@@ -80,18 +80,20 @@ class Template:
         return unpacked.set_dims({dim: self.array.sizes[dim] for dim in self.dims}).values
 
     def numbers(self, name: str) -> np.ndarray:
+        """Return a numeric covariate's value in each cell, with NaN where it has none."""
         return self.values(self._covariate(name)).astype(float)
 
     def classes(self, name: str) -> np.ndarray:
         """Return a covariate as the table reader gives classes. A gap is empty."""
         variable = self._covariate(name)
         column = self.values(variable)
-        if variable.dtype == np.float32:  # or the class 0.1 would be 0.10000000149
+        if variable.dtype == np.float32:  # Otherwise the class 0.1 would be 0.10000000149.
             column = column.astype(np.float32)
         codes, found = pd.factorize(column.ravel())
         return np.array([*map(class_label, found), ""])[codes].reshape(column.shape)
 
     def _covariate(self, name: str) -> xr.DataArray:
+        """Return the variable or coordinate that holds a covariate, and refuse an array that lacks it."""
         available = self.array.variables if isinstance(self.array, xr.Dataset) else self.array.coords
         if name not in available:
             raise BlocklikError(f"The model needs {name!r} in each cell: pass a Dataset with that variable.")
@@ -109,26 +111,27 @@ class Template:
         """Return the variables that hold data in each cell, as opposed to coordinates and their bounds."""
         if isinstance(self.array, xr.DataArray):
             return [self.array]
-        named = self.array.rename_vars({name: str(name) for name in self.array.data_vars if not isinstance(name, str)})
+        names_as_text = {name: str(name) for name in self.array.data_vars if not isinstance(name, str)}
+        named = self.array.rename_vars(names_as_text)
         measured = {name for _, name in list_fields([named])}
         return [
             self._variable(name)
-            for name, each in self.array.data_vars.items()
-            if set(self.dims) <= set(each.dims) and (str(name) in measured or not is_numeric(each))
+            for name, variable in self.array.data_vars.items()
+            if set(self.dims) <= set(variable.dims) and (str(name) in measured or not is_numeric(variable))
         ]
 
     @cached_property
     def _layers(self) -> np.ndarray:
-        """Where each band of each variable has a value, as (layers, *along, *dims)."""
-        sizes = {dim: self.array.sizes[dim] for dim in (*self.along, *self.dims)}
+        """Whether each band of each variable has a value in each cell, as (layers, *time_dims, *dims)."""
+        sizes = {dim: self.array.sizes[dim] for dim in (*self.time_dims, *self.dims)}
         shape = tuple(sizes.values())
         layers = [np.zeros((0, *shape), bool)]
-        for each in self._fields():
-            require_memory(20 * each.size, "Finding the array's cells that have a value", "Pass one step of it.")
-            values = _unpacked(each)
-            is_mask = each.dtype == bool and each.name not in self.covariates
-            present = xr.Variable(each.dims, values if is_mask else pd.notna(values))
-            others = {dim: size for dim, size in each.sizes.items() if dim not in sizes}
+        for variable in self._fields():
+            require_memory(20 * variable.size, "Finding the array's cells that have a value", "Pass one step of it.")
+            values = _unpacked(variable)
+            is_mask = variable.dtype == bool and variable.name not in self.covariates
+            present = xr.Variable(variable.dims, values if is_mask else pd.notna(values))
+            others = {dim: size for dim, size in variable.sizes.items() if dim not in sizes}
             layers.append(present.set_dims(others | sizes).values.reshape(-1, *shape))
         return np.concatenate(layers)
 
@@ -158,22 +161,23 @@ def times_of(coordinate: xr.DataArray, data_have_zone: bool | None) -> list[Any]
     """
     if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
         check_zones(data_have_zone, True, "those of the array")
-        return [str(each) for each in coordinate.to_index()]
+        return [str(time) for time in coordinate.to_index()]
     times = list(np.atleast_1d(coordinate.values))
-    if not all(isinstance(each, np.datetime64 | cftime.datetime) for each in times):
+    if not all(isinstance(time, np.datetime64 | cftime.datetime) for time in times):
         return times
     units = coordinate.encoding.get("units", "")
     if " since " not in units:
         check_zones(data_have_zone, False, "those of the array")
     elif ahead_of_utc(units):
         check_zones(data_have_zone, True, f"those of the array, which count in {units},")
-    return [f"{each}Z" if data_have_zone else str(each) for each in times]
+    return [f"{time}Z" if data_have_zone else str(time) for time in times]
 
 
 def _unpacked(variable: xr.DataArray) -> np.ndarray:
+    """Return a variable's values, with any scale and offset applied, and NaN for numbers that mark no value."""
     if not is_numeric(variable):
         return variable.values
-    if variable.encoding.get("rasterio_dtype") == variable.dtype.name:  # as it is stored, so its valid range applies
+    if variable.encoding.get("rasterio_dtype") == variable.dtype.name:  # It is as stored, so its valid range applies.
         variable = variable.copy(deep=False)
         variable.encoding = {"dtype": variable.dtype} | variable.encoding
     return unpack(variable, np.atleast_1d(variable.values))[0].reshape(variable.shape)

@@ -39,7 +39,8 @@ def objection_to_slice(array: xr.DataArray, values: np.ndarray) -> str | None:
     known = values[np.isfinite(values)]
     if (known % 1).any():
         return None
-    if picture := _picture(array):
+    picture = _objection_to_colours(array)
+    if picture:
         return picture
     has_units = not re.fullmatch(_NO_UNITS, text_attribute(array, "units").lower())
     names = f"{array.name} {text_attribute(array, 'long_name')} {text_attribute(array, 'standard_name')}"
@@ -57,7 +58,8 @@ def objection_to_slice(array: xr.DataArray, values: np.ndarray) -> str | None:
     return None
 
 
-def _picture(array: xr.DataArray) -> str | None:
+def _objection_to_colours(array: xr.DataArray) -> str | None:
+    """Say what a raster's band is if it has a colour table or is one colour of a picture, or else return None."""
     colour = array[BAND_COLOUR].item() if BAND_COLOUR in array.coords else ""
     if colour == "palette":
         return "has a colour table, as a map of classes does"
@@ -67,10 +69,10 @@ def _picture(array: xr.DataArray) -> str | None:
 
 
 def _look_like_classes(values: np.ndarray, levels: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether whole numbers are few or lie in patches, and are neither counts nor the levels of a surface."""
+    """Return whether whole numbers are few or lie in patches, and are neither counts nor the levels of a surface."""
     if _look_like_counts(levels, counts):
         return False
-    first, second = _neighbours(values)
+    first, second = _adjacent_values(values)
     differ = first != second
     if len(levels) <= _FEW:
         rises_by_one = np.abs(first - second)[differ] == 1
@@ -84,13 +86,13 @@ def _look_like_classes(values: np.ndarray, levels: np.ndarray, counts: np.ndarra
     if differ[inland].mean() > 0.4:
         return False
     # Across the edge of a patch a surface moves to a near level, and a code to any other.
-    ranks = [np.searchsorted(levels, each[inland & differ]) for each in (first, second)]
+    ranks = [np.searchsorted(levels, side[inland & differ]) for side in (first, second)]
     jump = np.abs(ranks[0] - ranks[1])
     return bool(np.median(jump) > 1 and jump.mean() > 0.5 * np.concatenate(ranks).std())
 
 
 def _look_like_counts(levels: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether the frequencies rise to one peak and then fall to a thin tail, apart from any excess of zeros."""
+    """Return whether the frequencies rise to one peak and then fall to a thin tail, apart from any excess of zeros."""
     if len(levels) < 3 or levels[0] < 0 or counts[-1] > counts.max() / 10:
         return False
     is_common = counts >= 10
@@ -104,10 +106,10 @@ def _look_like_counts(levels: np.ndarray, counts: np.ndarray) -> bool:
     return True
 
 
-def _neighbours(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _adjacent_values(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the two values of each pair of adjacent cells that both have one."""
     lines = [np.moveaxis(values, axis, 0) for axis in range(values.ndim)]
-    first = np.concatenate([each[:-1].ravel() for each in lines])
-    second = np.concatenate([each[1:].ravel() for each in lines])
+    first = np.concatenate([line[:-1].ravel() for line in lines])
+    second = np.concatenate([line[1:].ravel() for line in lines])
     both = np.isfinite(first) & np.isfinite(second)
     return first[both], second[both]

@@ -10,7 +10,7 @@ from blocklik.io.table.header import BRACKETED_UNITS, units_in
 from blocklik.io.table.numerals import MISSING_WORDS, as_number, tidy
 from blocklik.io.units import cf_units
 
-_TIMES = ["datetime", "timestamp", "date", "time", "day", "year"]  # the likeliest to be the whole time comes first
+_TIMES = ["datetime", "timestamp", "date", "time", "day", "year"]  # The likeliest to be the whole time is first.
 _OF_TIME = {*_TIMES, "month", "hour", "minute", "doy", "yr", "julian", "begin", "start", "end"}
 _OBSERVED = {"obs", "observation", "sample", "sampling", "measurement", "event", "acq", "of", "utc", "local"}
 _LABELS = {
@@ -19,7 +19,7 @@ _LABELS = {
     "zone", "fold", "zipcode", "postcode", "postal", "rep", "block",
 }  # fmt: skip
 # These can be the subject, but more often explain or qualify it. A direction is circular, which the model is not.
-_ASIDES = {
+_AUXILIARIES = {
     "elev", "elevation", "alt", "altitude", "depth", "dist", "distance", "area", "weight", "direction", "dir",
     "se", "sd", "std", "err", "error", "uncertainty", "count", "accuracy", "precision", "hdop",
 }  # fmt: skip
@@ -44,31 +44,41 @@ _DATE = r"(1[89]|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?(\.0)?"
 
 
 def words_in(name: str) -> set[str]:
-    """Without the units, as in `rain (mm/day)`."""
-    bare = match[1] if (match := BRACKETED_UNITS.fullmatch(name)) else re.sub(r"(?i)[\W_]per[\W_].*", "", name)
+    """Split a name into its words, in lower case, and without units such as those of `rain (mm/day)`."""
+    with_units = BRACKETED_UNITS.fullmatch(name)
+    bare = with_units[1] if with_units else re.sub(r"(?i)[\W_]per[\W_].*", "", name)
     return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", bare)}
 
 
 def axis_of(name: str) -> str | None:
-    joined = re.fullmatch(r"(?i)([xy])(loc(ation)?|coord\w*|pos(ition)?|utm|[scm])", name)
-    if utm := re.fullmatch(r"(?i)utm[\W_]*([en])(ast|orth)?", name):
+    """Return the axis that a column's name stands for, such as "x" for `UTM_E`, or None if it is no coordinate."""
+    utm = re.fullmatch(r"(?i)utm[\W_]*([en])(ast|orth)?", name)
+    if utm:
         return "x" if utm[1] in "eE" else "y"
-    return joined[1].lower() if joined else axis_named(name) or {"east": "x", "north": "y"}.get(name.lower())
+    with_suffix = re.fullmatch(r"(?i)([xy])(loc(ation)?|coord\w*|pos(ition)?|utm|[scm])", name)
+    if with_suffix:
+        return with_suffix[1].lower()
+    return axis_named(name) or {"east": "x", "north": "y"}.get(name.lower())
 
 
 def named_for(axis: str, names: Sequence[str]) -> list[str]:
-    """Those that say so most plainly: `x` outranks `xs`, and `Long` outranks `long_term_mean`."""
+    """Return the names that stand most plainly for an axis: `x` outranks `xs`, and `Long` `long_term_mean`."""
     ranks = {name: (name.lower() != axis, len(words_in(name)) > 1) for name in names if axis_of(name) == axis}
     return [name for name, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def is_about_time(name: str) -> bool:
+    """Return whether a name has a word of time in it, such as date or month."""
     return bool(words_in(name) & _OF_TIME)
 
 
-def plain_time(names: Sequence[str]) -> str | None:
-    """The one that is the time of an observation. A day or a year beside other such columns is only a part of it."""
-    for kind in _TIMES if len(names) == 1 else _TIMES[:4]:
+def time_of_observation(names: Sequence[str]) -> str | None:
+    """Return the one name that is plainly the time of an observation, or None.
+
+    A day or a year beside other such columns is only a part of the time.
+    """
+    kinds = _TIMES if len(names) == 1 else _TIMES[:4]
+    for kind in kinds:
         found = [name for name in names if words_in(name) - _OBSERVED in ({kind}, {kind, "time"})]
         if found:
             return found[0] if len(found) == 1 else None
@@ -76,13 +86,17 @@ def plain_time(names: Sequence[str]) -> str | None:
 
 
 def is_label(name: str) -> bool:
-    """Some words make a label only by themselves: `heat index` and `station pressure` are measured."""
+    """Return whether a name is that of an identifier, a flag or a class.
+
+    Some words make a label only by themselves: `heat index` and `station pressure` are measured.
+    """
     is_numbering = re.search(r"(?i)[a-z][\W_]+(no|num)\.?$|^(index|station|site|sample|plot|point|obs)(id|no)?$", name)
     return bool(words_in(name) & _LABELS or is_numbering)
 
 
-def is_aside(name: str) -> bool:
-    return bool(words_in(name) & _ASIDES)
+def is_auxiliary(name: str) -> bool:
+    """Return whether a name is of something that more often explains a measurement than is one, such as elevation."""
+    return bool(words_in(name) & _AUXILIARIES)
 
 
 def why_not_measured(name: str, cells: Sequence[str]) -> str | None:
@@ -100,17 +114,20 @@ def why_not_measured(name: str, cells: Sequence[str]) -> str | None:
         return None
     if all(re.fullmatch(_DATE, text) for text in texts):
         return "dates"
-    is_serial = (np.diff(numbers) > 0).all() or (
-        len(distinct) == len(numbers) and np.ptp(distinct) < 1.5 * len(distinct)
-    )
-    if is_serial or any(re.fullmatch(r"0\d+", text) for text in texts):
+    is_increasing = (np.diff(numbers) > 0).all()
+    is_numbering = len(distinct) == len(numbers) and np.ptp(distinct) < 1.5 * len(distinct)
+    if is_increasing or is_numbering or any(re.fullmatch(r"0\d+", text) for text in texts):
         return "an identifier"
     return _kind_of_whole_numbers(name, numbers)
 
 
 def _kind_of_whole_numbers(name: str, numbers: np.ndarray) -> str | None:
-    """Whole numbers may be measured, counted or assigned. A name that tells which outranks their pattern."""
-    words, joined = words_in(name), re.sub(r"[\W_]", "", name).lower()
+    """Say whether a column of whole numbers holds years, identifiers or classes, or return None for a measurement.
+
+    A name that tells which outranks the pattern of the numbers.
+    """
+    words = words_in(name)
+    joined = re.sub(r"[\W_]", "", name).lower()
     if re.search(r"(year|yr)$", joined) and _are_years(numbers):
         return "years"
     if words & _QUANTITIES or cf_units(units_in(name)):
@@ -128,7 +145,7 @@ def _kind_of_whole_numbers(name: str, numbers: np.ndarray) -> str | None:
 
 
 def _are_years(numbers: np.ndarray) -> bool:
-    """Whether they are years, or a year with its month, but for codes of no value such as 0 and 9999."""
+    """Return whether the numbers are years, or years with their months, but for codes of no value: 0 and 9999."""
     stated = numbers[(numbers > 0) & (numbers != 9999)]
     if len(stated) < len(numbers) / 2:
         return False
@@ -138,7 +155,10 @@ def _are_years(numbers: np.ndarray) -> bool:
 
 
 def _have_one_length(numbers: np.ndarray) -> bool:
-    """Whether they have five or more digits, and equally many. Amounts that long are usually rounded."""
+    """Return whether the numbers all have one length of five or more digits, as identifiers do.
+
+    Amounts that long are usually rounded.
+    """
     if numbers.min() < 10_000:
         return False
     lengths = np.floor(np.log10(numbers)) + 1
@@ -147,7 +167,10 @@ def _have_one_length(numbers: np.ndarray) -> bool:
 
 
 def _are_codes(numbers: np.ndarray) -> bool:
-    """Whether there are few values, or values that recur but leave most of those between them unused."""
+    """Return whether whole numbers look like codes of classes.
+
+    They do if there are few values, or values that recur but leave most of those between them unused.
+    """
     distinct, counts = np.unique(numbers, return_counts=True)
     if len(distinct) < min(8, len(numbers) / 4):
         return True

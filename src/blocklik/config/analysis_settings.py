@@ -10,12 +10,13 @@ from blocklik.config.model_section import ModelSection
 from blocklik.config.places import Projection
 from blocklik.config.section import JOB_BYTES, Count, NotEmpty, Positive, Section, fitting_in_memory
 
-MOST_REPLICATES = 2**31 - 1  # the most that the library takes. Memory usually sets a lower limit
+MOST_REPLICATES = 2**31 - 1  # This is the most that the library takes. Memory usually sets a lower limit.
 _REFIT_BYTES = JOB_BYTES / settings.CHUNK  # a replicate's share of the job that refits it
 _SCORE_BYTES = 48  # two copies of a replicate's scores of three parameters
 
 
 def not_one(count: int) -> int:
+    """Refuse a count of 1 replicate or draw, from which no spread can be found."""
     if count == 1:
         raise ValueError("must be 0, for none, or at least 2")
     return count

@@ -26,7 +26,7 @@ def as_plain(value: Any, name: str) -> Any:
             f"The argument {name} is a whole {type(value).__name__}, and takes one value or a list of values."
         )
     array = np.asarray(value)
-    if array.dtype.kind == "M":  # of which `tolist` would make whole numbers
+    if array.dtype.kind == "M":  # `tolist` would make whole numbers of dates.
         return list(array) if array.ndim else array[()]
     return array.tolist()
 
@@ -40,22 +40,24 @@ def bounding_box(shapes: Any, geographic: bool, crs: str) -> dict[str, float]:
     """Return the edges of shapes in degrees, or else in the planar `crs`. Without a CRS they are taken as they are."""
     import shapely
 
-    own_crs = getattr(shapes, "crs", None)
-    whole = shapely.GeometryCollection([each for each in np.atleast_1d(getattr(shapes, "geometry", shapes)) if each])
+    shapes_crs = getattr(shapes, "crs", None)
+    geometries = np.atleast_1d(getattr(shapes, "geometry", shapes))
+    whole = shapely.GeometryCollection([geometry for geometry in geometries if geometry])
     if whole.is_empty:
         raise BlocklikError("The argument region has no shapes, or only empty ones. Check how they were selected.")
     target = crs or ("EPSG:4326" if geographic else None)
-    if own_crs is not None and target is None and own_crs.is_geographic:
+    if shapes_crs is not None and target is None and shapes_crs.is_geographic:
         raise BlocklikError(
             "The argument region is in degrees, and the data are planar and state no CRS. Put the shapes in the "
             "data's coordinates with `to_crs`."
         )
-    if own_crs is None or target is None:
+    if shapes_crs is None or target is None:
         return dict(zip(_BOUNDS, whole.bounds, strict=True))
-    return _reprojected_box(whole, own_crs, target, geographic)
+    return _reprojected_box(whole, shapes_crs, target, geographic)
 
 
 def _reprojected_box(shape: Any, crs: Any, target: str, geographic: bool) -> dict[str, float]:
+    """Return the edges of a shape once it is moved from `crs` to `target`, heeding the date line and the poles."""
     import shapely
     from pyproj import Transformer
 
@@ -64,7 +66,7 @@ def _reprojected_box(shape: Any, crs: Any, target: str, geographic: bool) -> dic
     transformer = Transformer.from_crs(crs, target, always_xy=True)
     west, south, east, north = shape.bounds
     extent = max(east - west, north - south)
-    outline = shapely.segmentize(shape, extent / 500) if extent else shape  # straight edges bend in another CRS
+    outline = shapely.segmentize(shape, extent / 500) if extent else shape  # Straight edges bend in another CRS.
     x, y = transformer.transform(*shapely.get_coordinates(outline).T)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise BlocklikError("The argument region cannot be put in the data's CRS. Check that its own CRS is right.")
@@ -72,7 +74,7 @@ def _reprojected_box(shape: Any, crs: Any, target: str, geographic: bool) -> dic
     if not geographic:
         return box
     west, east = longitude_span(x)
-    if east - west < 180 < np.ptp(x):  # the shapes lie across the date line
+    if east - west < 180 < np.ptp(x):  # The shapes lie across the date line.
         box |= {"west": west, "east": east}
     for edge, latitude in (("south", -90.0), ("north", 90.0)):
         pole = shapely.Point(transformer.transform(0, latitude, direction="INVERSE"))
@@ -82,10 +84,11 @@ def _reprojected_box(shape: Any, crs: Any, target: str, geographic: bool) -> dic
 
 
 def _as_region(region: Any) -> Any:
-    """Take shapes as their box in degrees, and four numbers as bounds."""
+    """Turn the argument `region` into named edges: shapes give their box in degrees, and four numbers are bounds."""
     if is_shapes(region):
         return bounding_box(region, geographic=True, crs="")
-    if _is_array(region) and hasattr(region, "keys") and set(region.keys()) == set(_BOUNDS):  # a row of a table
+    is_row_of_table = _is_array(region) and hasattr(region, "keys") and set(region.keys()) == set(_BOUNDS)
+    if is_row_of_table:
         region = dict(region)
     if isinstance(region, dict):
         return {edge: as_plain(each, edge) for edge, each in region.items()}
@@ -109,4 +112,5 @@ def _as_region(region: Any) -> Any:
 
 
 def _is_array(value: Any) -> bool:
+    """Return whether a value is an array of NumPy, pandas or xarray, as opposed to a scalar or a list."""
     return hasattr(type(value), "__array__") and not isinstance(value, np.generic)

@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,15 +20,19 @@ from blocklik.io.text import decode
 
 S = TypeVar("S", bound=Section)
 _BRIEFLY = reprlib.Repr()
-_BRIEFLY.maxlevel, _BRIEFLY.maxstring = 2, 200
+_BRIEFLY.maxlevel = 2
+_BRIEFLY.maxstring = 200
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which YAML would silently keep the last."""
+    """A YAML loader that refuses a repeated key, of which YAML would silently keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Build a mapping as YAML does, but refuse one that has a key twice."""
         seen = set()
-        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                continue
             if key.value in seen:
                 raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark)
             seen.add(key.value)
@@ -36,7 +40,10 @@ class _Loader(yaml.SafeLoader):
 
 
 def _number_as_typed(loader: _Loader, node: yaml.ScalarNode) -> Any:
-    """YAML reads 2012_03 as 201203, 1.10 as 1.1 and 010 as 8. Left as text, they become what their key takes."""
+    """Read a YAML number as a number only if that keeps its spelling, and otherwise as text.
+
+    YAML reads 2012_03 as 201203, 1.10 as 1.1 and 010 as 8. Left as text, they become what their key takes.
+    """
     for kind in (int, float):
         with suppress(ValueError):
             if str(kind(node.value)) == node.value:
@@ -44,13 +51,13 @@ def _number_as_typed(loader: _Loader, node: yaml.ScalarNode) -> Any:
     return node.value
 
 
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # `parse_time` reads dates
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # `parse_time` reads dates.
 _Loader.add_constructor("tag:yaml.org,2002:int", _number_as_typed)
 _Loader.add_constructor("tag:yaml.org,2002:float", _number_as_typed)
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
-    """A YAML or JSON file, in whatever encoding an editor saved it."""
+    """Read the entries of a YAML or JSON config, in whatever encoding an editor saved it."""
     try:
         with open(path, "rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -77,28 +84,40 @@ def read_config(path: str | Path) -> dict[str, Any]:
 
 
 def validate(entries: Mapping[str, Any]) -> Config:
+    """Check a config's entries, and return them as a `Config` with its defaults filled in."""
     return _validated(Config, entries, "In the config, ", "The config")
 
 
 def from_arguments(kind: type[S], entries: Mapping[str, Any]) -> S:
-    """Sections that were given to a function."""
+    """Check a function's arguments as the config section `kind`, with errors that speak of arguments."""
     plain = {name: as_plain(value, name) for name, value in entries.items()}
     return _validated(kind, plain, "The argument ", "The call")
 
 
-def _validated(kind: type[S], entries: Mapping[str, Any], before_place: str, whole: str) -> S:
+def _validated(kind: type[S], entries: Mapping[str, Any], before_key: str, whole: str) -> S:
+    """Build a section from its entries, or refuse it with one sentence on the first problem.
+
+    The sentence starts with `before_key` and the key at fault, or with `whole` if no one key is.
+    """
     try:
         return kind.model_validate(dict(entries))
     except ValidationError as error:
-        raise BlocklikError(_one_line(error.errors()[0], before_place, whole)) from None
+        problem = error.errors()[0]
+        key = _dotted_key(problem["loc"])
+        subject = before_key + key if key else whole
+        raise BlocklikError(_describe_problem(problem, subject)) from None
 
 
-def _one_line(problem: Mapping[str, Any], before_place: str, whole: str) -> str:
-    steps = list(problem["loc"])
+def _dotted_key(location: Sequence[int | str]) -> str:
+    """Write the location of a pydantic error as a key of the config, such as `methods[0].cutoff`."""
+    steps = list(location)
     if steps[:1] == ["methods"]:
-        del steps[2:3]  # the method's name, which pydantic adds
-    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
-    subject = before_place + place if place else whole
+        del steps[2:3]  # This is the method's name, which pydantic adds.
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+
+
+def _describe_problem(problem: Mapping[str, Any], subject: str) -> str:
+    """Reword one of pydantic's validation errors as a plain sentence that starts with `subject`."""
     match problem["type"]:
         case "value_error" if isinstance(problem["ctx"]["error"], BlocklikError):
             return f"{subject}: {problem['ctx']['error']}"
@@ -115,12 +134,14 @@ def _one_line(problem: Mapping[str, Any], before_place: str, whole: str) -> str:
         case _:
             complaint = re.sub(r"^\w+ should", "must", problem["msg"]).partition(", unable")[0]
             complaint = f"{complaint.partition(' after validation')[0]}, not {_BRIEFLY.repr(problem['input'])}"
-    return f"{subject} {complaint}" + ("" if complaint.endswith("?") else ".")
+    full_stop = "" if complaint.endswith("?") else "."
+    return f"{subject} {complaint}{full_stop}"
 
 
 def named_sources(config: Config) -> dict[str, list[str]]:
-    """The config's URLs, paths and patterns, by key."""
-    grid, prediction = config.grid, config.prediction
+    """Return the config's URLs, paths and patterns, by their dotted key."""
+    grid = config.grid
+    prediction = config.prediction
     sources: dict[str, Any] = {
         "table.source": config.table and config.table.source,
         "grid.source": grid and grid.source,
@@ -140,11 +161,11 @@ def public_entries(config: Config, without: set[str] | None = None) -> dict[str,
     """Return the config's entries, with the passwords taken out of its URLs."""
     urls = [source for sources in named_sources(config).values() for source in sources if is_url(source)]
 
-    def shown(value: Any) -> Any:
+    def without_passwords(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: shown(item) for key, item in value.items()}
+            return {key: without_passwords(item) for key, item in value.items()}
         if isinstance(value, list):
-            return list(map(shown, value))
+            return list(map(without_passwords, value))
         return public_url(value) if value in urls else value
 
-    return shown(config.model_dump(exclude=without))
+    return without_passwords(config.model_dump(exclude=without))

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from blocklik.analysis.settings import DesignSettings
 from blocklik.config.section import Count, Positive, Section, Text, fitting_in_memory
 
-Configurations = Annotated[Count, fitting_in_memory(500, "configurations")]  # the design adds what its sites take
+Configurations = Annotated[Count, fitting_in_memory(500, "configurations")]  # The design adds what its sites take.
 
 
 class _Method(Section):
@@ -30,7 +30,8 @@ class _Weighted(_Method):
     neighbours: Count | None = None
 
     @model_validator(mode="after")
-    def _one_rule(self) -> Self:
+    def _check_pairing_rule(self) -> Self:
+        """Refuse a method that has both a cutoff and a number of neighbours, or neither."""
         self.require_one("cutoff", "neighbours")
         return self
 
@@ -56,7 +57,8 @@ class Bcl(_Weighted):
     blocks: Count
 
     @model_validator(mode="after")
-    def _enough_blocks(self) -> Self:
+    def _check_enough_blocks(self) -> Self:
+        """Refuse more neighbours than there are other blocks."""
         if 1 < self.blocks <= (self.neighbours or 0):
             raise ValueError(f"asks for {self.neighbours} neighbours among only {self.blocks} blocks")
         return self

@@ -14,7 +14,7 @@ from blocklik.model.request import requested_model
 from blocklik.model.terms import MEAN_TERMS
 
 Names = Annotated[list[Text], Distinct]
-_PARAMETERS = list({name: None for each in MODEL_CLASSES.values() for name in each.declarations()})
+_PARAMETERS = list(dict.fromkeys(name for model in MODEL_CLASSES.values() for name in model.declarations()))
 _AXES = ("lon", "lat", "x", "y")
 
 
@@ -36,6 +36,7 @@ class ModelSection(Section):
     distribution: str = Field(default="gaussian", json_schema_extra={"enum": list(MODEL_CLASSES)})
 
     def fit_options(self) -> FitOptions:
+        """Return those of the section's options that a fit of the covariance takes."""
         return FitOptions(self.family, self.smoothness, self.anisotropy, self.fixed, self.reml)
 
     def choices(self) -> Choices:
@@ -52,10 +53,11 @@ class ModelSection(Section):
         )
 
     def columns(self) -> dict[str, Any]:
-        """What a table must supply, as arguments of `read_table`."""
+        """Return the columns that a table must supply for this model, as arguments of `read_table`."""
         return {"covariates": list(dict.fromkeys(self.covariates + self.sd_covariates)), "classes": self.classes}
 
     def requested(self, coordinates: int, timed: bool) -> Model:
+        """Return the model that fits start from, for sites with this many coordinates, and with times if `timed`."""
         return requested_model(
             coordinates,
             self.family,
@@ -74,8 +76,8 @@ class ModelSection(Section):
 
     @field_validator("fixed", "sd_trend", mode="before")
     @classmethod
-    def _given(cls, entries: Any, info: ValidationInfo) -> Any:
-        """null takes out an entry of a config beneath this one."""
+    def _check_named_values(cls, entries: Any, info: ValidationInfo) -> Any:
+        """Check that `fixed` or `sd_trend` has a value for each name. null drops an entry of a config beneath this."""
         example = "{nugget: 0}" if info.field_name == "fixed" else "{lat: 2}"
         if not isinstance(entries, dict):
             raise ValueError(f"must give a value for each name, as in {example}, not {entries!r}")
@@ -84,33 +86,43 @@ class ModelSection(Section):
         return {name: value for name, value in entries.items() if value is not None and value not in NULLS}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_whole(self) -> Self:
+        """Refuse options that are unknown or do not go together, and estimate the mean where centring will not do."""
         if self.family not in FAMILIES:
             raise ValueError(f"has the family {self.family!r}: choose from {', '.join(FAMILIES)}")
         self._check_distribution()
-        if self.mean == "centred" and (
-            self.covariates or self.reml or self.transform or self.distribution != "gaussian"
-        ):
-            self.mean = "constant"  # the sample mean is right for the plain model alone
-        if unknown := [axis for axis in self.sd_trend if axis not in _AXES]:
-            raise ValueError(f"has {unknown[0]!r} in sd_trend: choose from {', '.join(_AXES)}, or use sd_covariates")
-        if unused := [name for name in self.classes if name not in self.columns()["covariates"]]:
-            raise ValueError(f"has {unused[0]!r} in classes: list it in covariates or sd_covariates too")
+        is_plain = not (self.covariates or self.reml or self.transform) and self.distribution == "gaussian"
+        if self.mean == "centred" and not is_plain:
+            self.mean = "constant"  # The sample mean is right for the plain model alone.
+        for axis in self.sd_trend:
+            if axis not in _AXES:
+                raise ValueError(f"has {axis!r} in sd_trend: choose from {', '.join(_AXES)}, or use sd_covariates")
+        for name in self.classes:
+            if name not in self.columns()["covariates"]:
+                raise ValueError(f"has {name!r} in classes: list it in covariates or sd_covariates too")
         check_config_choices(self.choices())
-        own = MEAN_TERMS[self.mean]
-        names = self.columns()["covariates"]
-        taken = own + [term + suffix for term in own + names for suffix in ("_se", "_godambe_se")]
-        if clashing := [name for name in names if name in taken]:
-            raise ValueError(
-                f"has the covariate {clashing[0]!r}, and the outputs need that name for another term: rename the column"
-            )
+        self._check_covariate_names()
         return self
 
+    def _check_covariate_names(self) -> None:
+        """Refuse a covariate whose name the outputs give to a term of the mean, or to a standard error."""
+        names = self.columns()["covariates"]
+        mean_terms = MEAN_TERMS[self.mean]
+        taken = list(mean_terms)
+        for term in mean_terms + names:
+            taken += [f"{term}_se", f"{term}_godambe_se"]
+        for name in names:
+            if name in taken:
+                raise ValueError(
+                    f"has the covariate {name!r}, and the outputs need that name for another term: rename the column"
+                )
+
     def _check_distribution(self) -> None:
+        """Refuse an unknown distribution, and a fixed parameter that only another distribution has."""
         if self.distribution not in MODEL_CLASSES:
             raise ValueError(f"has the distribution {self.distribution!r}: choose from {', '.join(MODEL_CLASSES)}")
-        own = MODEL_CLASSES[self.distribution].declarations()
+        parameters = MODEL_CLASSES[self.distribution].declarations()
         for distribution, model_class in MODEL_CLASSES.items():
             for name in model_class.declarations():
-                if name in self.fixed and name not in own:
+                if name in self.fixed and name not in parameters:
                     raise ValueError(f"has {name} in fixed, which needs distribution: {distribution}")

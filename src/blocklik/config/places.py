@@ -21,7 +21,8 @@ class Box(Section):
     north: float
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _check_edges(self) -> Self:
+        """Refuse a box whose southern edge is north of its northern edge."""
         if self.south > self.north:
             raise ValueError(f"has south ({self.south:g}) above north ({self.north:g})")
         return self

@@ -1,5 +1,6 @@
 """The `simulation` section, whose defaults are the paper's, and the fits that it calls for."""
 
+from itertools import product
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -21,7 +22,7 @@ from blocklik.config.section import (
 
 _NODE_BYTES = 32  # a node's coordinates and their jitter
 _VALUE_BYTES = 10  # a simulated value, with its share of the work space
-_TIMED_SITE_BYTES = 2 * _NODE_BYTES + 50  # a site is drawn from two nodes, and is part of a design
+_TIMED_SITE_BYTES = 2 * _NODE_BYTES + 50  # A site is drawn from two nodes, and is part of a design.
 ClosedForm = Literal["exponential", "matern32", "cauchy", "gaussian", "spherical"]
 TimedSize = Annotated[int, Field(ge=100), fitting_in_memory(_TIMED_SITE_BYTES, "sites")]
 
@@ -32,7 +33,8 @@ class Sites(Section):
     jitter: NotNegative = 0.01
 
     @model_validator(mode="after")
-    def _fit_on_the_grid(self) -> Self:
+    def _check_grid(self) -> Self:
+        """Refuse a grid that would not fit in memory, or that has fewer nodes than there are sites to draw."""
         nodes = (int(min(1 / self.spacing, 1e15) + 1e-9) + 1) ** 2
         require_memory(_NODE_BYTES * nodes, f"The grid of spacing {self.spacing:g}", "Raise the spacing.")
         if self.count > nodes:
@@ -46,10 +48,10 @@ class Blocking(Section):
 
 
 class Boxplots(Section):
-    range: Positive | None = None  # the first of `ranges`
+    range: Positive | None = None  # by default the first of `ranges`
     configurations: Annotated[list[Configurations], NotEmpty, Distinct] = [2, 4, 6, 8]
     neighbours: Annotated[list[Count], NotEmpty, Distinct] = [1, 2, 3]
-    neighbours_family: ClosedForm | None = None  # the first of `families`
+    neighbours_family: ClosedForm | None = None  # by default the first of `families`
     neighbours_cutoff: Positive = 0.05
 
 
@@ -76,6 +78,7 @@ class Run(NamedTuple):
 
     @property
     def scenario(self) -> str:
+        """The name of the true family and range, such as exponential_range0.1."""
         return f"{self.family}_range{number_name(self.range)}"
 
 
@@ -100,8 +103,11 @@ class Simulation(Section):
     nongaussian: Nongaussian = Nongaussian()
 
     @model_validator(mode="after")
-    def _fits_in_memory(self) -> Self:
-        """The dense algebra is left to the jobs, which check it at their start, and may run on larger machines."""
+    def _check_memory(self) -> Self:
+        """Refuse a study whose planned jobs or simulated fields would not fit in memory.
+
+        The dense algebra is left to the jobs, which check it at their start, and may run on larger machines.
+        """
         designs = 3 + 2 * len(self.cutoffs) + len(self.bcl) + len(self.vecchia)
         jobs = len(self.families) * len(self.ranges) * designs
         require_memory(JOB_BYTES * jobs, f"Planning about {jobs:,} jobs", "Shorten the lists.")
@@ -110,39 +116,49 @@ class Simulation(Section):
         return self
 
     def efficiency_runs(self) -> list[Run]:
-        """The full likelihood, then all that is compared with it, for each family and range."""
+        """List the runs of the efficiency tables: ML, then all that is compared with it, for each family and range."""
         methods: list[AnyMethod] = [Ml()]
         for cutoff in sorted({*self.cutoffs, self.main_cutoff}):
             methods += [Bicl(cutoff=cutoff, configurations=self.configurations), Pcl(cutoff=cutoff)]
-        methods += [Bcl(label=f"BCL{each.blocks}", blocks=each.blocks, cutoff=each.cutoff) for each in self.bcl]
-        methods += [Vecchia(label=f"Vecchia{count}", neighbours=count) for count in self.vecchia]
-        return [Run(family, range_, method) for family in self.families for range_ in self.ranges for method in methods]
+        for blocking in self.bcl:
+            methods.append(Bcl(label=f"BCL{blocking.blocks}", blocks=blocking.blocks, cutoff=blocking.cutoff))
+        for count in self.vecchia:
+            methods.append(Vecchia(label=f"Vecchia{count}", neighbours=count))
+        return [Run(*combination) for combination in product(self.families, self.ranges, methods)]
 
     def nongaussian_models(self) -> dict[str, dict[str, Any]]:
-        """The true models by name, with a Gaussian one for comparison."""
-        own, plain = self.nongaussian, {"nugget": self.nugget, "variance": self.variance}
-        kinds: list[tuple[str, str, dict[str, float]]] = [("gaussian", "", {})]
-        kinds += [("wrapped", number_name(variance), {"variance": variance}) for variance in own.variances]
-        kinds += [("skew", number_name(skew), {"skew": skew}) for skew in own.skews]
-        return {
-            f"{name}{size}_{family}": {"distribution": name, "family": family, "range": own.range} | plain | values
-            for name, size, values in kinds
-            for family in self.families
-        }
+        """Return the true models of the non-Gaussian study by name, with Gaussian ones for comparison."""
+        study = self.nongaussian
+        variants: dict[str, dict[str, Any]] = {"gaussian": {"distribution": "gaussian"}}
+        for variance in study.variances:
+            variants[f"wrapped{number_name(variance)}"] = {"distribution": "wrapped", "variance": variance}
+        for skew in study.skews:
+            variants[f"skew{number_name(skew)}"] = {"distribution": "skew", "skew": skew}
+
+        models = {}
+        for name, variant in variants.items():
+            for family in self.families:
+                common = {
+                    "distribution": variant["distribution"],
+                    "family": family,
+                    "range": study.range,
+                    "nugget": self.nugget,
+                    "variance": self.variance,
+                }
+                models[f"{name}_{family}"] = common | variant
+        return models
 
     def configuration_runs(self) -> list[Run]:
-        return [
-            Run(
-                family,
-                self.boxplots.range or self.ranges[0],
-                Bicl(label=str(count), cutoff=self.main_cutoff, configurations=count),
-            )
-            for family in self.families
-            for count in self.boxplots.configurations
-        ]
+        """List the runs of the boxplots that compare numbers of bi-CL's configurations, for each family."""
+        true_range = self.boxplots.range or self.ranges[0]
+        counts = self.boxplots.configurations
+        methods = [Bicl(label=str(count), cutoff=self.main_cutoff, configurations=count) for count in counts]
+        return [Run(family, true_range, method) for family, method in product(self.families, methods)]
 
     def neighbour_runs(self) -> list[Run]:
-        cutoff, counts = self.boxplots.neighbours_cutoff, self.boxplots.neighbours
+        """List the runs of the boxplots that compare nearest neighbours with a cutoff, for PCL and bi-CL."""
+        cutoff = self.boxplots.neighbours_cutoff
+        counts = self.boxplots.neighbours
         methods: list[AnyMethod] = [
             Pcl(label=f"PCL\n{cutoff:g}", cutoff=cutoff),
             *(Pcl(label=f"PCL\nk = {k}", neighbours=k) for k in counts),

@@ -26,11 +26,15 @@ class SiteTable(Section):
 
     @field_validator("missing", mode="before")
     @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return value if isinstance(value, list) else [] if value is None else [value]
+    def _missing_as_list(cls, value: Any) -> Any:
+        """Take one marker of a missing value, or none, as a list of markers."""
+        if value is None:
+            return []
+        return value if isinstance(value, list) else [value]
 
     @model_validator(mode="after")
-    def _two_coordinates(self) -> Self:
+    def _check_columns(self) -> Self:
+        """Refuse a table that needs columns of coordinates and names no pair, or that has a date format but no time."""
         given = [key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None]
         may_be_points = not given and not re.search(r"(?i)\.(csv|tsv|txt|dat|xlsx)(\.\w+)?$", self.source)
         if given not in (["x", "y"], ["lon", "lat"]) and not may_be_points:
@@ -40,11 +44,12 @@ class SiteTable(Section):
         return self
 
     def reading(self) -> dict[str, Any]:
-        """The arguments of `read_table`. With no columns for the coordinates, the source's points give them."""
-        named = {"coordinates": [self.x or self.lon, self.y or self.lat], "geographic": self.x is None}
-        coordinates = named if self.x or self.lon else dict.fromkeys(named)
+        """Return the arguments of `read_table`. With no columns for the coordinates, the source's points give them."""
+        location: dict[str, Any] = {"coordinates": None, "geographic": None}
+        if self.x or self.lon:
+            location = {"coordinates": [self.x or self.lon, self.y or self.lat], "geographic": self.x is None}
         keys = {"value", "time", "date_format", "sheet", "layer", "decimal", "encoding", "missing"}
-        return coordinates | self.model_dump(include=keys)
+        return location | self.model_dump(include=keys)
 
 
 class Table(SiteTable):

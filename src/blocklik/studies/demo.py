@@ -1,4 +1,4 @@
-"""The demo's simulated input, laid out as NOAA PSL lays out COBE."""
+"""The demo's simulated sea surface temperatures: which cells are sea, and files laid out as NOAA PSL lays out COBE."""
 
 import datetime
 from pathlib import Path
@@ -16,93 +16,8 @@ BASELINE = (1991, 2020)
 WEST, EAST, SOUTH, NORTH = -60, 100, -70, 70
 TIME_UNITS = "days since 1891-1-1 00:00:00"
 
-
-def month_days() -> np.ndarray:
-    return _month_starts(YEAR)
-
-
-def ocean_cells(resolution: float = 2.0) -> tuple[np.ndarray, np.ndarray]:
-    """Longitudes and latitudes of the sea cells in the paper's region, in the order `read_grid` gives."""
-    lon_axis, lat_axis = _global_axes(resolution)
-    lon, lat = np.meshgrid(np.sort(np.round((lon_axis + 180) % 360 - 180, 10)), lat_axis[::-1])
-    in_region = (lon >= WEST) & (lon <= EAST) & (lat >= SOUTH) & (lat <= NORTH)
-    lon, lat = lon[in_region], lat[in_region]
-    sea = ~is_land(lon, lat)
-    return lon[sea], lat[sea]
-
-
-def write_demo(
-    mean_path: str | Path, climatology_path: str | Path, anomalies: np.ndarray, resolution: float = 2.0
-) -> None:
-    """Each month of 2012 is its climatology plus `anomalies`, or its row of them. Other cells are missing."""
-    lon, lat = ocean_cells(resolution)
-    if np.shape(anomalies) not in (lon.shape, (12, lon.size)):
-        raise BlocklikError(f"The demo needs {lon.size} anomalies, one per sea cell, not {np.shape(anomalies)}.")
-    lon_axis, lat_axis = _global_axes(resolution)
-    rows, columns = ((90 - lat) // resolution).astype(int), (lon % 360 // resolution).astype(int)
-    normal = np.ma.masked_all((12, lat_axis.size, lon_axis.size))
-    normal[:, rows, columns] = _seasonal_cycle(lat)
-    mean = normal.copy()
-    mean[:, rows, columns] += anomalies
-
-    with _create(mean_path, lon_axis, lat_axis, YEAR) as dataset:
-        _add_sst(dataset, mean, "Monthly Means", missing=1e20)
-    # As in PSL's files: year 1 of the mixed Julian and Gregorian calendar, which is not named.
-    with _create(climatology_path, lon_axis, lat_axis, 1) as dataset:
-        _add_sst(dataset, normal, "Long Term Mean Monthly Means", missing=-9.96921e36)
-        first, last = BASELINE
-        dataset["time"].climatology = "climatology_bounds"
-        dataset["time"].climo_period = f"{first}/01/01 - {last}/12/31"
-        dataset.createDimension("nbnds", 2)
-        bounds = dataset.createVariable("climatology_bounds", "f8", ("time", "nbnds"))
-        ends = [datetime.datetime(last + month // 12, month % 12 + 1, 1) for month in range(1, 13)]
-        bounds[:] = np.column_stack([_month_starts(first), cftime.date2num(ends, TIME_UNITS)])
-
-
-def _global_axes(resolution: float) -> tuple[np.ndarray, np.ndarray]:
-    if not 0 < resolution <= 30 or abs(180 / resolution - round(180 / resolution)) > 1e-9:
-        raise BlocklikError(f"The demo's resolution must divide 180°, as 1, 2 and 5 do, not {resolution:g}.")
-    centres = (np.arange(2 * round(180 / resolution)) + 0.5) * resolution
-    return np.round(centres, 10), np.round(90 - centres[: centres.size // 2], 10)
-
-
-def _seasonal_cycle(lat: np.ndarray) -> np.ndarray:
-    """(month, site) in °C: warm at the equator, with mid-latitude seasons that peak in August or February."""
-    annual = -1 + 29 * np.cos(np.radians(np.minimum(1.2 * np.abs(lat), 90))) ** 2
-    season = np.cos(2 * np.pi * (np.arange(1, 13) - 8) / 12)
-    return annual + np.outer(season, 3 * np.sin(np.radians(180 * lat / 75)))
-
-
-def _month_starts(year: int) -> np.ndarray:
-    starts = [cftime.datetime(year, month, 1, calendar="standard") for month in range(1, 13)]
-    return cftime.date2num(starts, TIME_UNITS)
-
-
-def _create(path: str | Path, lon: np.ndarray, lat: np.ndarray, year: int) -> netCDF4.Dataset:
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    dataset = netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC")
-    dataset.setncatts({"title": PRODUCT, "dataset_title": PRODUCT, "source": "blocklik demo: not observations"})
-    for name, kind, values, standard_name, units, axis in (
-        ("lat", "f4", lat, "latitude", "degrees_north", "Y"),
-        ("lon", "f4", lon, "longitude", "degrees_east", "X"),
-        ("time", "f8", _month_starts(year), "time", TIME_UNITS, "T"),
-    ):
-        dataset.createDimension(name, len(values))
-        coordinate = dataset.createVariable(name, kind, (name,))
-        coordinate.setncatts({"standard_name": standard_name, "units": units, "axis": axis})
-        coordinate[:] = values
-    return dataset
-
-
-def _add_sst(dataset: Any, values: np.ma.MaskedArray, statistic: str, missing: float) -> None:
-    sst = dataset.createVariable("sst", "f4", ("time", "lat", "lon"), compression="zlib")
-    sst.setncatts({"long_name": f"{statistic} of {PRODUCT}", "units": "degC", "dataset": PRODUCT})
-    sst.missing_value = np.float32(missing)
-    sst[:] = values.filled(missing)
-
-
 # Each outline is "longitude,latitude" vertices. The continents run on beyond the region's edges.
-LAND = {
+_LAND = {
     "South America": """-70,11 -61,9 -57,6 -52,5 -50,1 -48,-1 -44,-2.5 -40,-3 -35.3,-5.3 -35,-9 -38.5,-13
         -39,-18 -41,-22 -45,-23.7 -48.5,-26 -49,-29 -53,-34 -56,-35 -57,-37.5 -62,-39.5 -70,-50""",
     "Labrador": "-70,60 -64,60 -61,56 -56,53.5 -56,51.8 -60,50.2 -70,49",
@@ -138,25 +53,126 @@ LAND = {
     "Antarctica": """-20,-90 -20,-73 -9,-70.8 10,-70 27,-70 33,-68.6 39,-69.6 45,-67.6 54,-65.9 60,-67.3
         69,-67.8 72,-69.9 79,-68 86,-66.6 110,-65.8 110,-90""",
 }
-INLAND_SEAS = {
+_INLAND_SEAS = {
     "Black Sea": "28,42 31,46.6 33.8,44.5 37,45.2 41.6,41.7 38,40.9 34,42 29.2,41.2",
     "Caspian Sea": "46.8,44.6 51,47.1 53,46.4 50.6,44.5 52.8,41.5 54,37 49.2,37.5 49.4,40.6",
 }
 
 
-def is_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    land, water = (
-        np.any([_inside(outline, lon, lat) for outline in outlines.values()], axis=0)
-        for outlines in (LAND, INLAND_SEAS)
-    )
-    return land & ~water
+def month_days() -> np.ndarray:
+    """Return the start of each of the demo's twelve months, in days since the origin of its files' times."""
+    return _month_starts(YEAR)
 
 
-def _inside(outline: str, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """A point is inside if a line due east from it crosses the outline an odd number of times."""
+def ocean_cells(resolution: float = 2.0) -> tuple[np.ndarray, np.ndarray]:
+    """Return the longitudes and latitudes of the sea cells in the paper's region, in the order of `read_grid`."""
+    lon_axis, lat_axis = _global_axes(resolution)
+    from_date_line = np.sort(np.round((lon_axis + 180) % 360 - 180, 10))
+    lon, lat = np.meshgrid(from_date_line, lat_axis[::-1])
+    in_region = (lon >= WEST) & (lon <= EAST) & (lat >= SOUTH) & (lat <= NORTH)
+    lon, lat = lon[in_region], lat[in_region]
+    sea = ~_is_land(lon, lat)
+    return lon[sea], lat[sea]
+
+
+def _is_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Return whether each point is on land, by rough outlines of the coasts."""
+    on_land = np.any([_is_inside(outline, lon, lat) for outline in _LAND.values()], axis=0)
+    in_inland_sea = np.any([_is_inside(outline, lon, lat) for outline in _INLAND_SEAS.values()], axis=0)
+    return on_land & ~in_inland_sea
+
+
+def _is_inside(outline: str, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Return whether each point is inside an outline, which a line due east then crosses an odd number of times."""
     vertices = np.array([vertex.split(",") for vertex in outline.split()], dtype=float)
     inside = np.zeros(lon.shape, dtype=bool)
     for (x0, y0), (x1, y1) in zip(vertices, np.roll(vertices, 1, axis=0), strict=True):
         if y0 != y1:
             inside ^= ((y0 > lat) != (y1 > lat)) & (lon < x0 + (lat - y0) * (x1 - x0) / (y1 - y0))
     return inside
+
+
+def write_demo(
+    mean_path: str | Path, climatology_path: str | Path, anomalies: np.ndarray, resolution: float = 2.0
+) -> None:
+    """Write the demo's two netCDF files: the monthly means of 2012, and their climatology.
+
+    Each month is its climatology plus `anomalies`, or its row of them. Cells other than `ocean_cells` are missing.
+    """
+    lon, lat = ocean_cells(resolution)
+    if np.shape(anomalies) not in (lon.shape, (12, lon.size)):
+        raise BlocklikError(f"The demo needs {lon.size} anomalies, one per sea cell, not {np.shape(anomalies)}.")
+    lon_axis, lat_axis = _global_axes(resolution)
+    rows = ((90 - lat) // resolution).astype(int)
+    columns = (lon % 360 // resolution).astype(int)
+    normal = np.ma.masked_all((12, lat_axis.size, lon_axis.size))
+    normal[:, rows, columns] = _seasonal_cycle(lat)
+    mean = normal.copy()
+    mean[:, rows, columns] += anomalies
+
+    with _create_file(mean_path, lon_axis, lat_axis, YEAR) as dataset:
+        _add_sst(dataset, mean, "Monthly Means", missing=1e20)
+    # As in PSL's files, the climatology is in year 1 of the mixed Julian and Gregorian calendar, which is not named.
+    with _create_file(climatology_path, lon_axis, lat_axis, 1) as dataset:
+        _add_sst(dataset, normal, "Long Term Mean Monthly Means", missing=-9.96921e36)
+        _add_climatology_bounds(dataset)
+
+
+def _global_axes(resolution: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cell centres of a global grid: longitudes eastward from 0°, and latitudes from north to south."""
+    if not 0 < resolution <= 30 or abs(180 / resolution - round(180 / resolution)) > 1e-9:
+        raise BlocklikError(f"The demo's resolution must divide 180°, as 1, 2 and 5 do, not {resolution:g}.")
+    centres = (np.arange(2 * round(180 / resolution)) + 0.5) * resolution
+    return np.round(centres, 10), np.round(90 - centres[: centres.size // 2], 10)
+
+
+def _seasonal_cycle(lat: np.ndarray) -> np.ndarray:
+    """Return a made-up normal temperature in °C for each month and latitude, as (month, site).
+
+    It is warm at the equator, with mid-latitude seasons that peak in August or February.
+    """
+    annual = -1 + 29 * np.cos(np.radians(np.minimum(1.2 * np.abs(lat), 90))) ** 2
+    season = np.cos(2 * np.pi * (np.arange(1, 13) - 8) / 12)
+    return annual + np.outer(season, 3 * np.sin(np.radians(180 * lat / 75)))
+
+
+def _month_starts(year: int) -> np.ndarray:
+    """Return the first instant of each month of a year, in `TIME_UNITS`."""
+    starts = [cftime.datetime(year, month, 1, calendar="standard") for month in range(1, 13)]
+    return cftime.date2num(starts, TIME_UNITS)
+
+
+def _create_file(path: str | Path, lon: np.ndarray, lat: np.ndarray, year: int) -> netCDF4.Dataset:
+    """Create a netCDF file with the grid's coordinates and the twelve months of `year`, and return it open."""
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    dataset = netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC")
+    dataset.setncatts({"title": PRODUCT, "dataset_title": PRODUCT, "source": "blocklik demo: not observations"})
+    for name, kind, values, standard_name, units, axis in (
+        ("lat", "f4", lat, "latitude", "degrees_north", "Y"),
+        ("lon", "f4", lon, "longitude", "degrees_east", "X"),
+        ("time", "f8", _month_starts(year), "time", TIME_UNITS, "T"),
+    ):
+        dataset.createDimension(name, len(values))
+        coordinate = dataset.createVariable(name, kind, (name,))
+        coordinate.setncatts({"standard_name": standard_name, "units": units, "axis": axis})
+        coordinate[:] = values
+    return dataset
+
+
+def _add_sst(dataset: Any, values: np.ma.MaskedArray, statistic: str, missing: float) -> None:
+    """Add the temperatures to a netCDF file as the variable `sst`, with `missing` in the masked cells."""
+    sst = dataset.createVariable("sst", "f4", ("time", "lat", "lon"), compression="zlib")
+    sst.setncatts({"long_name": f"{statistic} of {PRODUCT}", "units": "degC", "dataset": PRODUCT})
+    sst.missing_value = np.float32(missing)
+    sst[:] = values.filled(missing)
+
+
+def _add_climatology_bounds(dataset: Any) -> None:
+    """Mark a netCDF file as a climatology, by stating the years over which each of its months is averaged."""
+    first, last = BASELINE
+    dataset["time"].climatology = "climatology_bounds"
+    dataset["time"].climo_period = f"{first}/01/01 - {last}/12/31"
+    dataset.createDimension("nbnds", 2)
+    bounds = dataset.createVariable("climatology_bounds", "f8", ("time", "nbnds"))
+    ends = [datetime.datetime(last + month // 12, month % 12 + 1, 1) for month in range(1, 13)]
+    bounds[:] = np.column_stack([_month_starts(first), cftime.date2num(ends, TIME_UNITS)])

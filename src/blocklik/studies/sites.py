@@ -8,7 +8,7 @@ from blocklik.randomness import stream
 
 
 def jittered_grid(count: int, spacing: float, jitter: float, seed: int) -> np.ndarray:
-    """`count` nodes of a grid on the unit square, each coordinate moved by up to `jitter`."""
+    """Draw `count` nodes of a grid on the unit square as sites, with each coordinate moved by up to `jitter`."""
     axis = spacing * np.arange(int(1 / spacing + 1e-9) + 1)
     nodes = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     random = stream(seed, "sites")
@@ -17,6 +17,6 @@ def jittered_grid(count: int, spacing: float, jitter: float, seed: int) -> np.nd
 
 
 def sites_of_size(count: int, seed: int) -> np.ndarray:
-    """The same recipe at any size: about half the nodes of a grid, jittered by a third of its spacing."""
+    """Draw any number of sites on the unit square: about half a grid's nodes, jittered by a third of its spacing."""
     spacing = 1 / math.sqrt(2 * count)
     return jittered_grid(count, spacing, spacing / 3, seed)

@@ -20,21 +20,27 @@ from blocklik.studies.sites import sites_of_size
 def time_evaluations(
     sizes: list[int], blocks: list[int], cutoff: float, configurations: int, repeats: int, model: Model, seed: int
 ) -> pd.DataFrame:
-    """`objective` is one call of `loglik`; `cholesky`, the paper's measure of BCL: m factorisations of order 2n / m."""
+    """Tabulate the seconds that one evaluation of bi-CL and of each BCL takes, for each number of sites.
+
+    The measure `objective` is one call of `loglik`. `cholesky` is the paper's measure of BCL with m blocks, which is
+    m factorisations of order 2n / m.
+    """
     rows = []
-    for number, n in enumerate(progress([min(sizes), *sizes], "Timing", "sizes")):
-        xy, z = sites_of_size(n, seed), stream(seed, "timing").standard_normal(n)
+    for round_number, n in enumerate(progress([min(sizes), *sizes], "Timing", "sizes")):
+        xy = sites_of_size(n, seed)
+        z = stream(seed, "timing").standard_normal(n)
         designs = {"bi-CL": biconditional(xy, cutoff, configurations=configurations, seed=seed)}
-        designs |= {f"BCL{count}": blockwise(xy, count, neighbours=1, seed=seed) for count in blocks}
-        timed = [
-            (label, "objective", best_time(partial(loglik, design, z, model), repeats))
-            for label, design in designs.items()
-        ]
         for count in blocks:
-            union = as_points(xy[np.argsort(xy[:, 0])[: 2 * n // count]])
-            timed.append(
-                (f"BCL{count}", "cholesky", count * best_time(partial(cholesky_factor, union, model), repeats))
-            )
-        if number:  # the first round only compiles
-            rows += [(n, *row) for row in timed]
+            designs[f"BCL{count}"] = blockwise(xy, count, neighbours=1, seed=seed)
+
+        timings = []
+        for label, design in designs.items():
+            seconds = best_time(partial(loglik, design, z, model), repeats)
+            timings.append((n, label, "objective", seconds))
+        for count in blocks:
+            westernmost = np.argsort(xy[:, 0])[: 2 * n // count]
+            seconds = best_time(partial(cholesky_factor, as_points(xy[westernmost]), model), repeats)
+            timings.append((n, f"BCL{count}", "cholesky", count * seconds))
+        if round_number > 0:  # The first round only compiles.
+            rows += timings
     return pd.DataFrame(rows, columns=["n", "label", "measure", "seconds"])
