@@ -99,7 +99,7 @@ def _places_of_table(
     predicted, for want of a coordinate or a covariate, stay in the result.
     """
     coordinates, in_degrees = _coordinate_columns(new, summary, table)
-    reading = {
+    reading: dict[str, Any] = {
         "geographic": in_degrees or None,
         "value": None,
         "coordinates": coordinates,
