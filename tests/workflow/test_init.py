@@ -14,8 +14,8 @@ import xarray as xr
 import yaml
 
 from blocklik.cli.draft import Draft
-from blocklik.cli.main import main
 from blocklik.cli.first_analysis import draft_work
+from blocklik.cli.main import main
 from blocklik.config.loading import read_config, validate
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.packaged import workflow_root
