@@ -34,12 +34,15 @@ class Plots:
         >>> frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=[*"xye"]).eval("z = sin(9 * x) + e")
         >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_map()
         """
-        from blocklik.report.estimates import with_units
-        from blocklik.report.maps import colours_of_values, draw_map
+        from blocklik.report.labels import with_units
+        from blocklik.report.maps import draw_map
+        from blocklik.report.value_kinds import value_kind
 
-        places, summary = self._store[slots.OBSERVATIONS], self._summary
+        ax = _given_or_new_axes(ax)
+        places = self._store[slots.OBSERVATIONS]
+        summary = self._summary
         label = with_units(summary.quantity, summary.units)
-        draw_map(ax := _one(ax), places, places.values, label, summary, colours_of_values(summary))
+        draw_map(ax, places, places.values, label, summary, value_kind(summary).colours)
         return ax
 
     def plot_variogram(self: Any, ax: Axes | None = None) -> Axes:
@@ -63,8 +66,9 @@ class Plots:
         from blocklik.report.fit_figures import draw_semivariances
         from blocklik.report.lettering import add_legend
 
-        ax = _one(ax)
-        add_legend(ax, draw_semivariances([ax], self._shown_variogram, self.models, self._summary))
+        ax = _given_or_new_axes(ax)
+        entries = draw_semivariances([ax], self._shown_variogram, self.models, self._summary)
+        add_legend(ax, entries)
         return ax
 
     def plot_series(self: Any, ax: Any = None) -> np.ndarray:
@@ -98,7 +102,8 @@ class Plots:
         count = max(1, len(self.model.estimated))
         if ax is None:
             ax = pyplot.subplots(count, sharex=True, figsize=(8, 1.2 + 1.9 * count), layout="constrained")[1]
-        if (ax := np.atleast_1d(ax)).size != count:
+        ax = np.atleast_1d(ax)
+        if ax.size != count:
             raise BlocklikError(f"ax must hold {count} axes, one for each estimated parameter, and it has {ax.size}.")
         draw_parameters(list(ax.flat), self.series, self.models, self._summary)
         return ax
@@ -134,18 +139,23 @@ class Plots:
         >>> ax = bl.analyse(frame, "z", x="x", y="y").plot_prediction(step=0.2, column="sd")
         """
         from blocklik.report.lettering import literal, wrap_labels
-        from blocklik.report.maps import colours_of_values, draw_predicted, mark_sites
+        from blocklik.report.maps import draw_predicted, mark_sites
         from blocklik.report.prose import kriged_with
+        from blocklik.report.value_kinds import value_kind
 
         where = self._find_places(new, grid)
         predictor = self._predictor(where.places, label)
         columns = predictor.columns(predictor.predict())
         if column not in columns:
             raise BlocklikError(f"The prediction has no column {column!r}. Choose from {', '.join(columns)}.")
-        if (steps := where.places.steps) is not None and len(steps) > 1:
+        steps = where.places.steps
+        if steps is not None and len(steps) > 1:
             raise BlocklikError(f"A map is of one time, and this grid has {len(steps):,}. Choose one with `time`.")
-        values, colours = columns[column][... if steps is None else 0], colours_of_values(self._summary)
-        draw_predicted(ax := _one(ax), where.x, where.y, values, self._summary, None if column == "sd" else colours)
+        values = columns[column] if steps is None else columns[column][0]
+        colours = None if column == "sd" else value_kind(self._summary).colours
+
+        ax = _given_or_new_axes(ax)
+        draw_predicted(ax, where.x, where.y, values, self._summary, colours)
         mark_sites(ax, self._store[slots.OBSERVATIONS])
         source = kriged_with(self._predicting_method(label).label, predictor.fitted.model, self._summary)
         ax.set_title(literal(f"Prediction: {column}.\n{source}"), fontsize="medium")
@@ -172,7 +182,8 @@ class Plots:
         """
         from blocklik.report.check_figures import draw_qq
 
-        draw_qq(ax := _one(ax), self.loo(label))
+        ax = _given_or_new_axes(ax)
+        draw_qq(ax, self.loo(label))
         return ax
 
     def plot_observed(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -195,7 +206,8 @@ class Plots:
         """
         from blocklik.report.check_figures import draw_observed
 
-        draw_observed(ax := _one(ax), self.loo(label), self._summary)
+        ax = _given_or_new_axes(ax)
+        draw_observed(ax, self.loo(label), self._summary)
         return ax
 
     def plot_spread(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -218,9 +230,8 @@ class Plots:
         """
         from blocklik.report.check_figures import draw_spread
 
-        draw_spread(
-            ax := _one(ax), self._store[slots.OBSERVATIONS], self._store[slots.SITES].xy, self.loo(label), self._summary
-        )
+        ax = _given_or_new_axes(ax)
+        draw_spread(ax, self._store[slots.OBSERVATIONS], self._store[slots.SITES].xy, self.loo(label), self._summary)
         return ax
 
     def plot_envelope(self: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -243,7 +254,8 @@ class Plots:
         """
         from blocklik.report.check_figures import draw_envelope
 
-        draw_envelope(ax := _one(ax), self.envelope(label), self._summary)
+        ax = _given_or_new_axes(ax)
+        draw_envelope(ax, self.envelope(label), self._summary)
         return ax
 
     def plot_diagnostics(self: Any, ax: Any = None, *, label: str | None = None) -> np.ndarray:
@@ -275,7 +287,8 @@ class Plots:
         return ax
 
 
-def _one(ax: Any) -> Axes:
+def _given_or_new_axes(ax: Any) -> Axes:
+    """Return the one axes that the user gave, or those of a new figure if they gave none."""
     from matplotlib.axes import Axes
 
     if ax is None:
