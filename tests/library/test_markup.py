@@ -6,7 +6,7 @@ import pytest
 
 from blocklik.io.files import write_csv
 from blocklik.paper.comparison import climatology_verdict
-from blocklik.report.markup import Table
+from blocklik.report.markup import Table, write_tables
 
 AWKWARD = r"[a]_b 50% $x^2$ <script> \input{x} a|b & #1 ~*"
 TABLE = Table(AWKWARD, ["τ² (°C²)", AWKWARD], [[AWKWARD, "1"], ["two\nlines", "2"]], [AWKWARD])
@@ -16,6 +16,13 @@ def test_text_stays_text_in_markdown_and_html():
     rows = [line for line in TABLE.markdown().splitlines() if line.startswith("|")]
     assert [line.replace(r"\|", "").count("|") for line in rows] == [3] * 4
     assert "<script>" not in TABLE.markdown() + TABLE.html()
+
+
+def test_a_page_of_tables_has_its_style_and_keeps_text_as_text(tmp_path):
+    write_tables([TABLE, TABLE], tmp_path / "tables.html")
+    page = (tmp_path / "tables.html").read_text("utf-8")
+    assert page.startswith("<!doctype html>") and "border-collapse" in page and page.count("<table>") == 2
+    assert "<script>" not in page and "&lt;script&gt;" in page
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

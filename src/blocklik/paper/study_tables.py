@@ -11,34 +11,58 @@ ROW_NAMES = {name: PARAMETERS[name].symbol for name in published.EFFICIENCY_ROWS
 
 
 def with_published(table: pd.DataFrame) -> pd.DataFrame:
-    values = {
-        (*cell, *column): value
-        for cell, row in published.EFFICIENCIES.items()
-        for column, value in zip(published.EFFICIENCY_COLUMNS, row, strict=True)
-    }
-    keys = table[["family", "range", "parameter", "method", "cutoff"]].itertuples(index=False, name=None)
-    theirs = pd.Series([values.get(key) for key in keys], index=table.index, dtype=float)
+    """Add to a table of efficiencies the paper's own, where it has them, and the difference from each."""
+    by_cell = {}
+    for scenario, efficiencies in published.EFFICIENCIES.items():
+        for design, efficiency in zip(published.EFFICIENCY_COLUMNS, efficiencies, strict=True):
+            by_cell[(*scenario, *design)] = efficiency
+    cells = table[["family", "range", "parameter", "method", "cutoff"]].itertuples(index=False, name=None)
+    theirs = pd.Series([by_cell.get(cell) for cell in cells], index=table.index, dtype=float)
     return table.assign(published=theirs, difference=table["efficiency"] - theirs)
 
 
 def efficiency_tables(table: pd.DataFrame) -> list[Table]:
-    """The paper's table for each family, then the same for large blocks and Vecchia."""
-    small = table["method"].isin(["bicl", "pcl"])
-    return [
-        _table(cells, f"{FAMILIES[family].title}: {what} relative to the full likelihood")
-        for what, part in (("bi-CL and PCL", table[small]), ("larger sets", table[~small]))
-        for family, cells in part.groupby("family", sort=False)
+    """Return the paper's table of efficiencies for each family, and then the same for large blocks and Vecchia."""
+    has_small_sets = table["method"].isin(["bicl", "pcl"])
+    tables = []
+    for methods, part in (("bi-CL and PCL", table[has_small_sets]), ("larger sets", table[~has_small_sets])):
+        for family, cells in part.groupby("family", sort=False):
+            caption = f"{FAMILIES[family].title}: {methods} relative to the full likelihood"
+            tables.append(_efficiency_table(cells, caption))
+    return tables
+
+
+def _efficiency_table(cells: pd.DataFrame, caption: str) -> Table:
+    """Tabulate one family's efficiencies by range and parameter, with a column for each design.
+
+    Any published values go in a row below ours.
+    """
+    cutoffs = cells["cutoff"].map(lambda cutoff: f" {cutoff:g}" if pd.notna(cutoff) else "")
+    designs = (cells["label"] + cutoffs).unique()
+    has_published = "published" in cells and cells["published"].notna().any()
+    rows = []
+    for true_range, scenario in cells.groupby("range", sort=False):
+        for parameter, name in ROW_NAMES.items():
+            line = scenario[scenario["parameter"] == parameter]
+            ours = [f"{cell.efficiency:.3f} ({cell.efficiency_se:.3f})" for cell in line.itertuples()]
+            rows.append([f"{true_range:g}", name, *ours])
+            if has_published:
+                theirs = [f"{value:.4f}" if pd.notna(value) else "" for value in line["published"]]
+                rows.append(["", "paper", *theirs])
+    runs = cells[cells["parameter"] == "global"]
+    notes = [
+        f"{runs['replicates'].min():,} replicates; Monte Carlo standard errors in brackets; "
+        "a number after a method is its cutoff.",
+        f"Nothing is trimmed. Fits that did not converge: {runs['not_converged'].sum():,}. "
+        f"Fits with the range on a bound: {runs['range_at_bound'].sum():,}.",
     ]
+    return Table(caption, ["Range", "", *designs], rows, notes)
 
 
 def gain_tables(table: pd.DataFrame) -> list[Table]:
-    """Of `nongaussian_study`, a row for each true model."""
-    names, rows = ["nugget", "variance", "range", "skew", "mean", "global"], []
-    for _, cells in table.groupby(["distribution", "variance", "skew", "family"], sort=False, dropna=False):
-        own, gains = cells.iloc[0], {c.parameter: f"{c.gain:.3f} ({c.gain_se:.3f})" for c in cells.itertuples()}
-        field = f"{own.distribution}, " + (f"σ² {own.variance:g}" if pd.isna(own["skew"]) else f"η {own['skew']:g}")
-        times = [f"{own.pcl_seconds:.2g}", f"{own.bicl_seconds:.2g}", f"{own.cost:.1f} ({own.cost_se:.1f})"]
-        rows.append([field, FAMILIES[own.family].title, *(gains.get(name, "") for name in names), *times])
+    """Tabulate what bi-CL gains over PCL in the study of non-Gaussian fields, with a row for each true model."""
+    by_model = table.groupby(["distribution", "variance", "skew", "family"], sort=False, dropna=False)
+    rows = [_gain_row(cells) for _, cells in by_model]
     header = ["Field", "Family", "τ²", "σ²", "φ", "η", "Mean", "Global", "PCL (s)", "bi-CL (s)", "Cost"]
     runs = table[table["parameter"] == "global"]
     note = (
@@ -49,23 +73,11 @@ def gain_tables(table: pd.DataFrame) -> list[Table]:
     return [Table("The RMSE of PCL over that of bi-CL", header, rows, [note])]
 
 
-def _table(cells: pd.DataFrame, caption: str) -> Table:
-    cells = cells.assign(column=cells["label"] + cells["cutoff"].map(lambda c: f" {c:g}" if pd.notna(c) else ""))
-    has_published = "published" in cells and cells["published"].notna().any()
-    rows = []
-    for range_, scenario in cells.groupby("range", sort=False):
-        for parameter, name in ROW_NAMES.items():
-            line = scenario[scenario["parameter"] == parameter]
-            rows.append(
-                [f"{range_:g}", name, *(f"{c.efficiency:.3f} ({c.efficiency_se:.3f})" for c in line.itertuples())]
-            )
-            if has_published:
-                rows.append(["", "paper", *(f"{value:.4f}" if pd.notna(value) else "" for value in line["published"])])
-    runs = cells[cells["parameter"] == "global"]
-    notes = [
-        f"{runs['replicates'].min():,} replicates; Monte Carlo standard errors in brackets; "
-        "a number after a method is its cutoff.",
-        f"Nothing is trimmed. Fits that did not converge: {runs['not_converged'].sum():,}. "
-        f"Fits with the range on a bound: {runs['range_at_bound'].sum():,}.",
-    ]
-    return Table(caption, ["Range", "", *cells["column"].unique()], rows, notes)
+def _gain_row(cells: pd.DataFrame) -> list[str]:
+    """Write one true model's row of the table of gains: its name, each parameter's gain, and the times of the fits."""
+    first = cells.iloc[0]
+    setting = f"σ² {first.variance:g}" if pd.isna(first["skew"]) else f"η {first['skew']:g}"
+    by_parameter = {cell.parameter: f"{cell.gain:.3f} ({cell.gain_se:.3f})" for cell in cells.itertuples()}
+    gains = [by_parameter.get(name, "") for name in ("nugget", "variance", "range", "skew", "mean", "global")]
+    times = [f"{first.pcl_seconds:.2g}", f"{first.bicl_seconds:.2g}", f"{first.cost:.1f} ({first.cost_se:.1f})"]
+    return [f"{first.distribution}, {setting}", FAMILIES[first.family].title, *gains, *times]

@@ -170,7 +170,7 @@ class _TableMaker:
         self.has_jackknife = pooled is not None and pooled.times > 1
 
     def main_table(self) -> Table:
-        """Tabulate each method's estimates, standard errors and leave-one-out scores, above the truth if it is known."""
+        """Tabulate each method's estimates, standard errors and leave-one-out scores, above any known truth."""
         all_scores = {"loo_rmse": with_units("RMSE", self.summary.units), "loo_one_minus_cos": "1 - cos"}
         scores = {column: heading for column, heading in all_scores.items() if column in self.rows[0]}
         body = self._estimates(self.parameters, "_jackknife_se" if self.has_jackknife else "_se")

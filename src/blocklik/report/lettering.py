@@ -27,7 +27,7 @@ class RoomyTicks(MaxNLocator):
         self._chosen: dict[tuple[Any, ...], Sequence[float]] = {}
 
     def __call__(self) -> Sequence[float]:
-        """Return the positions of the ticks. They are remembered, since a layout asks some fifty times for each axis."""
+        """Return the ticks' positions. They are remembered, since a layout asks some fifty times for each axis."""
         axis: Any = self.axis
         font_size = axis.majorTicks[0].label1.get_fontsize()
         state = (*axis.get_view_interval(), *_size_in_points(axis.axes), font_size, axis.get_major_formatter())
