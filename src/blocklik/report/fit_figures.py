@@ -86,7 +86,8 @@ def _draw_directions_together(
 ) -> LegendEntries:
     """Plot the semivariograms of all directions on one panel, each in a colour, and return the legend's entries."""
     axes.set_title(axes.get_title())  # The user's title stays, in the default style.
-    legend, curves = {}, {}
+    legend: LegendEntries = {}
+    curves: LegendEntries = {}
     for k, (direction, bins) in enumerate(by_direction.items()):
         sector, name = _sector(direction, summary)
         lags = None
