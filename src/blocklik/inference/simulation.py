@@ -1,4 +1,8 @@
-"""Gaussian fields of mean zero, and fields that are made of those."""
+"""Simulation of Gaussian fields of mean zero, of fields that are made of those, and of new values given the data.
+
+A conditional simulation is an unconditional draw at all the sites, plus the kriging of what the data differ from it by.
+The error of universal kriging does not depend on β, so those draws carry the mean's uncertainty too.
+"""
 
 from __future__ import annotations
 
@@ -73,13 +77,19 @@ def simulate(
 
 
 class Simulator:
-    """Factorises once, for any number of draws."""
+    """A source of Gaussian fields at given sites, which factorises their covariance once for any number of draws.
+
+    The sites in `head` are drawn jointly. Without `neighbours` that is all of them. With it, they are the first in
+    max-min order, and `later` holds the terms that draw each other site given its neighbours.
+    """
 
     def __init__(
         self, points: np.ndarray, model: Model, neighbours: int | None, factorise: Factorise = cholesky_factor
     ) -> None:
-        self.n, self.scale = len(points), math.sqrt(model.sill)
-        self.head, self.later = np.arange(self.n), []
+        self.n = len(points)
+        self.scale = math.sqrt(model.sill)
+        self.head = np.arange(self.n)
+        self.later = []
         if neighbours is not None:
             self.head, rows, ranks = ordered_neighbours(standardised(model).stretched(points), neighbours)
             sequence = Conditionals(points, rows[np.argsort(ranks[rows[:, -1]])])
@@ -91,16 +101,17 @@ class Simulator:
             self.factor = factorise(points[self.head], model)
             return
         except NotPositiveDefiniteError:
-            pass  # handled below, once the failed factor has been freed
+            pass  # This is handled below, once the failed factor has been freed
         self.factor, pivots = _pivoted_factor(points[self.head], model)
         self.head = self.head[pivots]
 
     def batches(self, numbers: range) -> list[range]:
-        """`numbers` in runs whose fields take some 130 MB."""
+        """Split the replicates' `numbers` into runs whose fields take some 130 MB."""
         step = max(16, 2**24 // self.n)
         return [numbers[start : start + step] for start in range(0, len(numbers), step)]
 
     def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
+        """Draw a field, as a row, for each replicate in `numbers`, from the random stream of that seed and purpose."""
         require_memory(
             10 * len(numbers) * self.n, f"{len(numbers):,} fields of {self.n:,} sites", "Draw fewer at a time."
         )
@@ -119,26 +130,38 @@ class Simulator:
         return fields
 
 
-class _Composed(Simulator):
-    """For a model that is `composed` of independent `latent` Gaussian fields."""
+class _ComposedSimulator(Simulator):
+    """A source of wrapped or skew fields, which the model composes from independent latent Gaussian fields."""
 
     def __init__(self, points: np.ndarray, model: Any, neighbours: int | None, factorise: Factorise) -> None:
-        self.n, self.model = len(points), model
+        self.n = len(points)
+        self.model = model
         with noting(quietly=True):  # a latent field may well be singular, and is simulated exactly all the same
-            self.parts = [Simulator(points, each, neighbours, factorise) for each in model.latent()]
+            self.parts = [Simulator(points, latent, neighbours, factorise) for latent in model.latent()]
 
     def draw(self, seed: int, purpose: str, numbers: range) -> np.ndarray:
-        return self.model.composed([part.draw(seed, purpose + "'" * k, numbers) for k, part in enumerate(self.parts)])
+        """Draw each latent Gaussian field from a random stream of its own, and compose the model's fields from them."""
+        latent = []
+        for k, part in enumerate(self.parts):
+            primes = "'" * k
+            latent.append(part.draw(seed, purpose + primes, numbers))
+        return self.model.composed(latent)
 
 
 def simulator_for(
     points: np.ndarray, model: Model, neighbours: int | None, factorise: Factorise = cholesky_factor
 ) -> Simulator:
-    return (Simulator if model.is_gaussian else _Composed)(points, model, neighbours, factorise)
+    """Return the simulator that suits the model's distribution."""
+    if model.is_gaussian:
+        return Simulator(points, model, neighbours, factorise)
+    return _ComposedSimulator(points, model, neighbours, factorise)
 
 
 def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """A singular matrix still has an exact square root, and so can be simulated without jitter."""
+    """Return a pivoted Cholesky factor of a singular covariance matrix, and its order of the sites, with a warning.
+
+    A singular matrix still has an exact square root, and so can be simulated without jitter.
+    """
     factor = lower_covariance(points, standardised(model))
     order, rank = tiled.pivoted_cholesky(factor)
     warn(
@@ -150,7 +173,10 @@ def _pivoted_factor(points: np.ndarray, model: Model) -> tuple[np.ndarray, np.nd
 
 @kernel
 def _draw_in_turn(sites: np.ndarray, coefficients: np.ndarray, sds: np.ndarray, stack: np.ndarray) -> None:
-    """Turn each row's last site from white noise into a draw given the others."""
+    """Simulate site by site: for each row of `sites`, turn its last site's white noise into a draw given the others.
+
+    `stack` has a row for each site and a column for each field, and is changed in place.
+    """
     value = np.empty(stack.shape[1])
     for term in range(len(sites)):
         target = sites[term, -1]
@@ -173,16 +199,30 @@ def draw_given(
     simulation_neighbours: int | None,
     kriging_neighbours: int | None,
 ) -> np.ndarray:
-    """New observations at `targets`, as (replicates, m). With no neighbours of either kind, they are exact."""
-    n, points = len(kriging.points), np.vstack([kriging.points, targets])
+    """Simulate new observations at `targets` conditionally on the data, as an array of shape (replicates, m).
+
+    With no neighbours of either kind, the draws are exact.
+    """
+    n = len(kriging.points)
+    points = np.vstack([kriging.points, targets])
     require_memory(40 * replicates * len(points), f"{replicates:,} draws at {len(targets):,} places", "Draw fewer.")
-    first = rows = np.arange(len(points))
     if kriging.model.nugget == 0:  # one place then has one value, and a second row would make the matrices singular
-        roundings = [rounding_of(points[:, :3])] * 3 + [rounding_of(column) for column in points.T[3:]]
-        places = np.round(points / (1e3 * np.maximum(roundings, 1e-300))) + 0.0
-        _, first, rows = np.unique(places, axis=0, return_index=True, return_inverse=True)
-    simulator = Simulator(points[first], kriging.model, simulation_neighbours)
-    free = simulator.draw(seed, "conditional", range(replicates))
+        distinct, place_of = _distinct_places(points)
+    else:
+        distinct = place_of = np.arange(len(points))
+    simulator = Simulator(points[distinct], kriging.model, simulation_neighbours)
+    unconditional = simulator.draw(seed, "conditional", range(replicates))
     del simulator  # kriging needs the memory of its factor
-    means, _ = kriging.krige(kriging.data[:, :1] - free[:, rows[:n]].T, targets, new_covariates, kriging_neighbours)
-    return free[:, rows[n:]] + means.T
+    differences = kriging.data[:, :1] - unconditional[:, place_of[:n]].T
+    means, _ = kriging.krige(differences, targets, new_covariates, kriging_neighbours)
+    return unconditional[:, place_of[n:]] + means.T
+
+
+def _distinct_places(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first row at each distinct place, ignoring rounding errors, and the number of each row's place."""
+    of_space = rounding_of(points[:, :3])
+    of_time = [rounding_of(column) for column in points.T[3:]]
+    roundings = np.maximum([of_space, of_space, of_space, *of_time], 1e-300)
+    places = np.round(points / (1e3 * roundings)) + 0.0  # adding 0 turns -0 into 0
+    _, distinct, place_of = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    return distinct, place_of

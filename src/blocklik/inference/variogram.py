@@ -77,7 +77,8 @@ def semivariogram(
     1       2.0           8.0      1
     """
     same_rows(xy=xy, z=z, time=time)
-    values = value_array(z, len(sites := site_array(xy, at_least=2)))
+    sites = site_array(xy, at_least=2)
+    values = value_array(z, len(sites))
     return semivariograms(sites, values[:, None], bins, max_distance, sample, seed, directions, time, max_lag)[0]
 
 
@@ -92,7 +93,10 @@ def semivariograms(
     time: ArrayLike | None = None,
     max_lag: float | None = None,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The table of the first column of `values`, and the semivariances of them all, from one pass over the pairs."""
+    """Compute the semivariogram of each column of `values`, in one pass over the pairs.
+
+    Returns the table that `semivariogram` describes for the first column, and the semivariances of all the columns.
+    """
     import pandas as pd
 
     points = as_points(sites)
@@ -109,7 +113,8 @@ def semivariograms(
         points, values, times = points[chosen], values[chosen], times[chosen]
 
     bins = whole_number("bins", bins, at_most=10**6 // len(angles) // classes)
-    sums = np.zeros((_STRIPES, classes, len(angles), bins + (time is not None), 3 + values.shape[1]))
+    all_bins = bins if time is None else bins + 1  # with times, pairs at one place have a bin of their own
+    sums = np.zeros((_STRIPES, classes, len(angles), all_bins, 3 + values.shape[1]))
     order = np.argsort(points[:, 0], kind="stable")
     turned = np.radians(angles) - 1e-6  # so that a pair midway between two directions goes to the later
     arguments = (
@@ -126,30 +131,38 @@ def semivariograms(
     rows = _STRIPES * max(1, _PAIRS_AT_ONCE // (_STRIPES * len(points)))
     for first in progress(range(0, len(points), rows), "Pairing sites", "batches"):
         last = min(len(points), first + rows)
-        run_in_ranges(
-            partial(_accumulate, *arguments, first, last), _STRIPES, 2e-9 * (last - first) * len(points) / _STRIPES
-        )
+        seconds_per_stripe = 2e-9 * (last - first) * len(points) / _STRIPES
+        run_in_ranges(partial(_accumulate, *arguments, first, last), _STRIPES, seconds_per_stripe)
+
     totals = sums.sum(axis=0)
-    (pairs, lengths, lags), squares = np.split(totals[held := totals[..., 0] > 0].T, [3])
-    table = pd.DataFrame(
-        {"distance": lengths / pairs, "semivariance": squares[0] / (2 * pairs), "pairs": pairs.astype(int)}
-    )
-    table = table if directions is None else table.assign(direction=angles[held.nonzero()[1]])
-    table = table if time is None else table.assign(lag_class=lag_step * held.nonzero()[0], lag=lag_step * lags / pairs)
-    return table, (squares / (2 * pairs)).T
+    has_pairs = totals[..., 0] > 0
+    lag_class, direction, _ = has_pairs.nonzero()
+    (pairs, lengths, lags), squares = np.split(totals[has_pairs].T, [3])
+    semivariances = squares / (2 * pairs)
+    table = pd.DataFrame({"distance": lengths / pairs, "semivariance": semivariances[0], "pairs": pairs.astype(int)})
+    if directions is not None:
+        table = table.assign(direction=angles[direction])
+    if time is not None:
+        table = table.assign(lag_class=lag_step * lag_class, lag=lag_step * lags / pairs)
+    return table, semivariances.T
 
 
 def _lag_classes(times: np.ndarray, max_lag: float | None) -> tuple[float, int]:
-    """The step between the classes, which is a whole number of the times' own typical steps, and their number."""
-    if not (span := np.ptp(times)):
+    """Return the step between the classes of time lag, and their number.
+
+    The step is a whole number of the times' own typical steps.
+    """
+    span = np.ptp(times)
+    if not span:
         return 1.0, 1
-    own = float(np.median(np.diff(np.unique(times))))
+    typical_step = float(np.median(np.diff(np.unique(times))))
     longest = span / 3 if max_lag is None else positive_number("max_lag", max_lag)
-    step = own * max(1, round(longest / (_LAG_CLASSES - 1) / own + 1e-6))
+    step = typical_step * max(1, round(longest / (_LAG_CLASSES - 1) / typical_step + 1e-6))
     return step, 1 + min(max(1, round(longest / step + 1e-6)), _LAG_CLASSES - 1)
 
 
 def direction_centres(count: int, coordinates: int) -> np.ndarray:
+    """Return `count` evenly spaced directions in degrees: azimuths in a plane, or else angles from the third axis."""
     count = whole_number("directions", count, 2, 180)
     if coordinates == 1:
         raise BlocklikError("Sites on a line have one direction. Leave `directions` out.")
@@ -157,9 +170,10 @@ def direction_centres(count: int, coordinates: int) -> np.ndarray:
 
 
 @inlined
-def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_solid: bool) -> int:
+def _nearest_axis(columns: np.ndarray, i: int, j: int, axes: np.ndarray, is_3d: bool) -> int:
+    """Return the number of the direction, among `axes`, that is nearest to the one from site i to site j."""
     across, along = columns[0, j] - columns[0, i], columns[1, j] - columns[1, i]
-    if is_solid:
+    if is_3d:
         across, along = math.sqrt(across**2 + along**2), abs(columns[2, j] - columns[2, i])
     nearest, longest = 0, -math.inf
     for axis in range(len(axes)):
@@ -178,17 +192,20 @@ def _accumulate(
     reach: float,
     margin: float,
     axes: np.ndarray,
-    is_solid: bool,
+    is_3d: bool,
     sums: np.ndarray,
     first: int,
     last: int,
     start: int,
     stop: int,
 ) -> None:
-    """The sites are sorted by x, so each row can stop at the first site out of reach in x.
+    """Add the pairs of the sites `first` to `last` to the semivariogram's `sums`, for the stripes `start` to `stop`.
 
+    `sums` is indexed by stripe, class of time lag, direction and bin of distance. Each entry totals the pairs, their
+    distances, their time lags and each field's squared differences. `times` count in steps between the classes.
+
+    The sites are sorted by x, so each row can stop at the first site out of reach in x.
     A distance within `margin` of the edge between two bins is on it, and belongs to the farther.
-    `times` count in steps between the classes of lag.
     """
     scratch, is_timed = np.empty(len(z)), sums.shape[3] > bins
     for stripe in range(start, stop):
@@ -198,15 +215,15 @@ def _accumulate(
                 if h[k] + margin < reach:
                     b = min(int((h[k] + margin) * (bins / reach)), bins - 1)
                     lag = abs(times[i] - times[i + 1 + k])
-                    near = int(lag + 0.500001)
-                    if near >= sums.shape[1]:
+                    lag_class = int(lag + 0.500001)
+                    if lag_class >= sums.shape[1]:
                         continue
                     b += 1 if is_timed and h[k] > margin else 0
-                    way = _nearest_axis(columns, i, i + 1 + k, axes, is_solid) if len(axes) > 1 else 0
-                    sums[stripe, near, way, b, 0] += 1.0
-                    sums[stripe, near, way, b, 1] += h[k]
-                    sums[stripe, near, way, b, 2] += lag
+                    direction = _nearest_axis(columns, i, i + 1 + k, axes, is_3d) if len(axes) > 1 else 0
+                    sums[stripe, lag_class, direction, b, 0] += 1.0
+                    sums[stripe, lag_class, direction, b, 1] += h[k]
+                    sums[stripe, lag_class, direction, b, 2] += lag
                     for field in range(z.shape[1]):
-                        sums[stripe, near, way, b, 3 + field] += (z[i, field] - z[i + 1 + k, field]) ** 2
+                        sums[stripe, lag_class, direction, b, 3 + field] += (z[i, field] - z[i + 1 + k, field]) ** 2
                 elif columns[0, i + 1 + k] - columns[0, i] >= reach:
                     break

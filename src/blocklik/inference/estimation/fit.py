@@ -18,7 +18,7 @@ from blocklik.inference.estimation import shared_fits
 from blocklik.inference.estimation.fitter import Fit, Fitter, unusual_bounds
 from blocklik.inference.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
 from blocklik.inference.estimation.objective import Evaluation, Objective
-from blocklik.inference.estimation.optimiser import Local, coordinate_variances, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, coordinate_variances, maximise
 from blocklik.inference.estimation.pooled import Batch, PooledObjective
 from blocklik.inference.estimation.starting_values import SMALL_SITES, Search
 from blocklik.model.compatibility import Choices, check_call_choices
@@ -203,26 +203,26 @@ class StationaryFitter(Fitter):
     ) -> tuple[Fit, Evaluation]:
         search, bar = self.search, progress(None, "Fitting", "evaluations") if show_progress else None
 
-        def evaluate(point: np.ndarray) -> Local:
+        def evaluate(point: np.ndarray) -> LocalQuadratic:
             if bar is not None:
                 bar.update()
             return objective(point)
 
         def climb(start: np.ndarray) -> tuple[float, Fit, Evaluation]:
             point, converged = maximise(evaluate, start, search.lower, search.upper)
-            if (end := objective.near(point)) is None:
-                if not any(each.q[0] == 0 and math.isfinite(each.d[0]) for each in objective.seen.values()):
+            if (end := objective.extrapolate(point)) is None:
+                if not any(each.q[0] == 0 and math.isfinite(each.d[0]) for each in objective.evaluated.values()):
                     raise NotPositiveDefiniteError.of(f"the {self.space.model.family} model, wherever it was tried,")
                 raise BlocklikError("The values are 0 at every site that the design uses.")
             value = objective.value(point, end.d[0], end.q[0])
             maximum = float(objective.size * (value - math.log(objective.scale)))
             sill = objective.sill(point, end.q[0]) * objective.scale**2
-            return value, self.result(point, sill, maximum, end.local.information, converged, objective.fields), end
+            return value, self.result(point, sill, maximum, end.quadratic.information, converged, objective.fields), end
 
         pilot, sill = search.start(residual)
         first = self._nearer(objective, pilot) if start is None else start
         height, best, end = climb(
-            next((each for each in search.ever_safer(first) if not math.isnan(evaluate(each).value)), first)
+            next((each for each in search.better_conditioned(first) if not math.isnan(evaluate(each).value)), first)
         )
         is_doubtful = self.may_have_other_maxima(best, objective.z, objective.fields)
         for other in search.other_starts(best.model, objective.z, sill, is_doubtful):
@@ -231,7 +231,7 @@ class StationaryFitter(Fitter):
                 height, best, end = climb(rough)
         if bar is not None:
             bar.close()
-        return replace(best, evaluations=len(objective.seen)), end
+        return replace(best, evaluations=len(objective.evaluated)), end
 
     def _nearer(self, objective: Objective, start: np.ndarray) -> np.ndarray:
         """The maximum for a thinned design, where there is one. It spares a large fit its first, long steps."""

@@ -1,7 +1,9 @@
-"""Bounded Fisher scoring, in any number of coordinates.
+"""The optimiser: bounded Fisher scoring, in any number of coordinates.
 
 Scoring alone converges only linearly on real data, where the model is never quite right and the
 information is not the Hessian. Near the maximum a secant (SR1) update learns the difference.
+
+The arithmetic of one step is compiled, because a small design evaluates in microseconds.
 """
 
 import math
@@ -15,11 +17,18 @@ from blocklik.numerics.compiled import helper, kernel
 
 _MAX_EVALUATIONS = 200
 _TOLERANCE = 3e-7  # a step this small is taken unchecked, and leaves a far smaller error
-_NEAR = 0.3  # secants over longer steps say little of the local curvature
+_LONGEST_SECANT = 0.3  # secants over longer steps say little of the local curvature
+_FLAT = 1e-20  # a gain or a curvature below this counts as none
+_LONGEST_STEP = 1.0  # in each coordinate
+# Towards a bound of 0 the curvature grows, as the matrices near singular, and a full step would overshoot.
+_LONGEST_DESCENT = 0.12  # over the root of the information
 
 
-class Local(NamedTuple):
-    """An objective around one point. It is per observation, so that the tolerances mean the same for all."""
+class LocalQuadratic(NamedTuple):
+    """An objective's value, gradient and information at one point, which give its quadratic approximation there.
+
+    All three are per observation, so that the tolerances mean the same for every design.
+    """
 
     value: float
     gradient: np.ndarray
@@ -27,29 +36,36 @@ class Local(NamedTuple):
 
 
 class Maximum(NamedTuple):
+    """The point at which the optimiser stopped, and whether it is a maximum."""
+
     point: np.ndarray
     converged: bool
 
 
 def maximise(
-    objective: Callable[[np.ndarray], Local],
+    objective: Callable[[np.ndarray], LocalQuadratic],
     start: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
     tolerance: float = _TOLERANCE,
 ) -> Maximum:
-    """`objective` is NaN where it is undefined. A coordinate with equal bounds stays where it is."""
-    point, here = start, objective(start)
+    """Maximise an objective within bounds, by Fisher scoring with a backtracking line search.
+
+    `objective` is NaN where it is undefined. A coordinate with equal bounds stays where it is.
+    """
+    point = start
+    here = objective(point)
     if math.isnan(here.value):
         return Maximum(point, False)
 
-    correction, evaluations = np.zeros(here.information.shape), 1
+    correction = np.zeros(here.information.shape)
+    evaluations = 1
     while evaluations < _MAX_EVALUATIONS:
         step, trial = np.empty(len(point)), np.empty(len(point))
         ascent, length = propose(point, lower, upper, here.gradient, here.information, correction, step, trial)
         if length < tolerance:
             return Maximum(trial, True)
-        if ascent < FLAT:
+        if ascent < _FLAT:
             return Maximum(point, True)
 
         fraction = 1.0
@@ -64,15 +80,19 @@ def maximise(
             fraction *= _shrinkage(there.value - here.value, fraction * ascent)
             trial = point + fraction * step
 
-        if fraction * length < _NEAR:
-            learn(correction, trial - point, here.gradient - there.gradient, here.information, there.information)
+        if fraction * length < _LONGEST_SECANT:
+            fall = here.gradient - there.gradient
+            _update_correction(correction, trial - point, fall, here.information, there.information)
         else:
             correction.fill(0.0)
         point, here = trial, there
     return Maximum(point, False)
 
 
-def _is_better(here: Local, there: Local, step: np.ndarray, fraction: float, full_ascent: float) -> bool:
+def _is_better(
+    here: LocalQuadratic, there: LocalQuadratic, step: np.ndarray, fraction: float, full_ascent: float
+) -> bool:
+    """Say whether the line search accepts this fraction of a step, by Armijo's condition of sufficient increase."""
     ascent = fraction * full_ascent
     if there.value - here.value >= 1e-4 * ascent:
         return True
@@ -86,14 +106,11 @@ def _is_better(here: Local, there: Local, step: np.ndarray, fraction: float, ful
 
 
 def _shrinkage(change: float, ascent: float) -> float:
-    """The top of the parabola through a failed step, kept between a tenth and a half of it."""
+    """Return the factor by which the line search shortens a failed step.
+
+    It leads to the top of the parabola through that step, but is kept between a tenth and a half.
+    """
     return min(0.5, max(0.1, 0.5 * ascent / (ascent - change))) if change < ascent else 0.5
-
-
-FLAT = 1e-20
-_LONGEST_STEP = 1.0  # in each coordinate
-# Towards a bound of 0 the curvature grows, as the matrices near singular, and a full step would overshoot.
-_LONGEST_DESCENT = 0.12  # over the root of the information
 
 
 @kernel
@@ -107,19 +124,21 @@ def propose(
     step: np.ndarray,
     trial: np.ndarray,
 ) -> tuple[float, float]:
-    """Fill in the best `step` and its end, `trial`. Returns the gain by the gradient, and the step's length.
+    """Propose the optimiser's next step within the bounds, by filling in `step` and its end, `trial`.
 
-    A coordinate that starts at 0 has its length measured against its own size, plus the change that the objective
-    can feel.
+    Returns the gain that the gradient predicts, and the step's length. A coordinate whose lower bound is 0 has its
+    length measured against its own size, plus the least change that the objective resolves.
     """
     size = len(point)
     low, high, yardsticks = np.empty(size), np.empty(size), np.empty(size)
     is_held = np.empty(size, np.bool_)
     for k in range(size):
-        feel = 1.0 / math.sqrt(abs(information[k, k]) + FLAT)
-        low[k] = max(lower[k] - point[k], -_LONGEST_STEP, -_LONGEST_DESCENT * feel if lower[k] == 0 else -math.inf)
+        resolution = 1.0 / math.sqrt(abs(information[k, k]) + _FLAT)
+        low[k] = max(
+            lower[k] - point[k], -_LONGEST_STEP, -_LONGEST_DESCENT * resolution if lower[k] == 0 else -math.inf
+        )
         high[k] = min(upper[k] - point[k], _LONGEST_STEP)
-        yardsticks[k] = min(1.0, point[k] + min(0.1, 0.1 * feel)) if lower[k] == 0 else 1.0
+        yardsticks[k] = min(1.0, point[k] + min(0.1, 0.1 * resolution)) if lower[k] == 0 else 1.0
         is_held[k] = (low[k] >= 0.0 and gradient[k] <= 0.0) or (high[k] <= 0.0 and gradient[k] >= 0.0)
     _best_step(gradient, _curvature(information, correction, is_held), low, high, step)
 
@@ -133,8 +152,14 @@ def propose(
 
 
 @kernel
-def learn(correction: np.ndarray, step: np.ndarray, fall: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
-    """Update the gap between the Hessian and the information, so that their sum explains the gradient's `fall`."""
+def _update_correction(
+    correction: np.ndarray, step: np.ndarray, fall: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> None:
+    """Make a secant (SR1) update of `correction`, the gap between the negative Hessian and the information.
+
+    Afterwards the information plus the correction explains the gradient's `fall` over `step`. `before` and `after`
+    are the information at the step's two ends. An update that would be unstable is skipped.
+    """
     residual, along, scale = np.empty(len(step)), 0.0, 0.0
     for i in range(len(step)):
         residual[i] = fall[i]
@@ -149,7 +174,10 @@ def learn(correction: np.ndarray, step: np.ndarray, fall: np.ndarray, before: np
 
 @kernel
 def coordinate_variances(information: np.ndarray, is_free: np.ndarray, n: float) -> np.ndarray:
-    """From n observations. Along a direction with no information they are huge, and not infinite."""
+    """Return each coordinate's variance from n observations, as the diagonal of the inverse information.
+
+    Along a direction with no information the variances are huge, and not infinite.
+    """
     matrix, variances = np.empty(information.shape), np.empty(len(is_free))
     for i in range(len(is_free)):
         for j in range(len(is_free)):
@@ -164,7 +192,7 @@ def coordinate_variances(information: np.ndarray, is_free: np.ndarray, n: float)
 
 @helper
 def _curvature(information: np.ndarray, correction: np.ndarray, is_held: np.ndarray) -> np.ndarray:
-    """Their sum if that is positive definite, and else the information.
+    """Return the curvature for a step: information plus correction if positive definite, or else the information.
 
     A coordinate that is held on its bound is set apart, since its part of the sum need not be positive.
     A slight ridge leaves no step worth taking in a direction in which the objective is flat.
@@ -174,8 +202,8 @@ def _curvature(information: np.ndarray, correction: np.ndarray, is_held: np.ndar
     while ridge < 1e40:
         for i in range(len(factor)):
             for j in range(len(factor)):
-                own = ridge * (1e-10 * abs(information[i, i]) + FLAT) if i == j else 0.0
-                both = information[i, j] + trust * correction[i, j] + own
+                nudge = ridge * (1e-10 * abs(information[i, i]) + _FLAT) if i == j else 0.0
+                both = information[i, j] + trust * correction[i, j] + nudge
                 factor[i, j] = curvature[i, j] = 1.0 * (i == j) if is_held[i] or is_held[j] else both
         if lapack.cholesky(factor):
             break
@@ -187,33 +215,34 @@ def _curvature(information: np.ndarray, correction: np.ndarray, is_held: np.ndar
 def _best_step(
     gradient: np.ndarray, curvature: np.ndarray, low: np.ndarray, high: np.ndarray, step: np.ndarray
 ) -> None:
-    """The maximum of g's - s'Bs / 2 in a box that holds 0, by active sets."""
+    """Fill `step` with the s that maximises g's - s'Bs / 2 within bounds that hold 0, by the active-set method."""
     size = len(step)
     is_free, move, factor = np.empty(size, np.bool_), np.empty(size), np.empty((size, size))
     for k in range(size):
         step[k], is_free[k] = 0.0, low[k] < 0.0 < high[k]
     for _ in range(8 * size):
         for i in range(size):
-            move[i] = _pull(gradient, curvature, step, i) if is_free[i] else 0.0
+            move[i] = _quadratic_slope(gradient, curvature, step, i) if is_free[i] else 0.0
             for j in range(size):
                 factor[i, j] = curvature[i, j] if is_free[i] and is_free[j] else 1.0 * (i == j)
         lapack.cholesky(factor)
         lapack.solve(factor, move)
 
-        # Go to the maximum over the free coordinates, or to the first wall on the way, and hold that coordinate.
-        fraction, blocked, wall = 1.0, -1, 0.0
+        # Go to the maximum over the free coordinates, or to the first bound on the way, and hold that coordinate.
+        fraction, blocked, bound = 1.0, -1, 0.0
         for k in range(size):
             ahead = high[k] if move[k] > 0 else low[k]
             if move[k] and (ahead - step[k]) / move[k] < fraction:
-                fraction, blocked, wall = (ahead - step[k]) / move[k], k, ahead
+                fraction, blocked, bound = (ahead - step[k]) / move[k], k, ahead
         for k in range(size):
-            step[k] = wall if k == blocked else step[k] + fraction * move[k]
+            step[k] = bound if k == blocked else step[k] + fraction * move[k]
         if blocked >= 0:
             is_free[blocked] = False
             continue
-        for k in range(size):  # free one that is pulled away from its wall
-            pull = _pull(gradient, curvature, step, k)
-            if not is_free[k] and (step[k] < high[k] if pull > 0 else pull < 0 and step[k] > low[k]):
+        # The first held coordinate whose slope leads away from its bound is freed.
+        for k in range(size):
+            slope = _quadratic_slope(gradient, curvature, step, k)
+            if not is_free[k] and (step[k] < high[k] if slope > 0 else slope < 0 and step[k] > low[k]):
                 is_free[k] = True
                 break
         else:
@@ -221,8 +250,9 @@ def _best_step(
 
 
 @helper
-def _pull(gradient: np.ndarray, curvature: np.ndarray, step: np.ndarray, k: int) -> float:
-    pull = gradient[k]
+def _quadratic_slope(gradient: np.ndarray, curvature: np.ndarray, step: np.ndarray, k: int) -> float:
+    """Return the slope in coordinate k of the quadratic g's - s'Bs / 2, at s = `step`."""
+    slope = gradient[k]
     for j in range(len(step)):
-        pull -= curvature[k, j] * step[j]
-    return pull
+        slope -= curvature[k, j] * step[j]
+    return slope

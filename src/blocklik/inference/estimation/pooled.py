@@ -46,7 +46,7 @@ class _Parts(NamedTuple):
 
 class PooledObjective(Objective):
     def __init__(self, batches: Sequence[Batch], space: ParameterSpace, reml: bool) -> None:
-        self.batches, self.space, self.reml, self.seen = batches, space, reml, {}
+        self.batches, self.space, self.reml, self.evaluated = batches, space, reml, {}
         self.scale = max(float(np.abs(batch.fields).max()) for batch in batches)
         self.z = max(batches[0].fields, key=np.ptp) / self.scale  # which stands for all where a start is chosen
         self.fields = sum(len(batch.fields) for batch in batches)
@@ -56,14 +56,14 @@ class PooledObjective(Objective):
     def without(self, field: int) -> "PooledObjective":
         """It costs nothing at the points that this one has seen."""
         other = copy(self)
-        other.is_kept, other.seen, other._parts = np.arange(self.fields) != field, {}, dict(self._parts)
+        other.is_kept, other.evaluated, other._parts = np.arange(self.fields) != field, {}, dict(self._parts)
         return other
 
     def evaluate(self, point: np.ndarray) -> Evaluation:
         *parts, beta = self._by_field(point)
         size, d, q, information = (np.sum(each[self.is_kept], axis=0) for each in parts)
         self.size = float(size)
-        return Evaluation(point, self.local(point, d, q, information), d, q, beta)  # type: ignore[arg-type]
+        return Evaluation(point, self.quadratic_from_sums(point, d, q, information), d, q, beta)  # type: ignore[arg-type]
 
     def coefficients(self, end: Evaluation) -> tuple[list[np.ndarray], float]:
         """Each field's, and what turns REML's terms in the bases into those in the covariates."""

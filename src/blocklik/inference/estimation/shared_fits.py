@@ -22,7 +22,7 @@ from numpy.polynomial import chebyshev
 from blocklik.designs.evaluators.dense import Dense
 from blocklik.inference.estimation.fitter import Fit
 from blocklik.inference.estimation.objective import Objective
-from blocklik.inference.estimation.optimiser import Local, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, maximise
 
 if TYPE_CHECKING:
     from blocklik.inference.estimation.fit import StationaryFitter
@@ -109,13 +109,13 @@ class _Grid:
             basis[2] *= rate * rate
         return x, y
 
-    def local(self, replicate: int, point: np.ndarray) -> Local:
+    def local(self, replicate: int, point: np.ndarray) -> LocalQuadratic:
         x, y = self.bases(tuple(point.tolist()))
         f = (x @ self.objectives[replicate] @ y.T).tolist()
         b11, b12, b22 = -f[2][0], -f[1][1], -f[0][2]
         concave = b11 > 0 and b11 * b22 > b12**2
         information = [[b11, b12], [b12, b22]] if concave else [[abs(b11), 0.0], [0.0, abs(b22)]]
-        return Local(f[0][0], np.array([f[1][0], f[0][1]]), np.array(information))
+        return LocalQuadratic(f[0][0], np.array([f[1][0], f[0][1]]), np.array(information))
 
     def has_one_peak(self, replicate: int) -> bool:
         """Along the share, at the best range for each. Of two peaks, a separate fit might climb the other."""
@@ -241,8 +241,10 @@ def _find_box(fitter: StationaryFitter, fields: np.ndarray, stack: np.ndarray) -
 
     objectives = [Objective(fitter.design, fitter.space, None, False, z) for z in pilots]
 
-    def pooled(point: np.ndarray) -> Local:
-        return Local(*(np.mean(field, axis=0) for field in zip(*(each(point) for each in objectives), strict=True)))
+    def pooled(point: np.ndarray) -> LocalQuadratic:
+        return LocalQuadratic(
+            *(np.mean(field, axis=0) for field in zip(*(each(point) for each in objectives), strict=True))
+        )
 
     centre, converged = maximise(pooled, search.start(pilots[0])[0], search.lower, search.upper, tolerance=0.02)
     (b11, b12), (_, b22) = pooled(centre).information

@@ -15,7 +15,7 @@ from blocklik.inference.estimation.fit import StationaryFitter
 from blocklik.inference.estimation.fitter import Fit, Fitter
 from blocklik.inference.estimation.mean import orthonormal_basis
 from blocklik.inference.estimation.objective import Objective
-from blocklik.inference.estimation.optimiser import Local, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, maximise
 from blocklik.model.correlation import covariance_of
 from blocklik.model.model import PARAMETERS, Model, covariance_part, with_power
 from blocklik.model.transforms import box_cox
@@ -145,7 +145,7 @@ class _Objective:
         if self._bar is not None:
             self._bar.close()
 
-    def __call__(self, point: np.ndarray) -> Local:
+    def __call__(self, point: np.ndarray) -> LocalQuadratic:
         """The information leaves out the terms between the covariance and the warp, which the optimiser learns."""
         self.evaluations += 1
         if self._bar is not None:
@@ -158,8 +158,8 @@ class _Objective:
             plain.design, plain.space, basis, plain.reml, self._less_mean(y) / sd / self.scale, self.scale
         )
         here, information = inner.evaluate(place), np.zeros((len(point), len(point)))
-        if math.isnan(here.local.value):
-            return Local(math.nan, np.zeros(len(point)), information)
+        if math.isnan(here.quadratic.value):
+            return LocalQuadratic(math.nan, np.zeros(len(point)), information)
 
         mean = np.empty((len(y), 0)) if basis is None else basis
         residual = inner.z - np.einsum("ij,j", mean, here.beta)
@@ -175,11 +175,13 @@ class _Objective:
             )
         gradient = np.einsum("i,ij", weights, self.slopes) - gram[:k, k] / sill
         beyond_sill_and_mean = gram[:k, :k] - gram[:k, k:] @ np.linalg.solve(gram[k:, k:], gram[k:, :k])
-        information[:-k, :-k] = here.local.information
+        information[:-k, :-k] = here.quadratic.information
         information[-k:, -k:] = (beyond_sill_and_mean / sill + self._own_curvature) / inner.size
         jacobian = np.einsum("i,ij,j", self.fitter.weights, self.slopes, warp)
-        return Local(
-            here.local.value + jacobian / inner.size, np.append(here.local.gradient, gradient / inner.size), information
+        return LocalQuadratic(
+            here.quadratic.value + jacobian / inner.size,
+            np.append(here.quadratic.gradient, gradient / inner.size),
+            information,
         )
 
     def _less_mean(self, y: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from blocklik.errors import BlocklikError, warn
 from blocklik.inference.estimation.fit import StationaryFitter
 from blocklik.inference.estimation.fitter import Fit, Fitter
 from blocklik.inference.estimation.mean import split_constant
-from blocklik.inference.estimation.optimiser import Local, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, maximise
 from blocklik.inference.nongaussian.objective import Coordinates
 from blocklik.inference.nongaussian.sums import Terms, pilot_terms, terms_of
 from blocklik.model.correlation import standardised
@@ -37,13 +37,13 @@ class _Climber:
     def __init__(self, coordinates: Coordinates, terms: list[Terms], z: np.ndarray, bar: Any) -> None:
         self.coordinates, self.terms, self.z, self.bar = coordinates, terms, z, bar
         self.size = sum(each.size for each in terms)
-        self.seen: dict[bytes, Local] = {}
+        self.seen: dict[bytes, LocalQuadratic] = {}
 
-    def __call__(self, point: np.ndarray) -> Local:
+    def __call__(self, point: np.ndarray) -> LocalQuadratic:
         if (key := point.tobytes()) not in self.seen:
             value, gradient, information = self.coordinates.local(self.terms, self.z, point)
             value = value if math.isfinite(value + gradient.sum() + information.sum()) else math.nan
-            self.seen[key] = Local(value / self.size, gradient / self.size, information / self.size)
+            self.seen[key] = LocalQuadratic(value / self.size, gradient / self.size, information / self.size)
             if self.bar is not None:
                 self.bar.update()
         return self.seen[key]
@@ -116,7 +116,7 @@ class SmallSetFitter(Fitter):
     def _defined(self, climber: _Climber, box: _Box) -> _Box:
         """With a start at which the objective has a value, if there is one nearby."""
         own = climber.coordinates.of_space
-        for place in self.gaussian.search.ever_safer(box.start[own]):
+        for place in self.gaussian.search.better_conditioned(box.start[own]):
             start = np.concatenate([box.start[:1], place, box.start[own.stop :]]).clip(box.lower, box.upper)
             if not math.isnan(climber(start).value):
                 return box._replace(start=start)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from blocklik.inference.distributions import DISTRIBUTIONS
-from blocklik.inference.estimation.optimiser import Local
+from blocklik.inference.estimation.optimiser import LocalQuadratic
 from blocklik.inference.estimation.warped import sd_basis
 from blocklik.inference.nongaussian.sums import State, Terms
 from blocklik.model.model import PARAMETERS, Model, covariance_part
@@ -48,7 +48,7 @@ class Coordinates:
         of_space = self.space.jacobian(point[self.of_space], math.exp(point[0])).reshape(count, count)
         return block_diag(of_space, self.unit * np.eye(self.is_free[self.of_own].sum()), self.to_coefficients)
 
-    def local(self, terms: list[Terms], z: np.ndarray, point: np.ndarray, exact: bool = False) -> Local:
+    def local(self, terms: list[Terms], z: np.ndarray, point: np.ndarray, exact: bool = False) -> LocalQuadratic:
         """Summed over the terms. The information is the outer product of their scores, whose mean is Fisher's.
 
         Unless it must be `exact`, it leaves out terms with weights of both signs, which all but cancel.
@@ -62,7 +62,7 @@ class Coordinates:
         value, *gradient = sum(table[0] for table in tables)
         outer = sum(table[2:, 1:] for table, each in zip(tables, terms, strict=True) if exact or not each.is_signed)
         moves = self._moves(parameters)
-        return Local(float(value), moves @ gradient, moves @ outer @ moves.T)
+        return LocalQuadratic(float(value), moves @ gradient, moves @ outer @ moves.T)
 
     def _moves(self, parameters: np.ndarray) -> np.ndarray:
         """From the derivatives that `Terms` gives to those in the coordinates."""

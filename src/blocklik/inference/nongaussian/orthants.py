@@ -1,7 +1,9 @@
-"""P(X > 0) for a Gaussian X of up to four dimensions. SciPy's are random, or too slow to call for each set of sites.
+"""Orthant probabilities: P(X > 0) for a Gaussian X of up to four dimensions.
 
-All rest on Plackett's identity: the derivative in a correlation is the density of that pair at 0, times the
-probability of the others given them. `scratch` arrays hold the mean in row 4, under the covariance.
+SciPy's are random, or too slow to call for each set of sites. All of these rest on Plackett's identity: the derivative
+in a correlation is the density of that pair at 0, times the probability of the others given them.
+
+A Gaussian's `law` is one array, which holds the covariance in its first rows and the mean in row 4.
 """
 
 import math
@@ -17,7 +19,7 @@ _DEPTH = 36.0  # an integrand counts until it has fallen by exp(-36)
 
 
 def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
-    """Row n holds the rule of n nodes on (0, 1)."""
+    """Tabulate the nodes and the weights of Gauss-Legendre quadrature on (0, 1). Row n holds the rule of n nodes."""
     nodes, weights = np.zeros((2, _MOST_NODES + 1, _MOST_NODES))
     for n in range(1, _MOST_NODES + 1):
         x, w = np.polynomial.legendre.leggauss(n)
@@ -29,27 +31,31 @@ _NODES, _WEIGHTS = _gauss_legendre()
 
 
 @inlined
-def below(h: float) -> float:
+def normal_cdf(h: float) -> float:
+    """Return Φ(h), the standard normal distribution function."""
     return 0.5 * math.erfc(-h * math.sqrt(0.5))
 
 
 @borrowing
 def both_below(h: float, k: float, r: float) -> float:
-    """Φ₂(h, k; r), to twelve digits even far out in the tails, since a log-density needs them there."""
+    """Return Φ₂(h, k; r), the distribution function of two standard normals with the correlation r.
+
+    It has twelve digits even far out in the tails, since a log-density needs them there.
+    """
     r = min(max(r, -_NEARLY_ONE), _NEARLY_ONE)
-    independent, v = below(h) * below(k), 0.5 * math.log((1 + r) / (1 - r))
+    independent, v = normal_cdf(h) * normal_cdf(k), 0.5 * math.log((1 + r) / (1 - r))
     if r >= 0:
-        return independent + _gain(h, k, 0.0, v)
-    value = independent - _gain(h, k, v, 0.0)
+        return independent + _bivariate_gain(h, k, 0.0, v)
+    value = independent - _bivariate_gain(h, k, v, 0.0)
     if value > 1e-2 * independent:
         return value
-    # The difference has lost digits, so climb from r = -1 instead.
-    return max(0.0, below(min(h, k)) - below(-max(h, k))) + _gain(h, k, v - _DEPTH, v)
+    # The difference has lost digits, so integrate from r = -1 instead.
+    return max(0.0, normal_cdf(min(h, k)) - normal_cdf(-max(h, k))) + _bivariate_gain(h, k, v - _DEPTH, v)
 
 
 @borrowing
-def _gain(h: float, k: float, start: float, stop: float) -> float:
-    """Of Φ₂ as r goes from tanh(start) to tanh(stop).
+def _bivariate_gain(h: float, k: float, start: float, stop: float) -> float:
+    """Return the increase of the bivariate normal probability Φ₂(h, k; r) as r goes from tanh(start) to tanh(stop).
 
     With x = exp(v) and r = tanh(v) that is exp(-(h² + k²) / 4) / π times ∫ exp(-a / x² - b x²) x / (1 + x²) dv, whose
     integrand is smooth and has one peak.
@@ -78,7 +84,10 @@ def _gain(h: float, k: float, start: float, stop: float) -> float:
 
 @inlined
 def condition(given: np.ndarray, n: int, i: int, others: np.ndarray) -> float:
-    """Fill `others` with the law of the other n - 1 where variable i is 0. Returns the density of that."""
+    """Condition a Gaussian of n variables on variable i being 0, and return that variable's density at 0.
+
+    `others` is filled with the covariance and the mean of the other n - 1.
+    """
     precision = 1.0 / max(given[i, i], 1e-300)
     for a in range(n - 1):
         slope = given[a + (a >= i), i] * precision
@@ -89,28 +98,37 @@ def condition(given: np.ndarray, n: int, i: int, others: np.ndarray) -> float:
 
 
 @inlined
-def _of_two(h: float, k: float, first: float, second: float, between: float) -> float:
-    """With means h and k, and those variances and covariance."""
+def _both_positive(h: float, k: float, first: float, second: float, between: float) -> float:
+    """Return the probability that two Gaussians are both positive.
+
+    Their means are h and k, their variances are `first` and `second`, and their covariance is `between`.
+    """
     a, b = 1.0 / math.sqrt(max(first, 1e-150)), 1.0 / math.sqrt(max(second, 1e-150))
     return both_below(min(max(a * h, -40.0), 40.0), min(max(b * k, -40.0), 40.0), a * b * between)
 
 
 @borrowing
 def orthant(law: np.ndarray, n: int, scratch: np.ndarray) -> float:
-    """For the first n variables. Each after the second joins as if independent, and then gains its correlations."""
+    """Return the probability that the first n variables of a Gaussian `law` are all positive.
+
+    Each after the second joins as if independent, and then gains its correlations.
+    """
     if n < 2:
-        return below(law[4, 0] / math.sqrt(max(law[0, 0], 1e-300))) if n else 1.0
-    value = _of_two(law[4, 0], law[4, 1], law[0, 0], law[1, 1], law[0, 1])
+        return normal_cdf(law[4, 0] / math.sqrt(max(law[0, 0], 1e-300))) if n else 1.0
+    value = _both_positive(law[4, 0], law[4, 1], law[0, 0], law[1, 1], law[0, 1])
     for z in range(2, n):
-        value = value * below(law[4, z] / math.sqrt(max(law[z, z], 1e-300))) + _correlated(law, z, scratch)
+        value = value * normal_cdf(law[4, z] / math.sqrt(max(law[z, z], 1e-300))) + _gain_from_correlations(
+            law, z, scratch
+        )
     return max(value, 0.0)
 
 
 @borrowing
-def _correlated(law: np.ndarray, z: int, given: np.ndarray) -> float:
-    """The gain as the covariances of variable z with those before it grow by a factor t, from 0 to 1.
+def _gain_from_correlations(law: np.ndarray, z: int, given: np.ndarray) -> float:
+    """Return what the orthant probability gains from the correlations of variable z with those before it.
 
-    The integrand is singular where t is 1 over their multiple correlation R, so the nodes are even in atanh(t R).
+    The gain is integrated as those covariances grow by a factor t, from 0 to 1. The integrand is singular where t is
+    1 over their multiple correlation R, so the nodes are even in atanh(t R). `given` is scratch space.
     """
     condition(law, z + 1, 0, given)
     for j in range(z - 1):
@@ -137,16 +155,16 @@ def _correlated(law: np.ndarray, z: int, given: np.ndarray) -> float:
             a, b = t * given[0, z - 1], t * given[1, z - 1]  # the covariances of z with the others, given j
             h, first = given[4, 0] - a * precision * mean, given[0, 0] - a * a * precision
             if z == 2:
-                total += weight * below(h / math.sqrt(max(first, 1e-300)))
+                total += weight * normal_cdf(h / math.sqrt(max(first, 1e-300)))
             else:
                 k, second = given[4, 1] - b * precision * mean, given[1, 1] - b * b * precision
-                total += weight * _of_two(h, k, first, second, given[0, 1] - a * b * precision)
+                total += weight * _both_positive(h, k, first, second, given[0, 1] - a * b * precision)
     return total * length / explained
 
 
 @borrowing
 def orthant_slopes(law: np.ndarray, n: int, scratch: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> None:
-    """The first and second derivatives of `orthant` in the mean. `scratch` holds two laws."""
+    """Fill in the first and second derivatives of the orthant probability in the mean. `scratch` holds two laws."""
     one, two = scratch[0], scratch[1]
     for i in range(n):
         density = condition(law, n, i, one)

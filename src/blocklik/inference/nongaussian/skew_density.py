@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from blocklik.inference.nongaussian.orthants import below, orthant, orthant_slopes
+from blocklik.inference.nongaussian.orthants import normal_cdf, orthant, orthant_slopes
 from blocklik.inference.nongaussian.small_matrices import factorise, fill_correlations, multiply
 from blocklik.numerics.compiled import kernel
 
@@ -24,7 +24,11 @@ _NEGLIGIBLE = 1e-11  # of the sum so far
 
 
 @kernel
-def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
+def log_density(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with each set's skew-Gaussian log-density and its derivatives, for sets of two or four sites.
+
+    The arguments are those of `sums.Density`. The loop over `pattern` sums over the signs of the latent field.
+    """
     n, nugget, variance, skew = len(x), parameters[0], parameters[1], parameters[2]
     blur = _BLUR / (1 + skew**2 / (nugget + variance))
     work, vectors, laws = np.zeros((10, n, n)), np.empty((4, n)), np.zeros((3, 5, 4))
@@ -42,7 +46,7 @@ def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
                 for j in range(i + 1):
                     b[i, j] = b[j, i] = signs[i] * signs[j] * r[i, j]
                     a[i, j] = skew**2 * b[i, j] + variance * r[i, j] + nugget * (i == j)
-            height = -factorise(a, lower, root)
+            log_phi = -factorise(a, lower, root)
             multiply(root, root, inverse)
             multiply(b, inverse, gain)  # G / η
             multiply(inverse, b, a)
@@ -56,14 +60,14 @@ def of_any(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
                     law[4, i] += gain[i, j] * x[j, k]
                     law[i, j] = b[i, j] - skew**2 * mixed[i, j]
                 law[i, i] += blur
-                height -= 0.5 * g[i] * x[i, k]
+                log_phi -= 0.5 * g[i] * x[i, k]
                 most = min(most, law[4, i] / math.sqrt(law[i, i]))
-            if height > unit:
-                factor, unit = math.exp(unit - height), height
+            if log_phi > unit:
+                factor, unit = math.exp(unit - log_phi), log_phi
                 for row in range(len(out)):
                     out[row, k] *= factor
-            weight = math.exp(height - unit)
-            if weight * (below(most) if most < 0 else 1.0) < _NEGLIGIBLE * out[0, k]:
+            weight = math.exp(log_phi - unit)
+            if weight * (normal_cdf(most) if most < 0 else 1.0) < _NEGLIGIBLE * out[0, k]:
                 continue
             p = orthant(law, n, laws[1])
             if weight * p < _NEGLIGIBLE * out[0, k]:

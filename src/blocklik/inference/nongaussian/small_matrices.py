@@ -9,7 +9,10 @@ from blocklik.numerics.compiled import inlined
 
 @inlined
 def fill_correlations(rho: np.ndarray, k: int, matrix: np.ndarray) -> None:
-    """Of set k, from the rows of `rho`, which are the pairs (1, 0), (2, 0), (2, 1), (3, 0) and so on."""
+    """Fill `matrix` with the correlation matrix of set k.
+
+    The rows of `rho` are the pairs (1, 0), (2, 0), (2, 1), (3, 0) and so on, and its columns are the sets.
+    """
     for i in range(len(matrix)):
         matrix[i, i] = 1.0
         for j in range(i):
@@ -18,7 +21,10 @@ def fill_correlations(rho: np.ndarray, k: int, matrix: np.ndarray) -> None:
 
 @inlined
 def factorise(matrix: np.ndarray, lower: np.ndarray, inverse: np.ndarray) -> float:
-    """The Cholesky factor and its inverse, in arrays with zeros above. Returns log|matrix| / 2, or NaN."""
+    """Fill in the Cholesky factor of `matrix` and that factor's inverse, in arrays that have zeros above the diagonal.
+
+    Returns log|matrix| / 2, or NaN if the matrix is not positive definite.
+    """
     product = 1.0
     for i in range(len(matrix)):
         for j in range(i + 1):
@@ -38,7 +44,7 @@ def factorise(matrix: np.ndarray, lower: np.ndarray, inverse: np.ndarray) -> flo
 
 @inlined
 def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = a' b."""
+    """Fill `out` with the matrix product a' b, in which the first factor is transposed."""
     for i in range(len(out)):
         for j in range(len(out)):
             total = 0.0

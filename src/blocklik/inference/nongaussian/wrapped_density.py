@@ -19,9 +19,10 @@ _MOST_TURNS = 16.0  # to each side, which binds only for values beyond 15 standa
 
 
 @kernel
-def of_two(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
-    """The difference and the sum of the two are independent, and gain turns that are both even or both odd.
+def log_density_of_two(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with each pair's wrapped Gaussian log-density and its derivatives, as `sums.Density` describes.
 
+    The difference and the sum of the two are independent, and gain turns that are both even or both odd.
     So the double sum is two products of single ones, whose lengths depend on the parameters alone. That vectorises.
     """
     nugget, variance = parameters[0], parameters[1]
@@ -34,7 +35,7 @@ def of_two(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
                 precision[k] = 0.5 / (nugget + variance * (1.0 + sign * r[k]))
             for parity in range(2):
                 for k in range(len(r)):
-                    nearest[parity, axis, k] = _nearest(a[k] + sign * b[k] + parity * TURN, 2 * TURN)
+                    nearest[parity, axis, k] = _nearest_image(a[k] + sign * b[k] + parity * TURN, 2 * TURN)
                 widest = 2 * (nugget + variance * (1 + axis))
                 _sum_images(nearest[parity, axis], precision, widest, sums[parity, axis])
 
@@ -61,20 +62,26 @@ def of_two(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarr
 
 
 @inlined
-def _nearest(x: float, period: float) -> float:
+def _nearest_image(x: float, period: float) -> float:
+    """Reduce x by a whole number of periods, to the value that is nearest to 0."""
     return x - period * np.rint(x * (1.0 / period))
 
 
 @inlined
 def _moment(sums: np.ndarray, weights: tuple[float, float], of_difference: int, of_sum: int, k: int) -> float:
+    """Return an unnormalised moment over the turns of pair k, of these orders in its difference and its sum.
+
+    It adds the products of the single sums for even turns and for odd turns, by their `weights`.
+    """
     even = sums[0, 0, of_difference, k] * sums[0, 1, of_sum, k]
     return weights[0] * even + weights[1] * sums[1, 0, of_difference, k] * sums[1, 1, of_sum, k]
 
 
 @borrowing
 def _sum_images(nearest: np.ndarray, precision: np.ndarray, widest: float, sums: np.ndarray) -> None:
-    """Σ y^j exp(-(y² - nearest²) precision / 2) for j to 2, over y = nearest + 2 m turns, by rising |y|.
+    """Fill `sums` with the unnormalised moments of orders 0 to 2 of a Gaussian, over the images of each angle.
 
+    They are Σ y^j exp(-(y² - nearest²) precision / 2), over y = nearest + 2 m turns, by rising |y|.
     For the n-th image, y² - nearest² is at least TURN² (n² - n mod 2). `widest` is at least 1 / precision.
     """
     for k in range(len(precision)):
@@ -92,8 +99,12 @@ def _sum_images(nearest: np.ndarray, precision: np.ndarray, widest: float, sums:
 
 
 @kernel
-def of_four(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
-    """With Σ = LL' and w = L⁻¹ (x + turns), the slope in Σ is L'⁻¹ (E[ww'] - I) L⁻¹ / 2."""
+def log_density_of_four(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with the wrapped Gaussian log-density of each set of four sites, and its derivatives.
+
+    The arguments are those of `sums.Density`.
+    With Σ = LL' and w = L⁻¹ (x + turns), the slope in Σ is L'⁻¹ (E[ww'] - I) L⁻¹ / 2.
+    """
     nugget, variance = parameters[0], parameters[1]
     r, matrix, lower, inverse = np.empty((4, 4)), np.empty((4, 4)), np.zeros((4, 4)), np.zeros((4, 4))
     moments, half, mean, scratch = np.empty((4, 4)), np.empty((4, 4)), np.empty(4), np.empty((4, 5))
@@ -120,7 +131,9 @@ def of_four(rho: np.ndarray, x: np.ndarray, parameters: np.ndarray, out: np.ndar
 
 @borrowing
 def _sum_turns(lower: np.ndarray, scratch: np.ndarray, mean: np.ndarray, moments: np.ndarray) -> float:
-    """log Σ exp(-w'w / 2), with E[w] and E[ww'] - I. The first row of `scratch` is x.
+    """Return log Σ exp(-w'w / 2) over whole turns of four angles x, where w = L⁻¹ (x + turns) is their whitened form.
+
+    `mean` is filled with E[w], and `moments` with E[ww'] - I. The first row of `scratch` is x.
 
     A box of turns would hold hundreds of terms, and the ball within `_DEPTH` of the least holds about ten. It is
     searched site by site, each given those before it, and shrinks whenever a better term is found.
@@ -128,7 +141,7 @@ def _sum_turns(lower: np.ndarray, scratch: np.ndarray, mean: np.ndarray, moments
     x, w, last, squares = scratch[0], scratch[1], scratch[2], scratch[3]
     least = squares[0] = total = 0.0
     for i in range(4):  # each site's nearest turn gives a first term
-        w[i] = _nearest(_innovation(lower, x, w, i), TURN) / lower[i, i]
+        w[i] = _nearest_image(_innovation(lower, x, w, i), TURN) / lower[i, i]
         least += w[i] ** 2
     _rescale(mean, moments, 0.0)
     if math.isnan(least):
@@ -136,7 +149,7 @@ def _sum_turns(lower: np.ndarray, scratch: np.ndarray, mean: np.ndarray, moments
     i, is_new = 0, True
     while i >= 0:
         if is_new:
-            centre = _nearest(_innovation(lower, x, w, i), TURN)
+            centre = _nearest_image(_innovation(lower, x, w, i), TURN)
             reach = min(lower[i, i] * math.sqrt(max(0.0, least + _DEPTH - squares[i])), _MOST_TURNS * TURN)
             w[i], last[i] = (centre - TURN * np.floor((centre + reach) / TURN)) / lower[i, i], reach / lower[i, i]
         else:
@@ -162,6 +175,7 @@ def _sum_turns(lower: np.ndarray, scratch: np.ndarray, mean: np.ndarray, moments
 
 @inlined
 def _innovation(lower: np.ndarray, x: np.ndarray, w: np.ndarray, i: int) -> float:
+    """Return x[i] less its conditional mean given the earlier sites, whose whitened values are in `w`."""
     rest = x[i]
     for j in range(i):
         rest -= lower[i, j] * w[j]
@@ -170,6 +184,7 @@ def _innovation(lower: np.ndarray, x: np.ndarray, w: np.ndarray, i: int) -> floa
 
 @inlined
 def _rescale(mean: np.ndarray, moments: np.ndarray, factor: float) -> None:
+    """Multiply the running sums `mean` and `moments` by a factor, in place. A factor of 0 clears even a NaN."""
     for a in range(4):
         mean[a] = factor * mean[a] if factor else 0.0
         for b in range(4):

@@ -21,7 +21,7 @@ def left_out_estimates(fitter: StationaryFitter, objective: PooledObjective, mod
     """
     space, lower, upper = fitter.space, fitter.search.lower, fitter.search.upper
     best = space.point(model.parameters)
-    centre = min(objective.seen.values(), key=lambda each: math.dist(each.point, best)).point
+    centre = min(objective.evaluated.values(), key=lambda each: math.dist(each.point, best)).point
     gradients = np.array([objective.without(field)(centre).gradient for field in range(objective.fields)])
     is_pinned = (centre == lower) & (gradients < 0).all(axis=0)  # as a nugget of 0 often is
     free, steps = np.flatnonzero(space.is_free & ~is_pinned), np.where(centre + 1e-4 < upper, 1e-4, -1e-4)
@@ -42,7 +42,7 @@ def left_out_estimates(fitter: StationaryFitter, objective: PooledObjective, mod
             length = propose(centre, lower, upper, here.gradient, hessian, 0 * hessian, step, point)[1]
         if not length < _SHORT_STEP:
             point = maximise(rest, centre, lower, upper, tolerance=1e-4).point
-        if (end := rest.near(point)) is None:
+        if (end := rest.extrapolate(point)) is None:
             return []
         estimates.append(space.values(point, rest.sill(point, end.q[0]) * objective.scale**2))
     return estimates
