@@ -18,7 +18,7 @@ from blocklik.inference.estimation import shared_fits
 from blocklik.inference.estimation.fitter import Fit, Fitter, unusual_bounds
 from blocklik.inference.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
 from blocklik.inference.estimation.objective import Evaluation, Objective
-from blocklik.inference.estimation.optimiser import LocalQuadratic, coordinate_variances, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, Maximum, coordinate_variances, maximise
 from blocklik.inference.estimation.pooled import Batch, PooledObjective
 from blocklik.inference.estimation.starting_values import SMALL_SITES, Search
 from blocklik.model.compatibility import Choices, check_call_choices
@@ -58,7 +58,10 @@ def loglik(design: Design, z: ArrayLike, model: Model) -> float:
     check_design(design)
     check_model(model, design.coordinates, design.has_time)
     fields = np.atleast_2d(field_array(z, design.n)) / math.sqrt(model.sill)
-    d, q = np.sum([part.objective(standardised(model), each) for part in design.parts for each in fields], axis=0)
+    sums = []
+    for part in design.parts:
+        sums += [part.objective(standardised(model), field) for field in fields]
+    d, q = np.sum(sums, axis=0)
     if not math.isfinite(d + q):
         raise NotPositiveDefiniteError.of(model)
     return float(-0.5 * (len(fields) * design.size * math.log(model.sill) + d + q))
@@ -115,12 +118,14 @@ def fit(
     check_design(design)
     model = requested_model(design.coordinates, family, smoothness, anisotropy, fixed, timed=design.has_time)
     fitter = StationaryFitter(design, model, covariates, reml)
-    if (values := field_array(z, design.n)).ndim == 1:
+    values = field_array(z, design.n)
+    if values.ndim == 1:
         same_rows(z=z, covariates=covariates)
         result = fitter.fit(values)
     else:
         result, coefficients, _ = fitter.pool([Batch.of(lambda: design, values, covariates)])
-        result = result if covariates is None else replace(result, coefficients=np.array(coefficients))
+        if covariates is not None:
+            result = replace(result, coefficients=np.array(coefficients))
     fitter.report_doubts(result, values if values.ndim == 1 else values.mean(axis=0))
     if result.needs_warning:
         warn(result.message)
@@ -137,28 +142,35 @@ class StationaryFitter(Fitter):
             check_call_choices(Choices(reml=True, composite_method=None if design.is_joint_density else design.method))
             check_call_choices(Choices(reml=True, mean="zero" if covariates is None else "constant"))
         self.model = model
-        self.design, self.space, self.reml = design, ParameterSpace(model), reml
-        self.basis: np.ndarray | None
-        self._from_basis: np.ndarray | None
-        self.basis, self._from_basis = (None, None) if covariates is None else orthonormal_basis(covariates, design.n)
+        self.design = design
+        self.space = ParameterSpace(model)
+        self.reml = reml
+        self.basis: np.ndarray | None = None
+        self._from_basis: np.ndarray | None = None
+        if covariates is not None:
+            self.basis, self._from_basis = orthonormal_basis(covariates, design.n)
         needed = 1 + len(model.estimated) + (0 if self.basis is None else self.basis.shape[1])
         if design.n < needed:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
         self.search = Search(design.points, self.space, design.time_scale)
 
     def with_covariates(self, covariates: np.ndarray) -> StationaryFitter:
+        """Return a copy of this fitter for other covariates, which shares its bounds and its pilots."""
         other = copy(self)
         other.basis, other._from_basis = orthonormal_basis(covariates, self.design.n)
         return other
 
     def lacks_constant(self, z: np.ndarray) -> bool:
+        """Say whether the values lie so far from 0 that the mean plainly needs a constant, which it does not have."""
         return self.search.is_far_from_zero(*split_constant(self.basis, z))
 
     def report_doubts(self, fit: Fit, z: np.ndarray) -> None:
+        """Warn if the values plainly have a constant mean that the model lacks."""
         if self.lacks_constant(z):
             warn(FORGOTTEN_MEAN)
 
     def fit_together(self, fields: np.ndarray) -> dict[int, Fit]:
+        """Fit fields from shared evaluations where that is quicker, and return the fits that this gives, by row."""
         varying = np.flatnonzero(np.ptp(fields, axis=1) > 1e-13 * np.abs(fields[:, 0])).tolist()
         if not shared_fits.sharing_pays(self, len(varying)):
             return {}
@@ -166,79 +178,112 @@ class StationaryFitter(Fitter):
         return {varying[row]: fit for row, fit in fits.items()}
 
     def may_have_other_maxima(self, result: Fit, z: np.ndarray, fields: int = 1) -> bool:
-        """Few sites or outliers can make a short range with no nugget and a long one with much both plausible."""
+        """Say whether the objective may have a higher maximum than this fit's, so that other starts are worth trying.
+
+        Few sites or outliers can make a short range with no nugget and a long one with much both plausible.
+        """
         if fields * self.design.n <= _CHEAP_SITES or unusual_bounds(result.at_bound):
             return True
         if fields * self.design.n > SMALL_SITES:  # a nugget of 0 is common on large, smooth fields
             return False
+        if result.at_bound:
+            return True
         squares = np.square(z - z.sum() / len(z))
-        return bool(result.at_bound) or len(z) * (squares @ squares) > 5 * squares.sum() ** 2  # the kurtosis
+        has_high_kurtosis = len(z) * (squares @ squares) > 5 * squares.sum() ** 2
+        return bool(has_high_kurtosis)
 
     def fit(self, z: np.ndarray, show_progress: bool = True, start: np.ndarray | None = None) -> Fit:
-        """`start` takes the place of the pilot's."""
-        ordinary = np.zeros(0) if self.basis is None else self.basis.T @ z
-        residual = z if self.basis is None else z - self.basis @ ordinary
-        objective = Objective(
-            self.design, self.space, self.basis, self.reml, residual / (scale := _scale_of(residual, z)), scale
-        )
-        best, end = self._climb(objective, residual, show_progress, start)
+        """Maximise the objective for one field's values, from `start` if given and else from the pilot's point."""
+        least_squares = np.zeros(0) if self.basis is None else self.basis.T @ z
+        residual = z if self.basis is None else z - self.basis @ least_squares
+        scale = _scale_of(residual, z)
+        objective = Objective(self.design, self.space, self.basis, self.reml, residual / scale, scale)
+        best, end = self._optimise(objective, residual, show_progress, start)
         if self._from_basis is None:
             return best
-        to_covariates = self.reml * np.linalg.slogdet(self._from_basis)[1]  # from log|B'WB| to log|X'WX|
-        coefficients = self._from_basis @ (ordinary + scale * end.beta)
+        # Under REML, this term turns log|B'WB| into log|X'WX|.
+        to_covariates = np.linalg.slogdet(self._from_basis)[1] if self.reml else 0.0
+        coefficients = self._from_basis @ (least_squares + scale * end.beta)
         return replace(best, loglik=float(best.loglik + to_covariates), coefficients=coefficients)
 
     def pool(
         self, batches: list[Batch], start: np.ndarray | None = None
     ) -> tuple[Fit, list[np.ndarray], PooledObjective]:
-        """With each field's coefficients, and the objective. The first batch's sites should be like this fitter's."""
-        _scale_of((first := batches[0]).fields, first.fields if first.ordinary is None else first.ordinary)
+        """Fit one covariance to independent fields. Returns the fit, each field's coefficients and the objective.
+
+        The first batch's sites should be like this fitter's.
+        """
+        first = batches[0]
+        # This call refuses values that are constant, or beyond floating point.
+        _scale_of(first.fields, first.fields if first.least_squares is None else first.least_squares)
         objective = PooledObjective(batches, self.space, self.reml)
-        best, end = self._climb(objective, objective.scale * objective.z, True, start)
+        best, end = self._optimise(objective, objective.scale * objective.z, True, start)
         coefficients, to_covariates = objective.coefficients(end)
         return replace(best, loglik=float(best.loglik + to_covariates)), coefficients, objective
 
-    def _climb(
+    def _optimise(
         self, objective: Objective, residual: np.ndarray, show_progress: bool, start: np.ndarray | None
     ) -> tuple[Fit, Evaluation]:
-        search, bar = self.search, progress(None, "Fitting", "evaluations") if show_progress else None
+        """Maximise the objective from one start, then from any others worth trying, and return the best fit.
+
+        The evaluation at its maximum is returned too, for the mean's coefficients.
+        """
+        search = self.search
+        bar = progress(None, "Fitting", "evaluations") if show_progress else None
 
         def evaluate(point: np.ndarray) -> LocalQuadratic:
+            """Evaluate the objective at a point, and advance the progress bar."""
             if bar is not None:
                 bar.update()
             return objective(point)
 
-        def climb(start: np.ndarray) -> tuple[float, Fit, Evaluation]:
-            point, converged = maximise(evaluate, start, search.lower, search.upper)
-            if (end := objective.extrapolate(point)) is None:
-                if not any(each.q[0] == 0 and math.isfinite(each.d[0]) for each in objective.evaluated.values()):
-                    raise NotPositiveDefiniteError.of(f"the {self.space.model.family} model, wherever it was tried,")
-                raise BlocklikError("The values are 0 at every site that the design uses.")
-            value = objective.value(point, end.d[0], end.q[0])
-            maximum = float(objective.size * (value - math.log(objective.scale)))
-            sill = objective.sill(point, end.q[0]) * objective.scale**2
-            return value, self.result(point, sill, maximum, end.quadratic.information, converged, objective.fields), end
-
         pilot, sill = search.start(residual)
-        first = self._nearer(objective, pilot) if start is None else start
-        height, best, end = climb(
-            next((each for each in search.better_conditioned(first) if not math.isnan(evaluate(each).value)), first)
-        )
+        if start is None:
+            start = self._refine_start(objective, pilot)
+        for candidate in search.better_conditioned(start):
+            if not math.isnan(evaluate(candidate).value):
+                start = candidate
+                break
+        maximum = maximise(evaluate, start, search.lower, search.upper)
+        best_value, best, end = self._conclude(objective, maximum)
+
         is_doubtful = self.may_have_other_maxima(best, objective.z, objective.fields)
         for other in search.other_starts(best.model, objective.z, sill, is_doubtful):
             rough, _ = maximise(evaluate, other, search.lower, search.upper, tolerance=0.01)
-            if evaluate(rough).value > height + 1e-8:
-                height, best, end = climb(rough)
+            if evaluate(rough).value > best_value + 1e-8:
+                maximum = maximise(evaluate, rough, search.lower, search.upper)
+                best_value, best, end = self._conclude(objective, maximum)
         if bar is not None:
             bar.close()
         return replace(best, evaluations=len(objective.evaluated)), end
 
-    def _nearer(self, objective: Objective, start: np.ndarray) -> np.ndarray:
-        """The maximum for a thinned design, where there is one. It spares a large fit its first, long steps."""
-        if not (parts := tuple(filter(None, (part.thinned() for part in self.design.parts)))):
+    def _conclude(self, objective: Objective, maximum: Maximum) -> tuple[float, Fit, Evaluation]:
+        """Return the objective's value per observation, the fit and the evaluation where the optimiser stopped.
+
+        It raises an error that names the cause if the objective had no value at any point that was tried.
+        """
+        point, converged = maximum
+        end = objective.extrapolate(point)
+        if end is None:
+            if any(tried.q[0] == 0 and math.isfinite(tried.d[0]) for tried in objective.evaluated.values()):
+                raise BlocklikError("The values are 0 at every site that the design uses.")
+            raise NotPositiveDefiniteError.of(f"the {self.space.model.family} model, wherever it was tried,")
+        value = objective.value(point, end.d[0], end.q[0])
+        log_likelihood = float(objective.size * (value - math.log(objective.scale)))
+        sill = objective.sill(point, end.q[0]) * objective.scale**2
+        fit = self.result(point, sill, log_likelihood, end.quadratic.information, converged, objective.fields)
+        return value, fit, end
+
+    def _refine_start(self, objective: Objective, start: np.ndarray) -> np.ndarray:
+        """Move a starting point to the maximum for a thinned design, if this design can be thinned.
+
+        That spares a large fit its first, long steps.
+        """
+        parts = tuple(filter(None, (part.thinned() for part in self.design.parts)))
+        if not parts:
             return start
-        rough = Objective(replace(self.design, parts=parts), self.space, None, False, objective.z, objective.scale)
-        point, converged = maximise(rough, start, self.search.lower, self.search.upper, tolerance=1e-3)
+        thinned = Objective(replace(self.design, parts=parts), self.space, None, False, objective.z, objective.scale)
+        point, converged = maximise(thinned, start, self.search.lower, self.search.upper, tolerance=1e-3)
         return point if converged else start
 
     def result(
@@ -250,9 +295,10 @@ class StationaryFitter(Fitter):
         converged: bool,
         fields: int = 1,
     ) -> Fit:
+        """Build the `Fit` for a point of the parameter space, noting what is on a bound or is undetermined there."""
         model = Model(self.space.model.family, **self.space.values(point, sill), fixed=self.space.model.held)
         at_bound = self.search.at_bound(point, model)
-        undetermined = () if unusual_bounds(at_bound) else self._flat(fields * information)
+        undetermined = () if unusual_bounds(at_bound) else self._undetermined(fields * information)
         fit = Fit(model, maximum, converged, at_bound, 0, undetermined=undetermined)
         if model.nugget < 1e-9 * model.sill and "nugget" in model.estimated and self._duplicates:
             cause = (
@@ -262,24 +308,26 @@ class StationaryFitter(Fitter):
             return replace(fit, converged=False, _cause=cause)
         return fit
 
-    def _flat(self, information: np.ndarray) -> tuple[str, ...]:
-        """The parameters that the information leaves open, even if all sites were as good as independent."""
+    def _undetermined(self, information: np.ndarray) -> tuple[str, ...]:
+        """Return the parameters that the information leaves open, even if all sites were as good as independent."""
         variances = coordinate_variances(information, self.space.is_free, float(self.design.n)).tolist()
-        names = {
-            name
-            for own, variance in zip(self.space.names, variances, strict=True)
-            if variance > _FLAT_VARIANCE
-            for name in own
-        }
-        return tuple(name for name in self.space.parameters if name in names)
+        flat = set()
+        for names, variance in zip(self.space.names, variances, strict=True):
+            if variance > _FLAT_VARIANCE:
+                flat.update(names)
+        return tuple(name for name in self.space.parameters if name in flat)
 
     @cached_property
     def _duplicates(self) -> int:
+        """The number of sites that repeat another site's coordinates exactly."""
         points = self.design.points
-        return int((np.diff(points[np.lexsort(points.T)], axis=0) == 0).all(axis=1).sum())
+        in_order = points[np.lexsort(points.T)]
+        is_repeat = (np.diff(in_order, axis=0) == 0).all(axis=1)
+        return int(is_repeat.sum())
 
 
 def _scale_of(residuals: np.ndarray, z: np.ndarray) -> float:
+    """Return the largest residual's size, by which a fit divides. Constant or extremely scaled values are refused."""
     scale = float(np.abs(residuals).max())
     if np.ptp(residuals, axis=-1).max() <= 1e-13 * np.abs(z).max():
         cause = "constant" if np.ptp(z) == 0 else "constant once their mean is removed"

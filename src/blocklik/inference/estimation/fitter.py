@@ -50,6 +50,7 @@ class Fit:
 
     @property
     def needs_warning(self) -> bool:
+        """Whether the fit did not converge, left a parameter undetermined or ended on an unusual bound."""
         return bool(not self.converged or self.undetermined or unusual_bounds(self.at_bound))
 
     @property
@@ -58,19 +59,20 @@ class Fit:
         parts = [] if self.converged else [f"The fit did not converge: {self._cause}."]
         parts += [self.model.declared(name).at_bound or f"The {name} is on a bound." for name in self.at_bound]
         if self.undetermined:
-            parts.append(
+            advice = (
                 f"The objective is flat, so these estimates and their standard errors are arbitrary: "
                 f"{', '.join(self.undetermined)}. The design's sets hold too few distinct lags, or the values too "
                 "little correlation. Use a larger cutoff or more neighbours, average readings that "
                 "repeat at one site and height, or fix a parameter."
-                + " If the field hardly changes in this period, leave out the time."
-                * ("time_range" in self.undetermined)
             )
+            if "time_range" in self.undetermined:
+                advice += " If the field hardly changes in this period, leave out the time."
+            parts.append(advice)
         return " ".join(parts)
 
 
 class Fitter(ABC):
-    """It fits one model, on one design, to any values at the design's sites."""
+    """An object that fits one model, on one design, to any values at the design's sites."""
 
     model: Model  # It says which parameters there are, and which of them are held at given values.
 
@@ -87,10 +89,15 @@ class Fitter(ABC):
 
 
 def by_term(of_mean: np.ndarray | None, of_sd: np.ndarray | None) -> dict[str, float]:
-    """Coefficients, or their standard errors, under the names that they have in a table of refits."""
-    kinds = {"coefficient": of_mean, "sd_coefficient": of_sd}
-    return {f"{kind}_{k}": float(x) for kind, own in kinds.items() if own is not None for k, x in enumerate(own)}
+    """Name the coefficients of the mean and of the standard deviation, or their errors, as a table of refits does."""
+    named = {}
+    for kind, values in (("coefficient", of_mean), ("sd_coefficient", of_sd)):
+        if values is not None:
+            for k, value in enumerate(values):
+                named[f"{kind}_{k}"] = float(value)
+    return named
 
 
 def unusual_bounds(at_bound: tuple[str, ...] | list[str]) -> list[str]:
+    """Return the parameters on a bound that deserve a warning, leaving out routine cases such as a nugget of 0."""
     return [name for name in at_bound if not (name in PARAMETERS and PARAMETERS[name].bound_is_routine)]

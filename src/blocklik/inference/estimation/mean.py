@@ -15,7 +15,7 @@ FORGOTTEN_MEAN = (
 
 
 def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """An orthonormal basis B of the covariates X, and the matrix T with X T = B.
+    """Return an orthonormal basis B of the covariates X, and the matrix T with X T = B.
 
     Working in B keeps a trend in, say, UTM metres as accurate as one in centred coordinates.
     """
@@ -23,7 +23,8 @@ def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.nda
     if matrix.shape[1] >= n:
         raise BlocklikError(f"Too few sites: {n:,} for a mean of {matrix.shape[1]} columns.")
     basis, triangle = np.linalg.qr(matrix)
-    if (column := first_dependent(matrix, triangle)) is not None:
+    column = first_dependent(matrix, triangle)
+    if column is not None:
         raise BlocklikError(
             f"Column {column + 1} of the mean is a combination of the columns before it "
             "(a covariate that is constant, or given twice). Remove it."
@@ -31,9 +32,17 @@ def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.nda
     return basis, np.linalg.inv(triangle)
 
 
+def basis_or_empty(covariates: ArrayLike | None, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the covariates' orthonormal basis and the matrix that gives it, with no columns for a mean of zero."""
+    if covariates is None:
+        return np.empty((n, 0)), np.empty((0, 0))
+    return orthonormal_basis(covariates, n)
+
+
 def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
-    """The first column that is a combination of those before it, given the R of the matrix's QR factorisation."""
-    sizes, spreads = np.linalg.norm(matrix, axis=0), math.sqrt(len(matrix)) * matrix.std(axis=0)
+    """Return the first column that is a combination of those before it, if any. `triangle` is the R of its QR form."""
+    sizes = np.linalg.norm(matrix, axis=0)
+    spreads = math.sqrt(len(matrix)) * matrix.std(axis=0)
     for k in range(matrix.shape[1]):
         # What a column adds must stand out from the rounding of the terms that cancel. Beside its own size it can
         # be tiny: the square of a UTM northing, on a small plot, is nearly a linear function of the northing.
@@ -44,9 +53,10 @@ def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
 
 
 def split_constant(basis: np.ndarray | None, z: np.ndarray) -> tuple[float, np.ndarray]:
-    """The size of what a constant would add to the least-squares mean, and the residuals that would then be left."""
-    if basis is None:  # with no call of BLAS, whose threads would spin on and slow the next kernel
-        return abs(mean := float(z.mean())), z - mean
+    """Return the size of what a constant would add to the least-squares mean, and the residuals then left."""
+    if basis is None:  # this case avoids BLAS, whose threads would spin on and slow the next kernel
+        mean = float(z.mean())
+        return abs(mean), z - mean
     both = np.column_stack([z, np.ones(len(z))])
     residual, ones = (both - basis @ (basis.T @ both)).T
     if ones.std() + abs(ones.mean()) < 1e-3:  # the mean has a constant already
@@ -56,7 +66,7 @@ def split_constant(basis: np.ndarray | None, z: np.ndarray) -> tuple[float, np.n
 
 
 def is_singular(gram: np.ndarray) -> bool:
-    """Of B'WB. With an orthonormal B, it does not depend on the units of the covariates."""
+    """Say whether the mean's Gram matrix B'WB is singular. B is orthonormal, so units do not matter."""
     return bool(np.isfinite(gram).all() and np.linalg.matrix_rank(gram, rtol=1e-12) < len(gram))
 
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from blocklik.designs.design import Design
 from blocklik.inference.estimation.mean import orthonormal_basis
-from blocklik.inference.estimation.objective import Evaluation, Objective, profiled_sums
+from blocklik.inference.estimation.objective import Evaluation, Objective, effective_size, profiled_sums
 from blocklik.model.parameter_space import ParameterSpace
 
-_AT_ONCE = 64  # fields
+_FIELDS_AT_ONCE = 64
 
 
 class Batch(NamedTuple):
@@ -23,19 +23,20 @@ class Batch(NamedTuple):
     fields: np.ndarray  # (count, n), less their least-squares means
     basis: np.ndarray | None = None
     from_basis: np.ndarray | None = None
-    ordinary: np.ndarray | None = None  # those means, in the basis
+    least_squares: np.ndarray | None = None  # the coefficients of those means, in the basis
 
     @classmethod
     def of(cls, design: Callable[[], Design], fields: np.ndarray, covariates: ArrayLike | None) -> "Batch":
+        """Make a batch of these fields, taking from each its least-squares mean in the covariates."""
         if covariates is None:
             return cls(design, fields)
         basis, from_basis = orthonormal_basis(covariates, fields.shape[1])
-        ordinary = fields @ basis
-        return cls(design, fields - ordinary @ basis.T, basis, from_basis, ordinary)
+        least_squares = fields @ basis
+        return cls(design, fields - least_squares @ basis.T, basis, from_basis, least_squares)
 
 
-class _Parts(NamedTuple):
-    """What each field adds, along the first axis."""
+class _FieldSums(NamedTuple):
+    """What each field adds to the pooled sums at one point. The fields run along the first axis."""
 
     size: np.ndarray
     d: np.ndarray
@@ -45,46 +46,68 @@ class _Parts(NamedTuple):
 
 
 class PooledObjective(Objective):
+    """The sum of several independent fields' objectives, with one sill and each field's own mean profiled out."""
+
     def __init__(self, batches: Sequence[Batch], space: ParameterSpace, reml: bool) -> None:
-        self.batches, self.space, self.reml, self.evaluated = batches, space, reml, {}
+        self.batches = batches
+        self.space = space
+        self.reml = reml
+        self.evaluated = {}
         self.scale = max(float(np.abs(batch.fields).max()) for batch in batches)
-        self.z = max(batches[0].fields, key=np.ptp) / self.scale  # which stands for all where a start is chosen
+        self.z = max(batches[0].fields, key=np.ptp) / self.scale  # this field stands for all where a start is chosen
         self.fields = sum(len(batch.fields) for batch in batches)
         self.is_kept = np.ones(self.fields, bool)
-        self._parts: dict[bytes, _Parts] = {}
+        self._field_sums: dict[bytes, _FieldSums] = {}
 
     def without(self, field: int) -> "PooledObjective":
-        """It costs nothing at the points that this one has seen."""
+        """Return the objective with one field left out. It costs nothing at the points already evaluated here."""
         other = copy(self)
-        other.is_kept, other.evaluated, other._parts = np.arange(self.fields) != field, {}, dict(self._parts)
+        other.is_kept = np.arange(self.fields) != field
+        other.evaluated = {}
+        other._field_sums = dict(self._field_sums)
         return other
 
     def evaluate(self, point: np.ndarray) -> Evaluation:
-        *parts, beta = self._by_field(point)
-        size, d, q, information = (np.sum(each[self.is_kept], axis=0) for each in parts)
-        self.size = float(size)
-        return Evaluation(point, self.quadratic_from_sums(point, d, q, information), d, q, beta)  # type: ignore[arg-type]
+        """Compute the pooled objective at a point, by adding the sums of the fields that are not left out."""
+        sums = self._sums_by_field(point)
+        self.size = float(sums.size[self.is_kept].sum(axis=0))
+        d = sums.d[self.is_kept].sum(axis=0)
+        q = sums.q[self.is_kept].sum(axis=0)
+        information = sums.information[self.is_kept].sum(axis=0)
+        quadratic = self.quadratic_from_sums(point, d, q, information)
+        return Evaluation(point, quadratic, d, q, sums.beta)  # type: ignore[arg-type]
 
     def coefficients(self, end: Evaluation) -> tuple[list[np.ndarray], float]:
-        """Each field's, and what turns REML's terms in the bases into those in the covariates."""
-        found, betas, log_determinant = [], iter(end.beta), 0.0
-        for _, fields, _, from_basis, ordinary in self.batches:
-            own = [next(betas) for _ in fields]
-            if from_basis is not None and ordinary is not None:
-                own = list((ordinary + self.scale * np.array(own)) @ from_basis.T)
-                log_determinant += self.reml * len(fields) * np.linalg.slogdet(from_basis)[1]
-            found += own
-        return found, log_determinant
+        """Return each field's coefficients of its covariates at the maximum, and a term for the log-likelihood.
 
-    def _by_field(self, point: np.ndarray) -> _Parts:
-        if (key := point.tobytes()) not in self._parts:
+        Under REML that term turns the determinants in the bases into those in the covariates. Otherwise it is 0.
+        """
+        coefficients = []
+        log_determinant = 0.0
+        betas = iter(end.beta)
+        for _, fields, _, from_basis, least_squares in self.batches:
+            of_batch = [next(betas) for _ in fields]
+            if from_basis is not None and least_squares is not None:
+                of_batch = list((least_squares + self.scale * np.array(of_batch)) @ from_basis.T)
+                if self.reml:
+                    log_determinant += len(fields) * np.linalg.slogdet(from_basis)[1]
+            coefficients += of_batch
+        return coefficients, log_determinant
+
+    def _sums_by_field(self, point: np.ndarray) -> _FieldSums:
+        """Return every field's own sums at a point, which are computed only the first time."""
+        key = point.tobytes()
+        if key not in self._field_sums:
             rows = []
             for batch in self.batches:
                 design = batch.design()
-                size = design.size - (batch.basis.shape[1] if self.reml and batch.basis is not None else 0)
-                for fields in np.array_split(batch.fields, math.ceil(len(batch.fields) / _AT_ONCE)):
-                    sums, beta = profiled_sums(design, self.space, point, batch.basis, self.reml, fields / self.scale)
-                    rows += [(size, sums.d, q, sums.information, own) for q, own in zip(sums.q, beta.T, strict=False)]
-            *columns, betas = zip(*rows, strict=True)
-            self._parts[key] = _Parts(*map(np.array, columns), list(betas))  # type: ignore[call-arg, arg-type]
-        return self._parts[key]
+                size = effective_size(design, batch.basis, self.reml)
+                for fields in np.array_split(batch.fields, math.ceil(len(batch.fields) / _FIELDS_AT_ONCE)):
+                    sums, betas = profiled_sums(design, self.space, point, batch.basis, self.reml, fields / self.scale)
+                    for q, beta in zip(sums.q, betas.T, strict=False):
+                        rows.append((size, sums.d, q, sums.information, beta))
+            sizes, ds, qs, informations, all_betas = zip(*rows, strict=True)
+            self._field_sums[key] = _FieldSums(
+                np.array(sizes), np.array(ds), np.array(qs), np.array(informations), list(all_betas)
+            )
+        return self._field_sums[key]

@@ -79,21 +79,25 @@ def fit_replicates(fitter: Fitter, fields: np.ndarray) -> pd.DataFrame:
     import pandas as pd
 
     results: dict[int, Fit | BlocklikError] = dict(fitter.fit_together(fields))
-    for replicate in progress(sorted(set(range(len(fields))) - set(results)), "Fitting replicates", "fits"):
+    remaining = [replicate for replicate in range(len(fields)) if replicate not in results]
+    for replicate in progress(remaining, "Fitting replicates", "fits"):
         try:
             results[replicate] = fitter.fit(fields[replicate], show_progress=False)
         except BlocklikError as error:
             results[replicate] = error
 
     table = pd.DataFrame([_row(results[replicate], fitter.model) for replicate in range(len(fields))])
-    if failures := int((~table["converged"]).sum()):
+    failures = int((~table["converged"]).sum())
+    if failures:
         warn(f"{failures:,} of {len(table):,} fits failed or did not converge; see their `message`.")
-    if flat := [result for result in results.values() if isinstance(result, Fit) and result.undetermined]:
+    flat = [result for result in results.values() if isinstance(result, Fit) and result.undetermined]
+    if flat:
         warn(f"{len(flat):,} of {len(table):,} fits leave a parameter undetermined. {flat[0].message}")
     return table
 
 
 def _row(result: Fit | BlocklikError, requested: Model) -> dict[str, Any]:
+    """Return one replicate's row of the table of fits. A fit that failed has NaN estimates, and its error's message."""
     names = reported(requested)
     if isinstance(result, BlocklikError):
         status = {"converged": False, "loglik": math.nan, "at_bound": "", "message": str(result)}

@@ -1,4 +1,7 @@
-"""Fits. Each starts from a Gaussian fit on the same design, whose many starts find the shape of the correlation."""
+"""Fits of wrapped and skew-Gaussian fields.
+
+Each starts from a Gaussian fit on the same design, whose many starts find the shape of the correlation.
+"""
 
 import math
 from dataclasses import replace
@@ -11,7 +14,7 @@ from blocklik.errors import BlocklikError, warn
 from blocklik.inference.estimation.fit import StationaryFitter
 from blocklik.inference.estimation.fitter import Fit, Fitter
 from blocklik.inference.estimation.mean import split_constant
-from blocklik.inference.estimation.optimiser import LocalQuadratic, maximise
+from blocklik.inference.estimation.optimiser import LocalQuadratic, Maximum, maximise
 from blocklik.inference.nongaussian.objective import Coordinates
 from blocklik.inference.nongaussian.sums import Terms, pilot_terms, terms_of
 from blocklik.model.correlation import standardised
@@ -22,39 +25,50 @@ from blocklik.model.nongaussian import HALF_NORMAL_MEAN, WIDEST_SILL
 from blocklik.progress import progress
 from blocklik.randomness import stream
 
-_ROUGH, _FINE = 0.02, 1e-5  # steps at which a climb ends; the probabilities of four values allow no finer
-_RIVAL_LOSS = 2e-3  # for each value, by which a start may trail after a rough climb and still be followed
-_LEAST_SKEW = 0.1  # of the values' spread. At 0 the information is singular, and a climb would stall
+_ROUGH = 0.02  # the step at which a rough optimisation ends
+_FINE = 1e-5  # the same for the final one; the probabilities of four values allow no finer
+_LOSS_MARGIN = 2e-3  # for each value, by which a start may trail after a rough optimisation and still be followed
+_LEAST_SKEW = 0.1  # of the values' spread. At 0 the information is singular, and the optimiser would stall
 
 
-class _Box(NamedTuple):
-    start: np.ndarray
+class _Start(NamedTuple):
+    """A starting point, and the bounds within which the optimiser may move from it."""
+
+    point: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
 
-class _Climber:
-    def __init__(self, coordinates: Coordinates, terms: list[Terms], z: np.ndarray, bar: Any) -> None:
-        self.coordinates, self.terms, self.z, self.bar = coordinates, terms, z, bar
-        self.size = sum(each.size for each in terms)
-        self.seen: dict[bytes, LocalQuadratic] = {}
+class _Objective:
+    """One field's composite log-likelihood per value, as a function of a point that remembers its evaluations."""
+
+    def __init__(self, space: Coordinates, terms: list[Terms], z: np.ndarray, bar: Any) -> None:
+        self.space = space
+        self.terms = terms
+        self.z = z
+        self.bar = bar
+        self.size = sum(part.size for part in terms)
+        self.evaluated: dict[bytes, LocalQuadratic] = {}
 
     def __call__(self, point: np.ndarray) -> LocalQuadratic:
-        if (key := point.tobytes()) not in self.seen:
-            value, gradient, information = self.coordinates.local(self.terms, self.z, point)
-            value = value if math.isfinite(value + gradient.sum() + information.sum()) else math.nan
-            self.seen[key] = LocalQuadratic(value / self.size, gradient / self.size, information / self.size)
+        """Return the value, gradient and information at a point. The value is NaN unless all three are finite."""
+        key = point.tobytes()
+        if key not in self.evaluated:
+            value, gradient, information = self.space.local(self.terms, self.z, point)
+            if not math.isfinite(value + gradient.sum() + information.sum()):
+                value = math.nan
+            self.evaluated[key] = LocalQuadratic(value / self.size, gradient / self.size, information / self.size)
             if self.bar is not None:
                 self.bar.update()
-        return self.seen[key]
+        return self.evaluated[key]
 
-    def rivals(self, boxes: list[_Box]) -> list[_Box]:
-        """Those that are still in the running after a rough climb, each from where that ended."""
-        ends = [box._replace(start=maximise(self, *box, tolerance=_ROUGH).point) for box in boxes]
+    def shortlist(self, starts: list[_Start]) -> list[_Start]:
+        """Optimise roughly from each start, and return as new starts the ends that are nearly as high as the best."""
+        ends = [start._replace(point=maximise(self, *start, tolerance=_ROUGH).point) for start in starts]
         if len(ends) == 1:
             return ends
-        heights = np.nan_to_num([self(box.start).value for box in ends], nan=-math.inf)
-        return [box for box, height in zip(ends, heights, strict=True) if height >= heights.max() - _RIVAL_LOSS]
+        values = np.nan_to_num([self(end.point).value for end in ends], nan=-math.inf)
+        return [end for end, value in zip(ends, values, strict=True) if value >= values.max() - _LOSS_MARGIN]
 
 
 class SmallSetFitter(Fitter):
@@ -63,32 +77,52 @@ class SmallSetFitter(Fitter):
     pilot_has_mean = True  # whether the Gaussian fit that gives the start has the model's covariates
 
     def __init__(self, design: Design, model: Model, covariates: np.ndarray | None) -> None:
-        self.design, self.model, self.covariates = design, model, covariates
-        self.terms, self.pilot = terms_of(design, model.distribution), pilot_terms(design, model.distribution)
+        self.design = design
+        self.model = model
+        self.covariates = covariates
+        self.terms = terms_of(design, model.distribution)
+        self.pilot_terms = pilot_terms(design, model.distribution)
         self.gaussian = StationaryFitter(design, covariance_part(model), covariates if self.pilot_has_mean else None)
 
-    def _box(self, at: Coordinates, values: dict[str, float], coefficients: Any, sills: tuple[float, float]) -> _Box:
-        """`sills` are the least and the most of nugget + variance."""
-        start, search = at.point(values, coefficients), self.gaussian.search
-        lower, upper = np.full((2, len(start)), [[-math.inf], [math.inf]])
-        lower[at.of_space], upper[at.of_space], (lower[0], upper[0]) = search.lower, search.upper, np.log(sills)
-        if (anchor := at.space.anchor) is not None and at.space.is_free[0]:
-            upper[1] = min(upper[1], math.log(sills[1] / at.space.given[anchor]))
-        lower, upper = (np.where(at.is_free, each, start) for each in (lower, upper))
-        return _Box(start.clip(lower, upper), lower, upper)
+    def _bounded_start(
+        self, space: Coordinates, values: dict[str, float], coefficients: np.ndarray, sills: tuple[float, float]
+    ) -> _Start:
+        """Return the starting point for these parameters and coefficients, with the bounds of every coordinate.
 
-    def _climb(self, at: Coordinates, z: np.ndarray, boxes: list[_Box], show_progress: bool) -> tuple[Fit, bool]:
-        """The best fit, and whether a parameter of the distribution's own ended on a wall of its box."""
+        `sills` are the least and the most of nugget + variance.
+        """
+        point = space.point(values, coefficients)
+        lower = np.full(len(point), -math.inf)
+        upper = np.full(len(point), math.inf)
+        lower[0], upper[0] = np.log(sills)
+        lower[space.of_covariance] = self.gaussian.search.lower
+        upper[space.of_covariance] = self.gaussian.search.upper
+        anchor = space.covariance_space.anchor
+        if anchor is not None and space.covariance_space.is_free[0]:
+            upper[1] = min(upper[1], math.log(sills[1] / space.covariance_space.given[anchor]))
+        lower = np.where(space.is_free, lower, point)
+        upper = np.where(space.is_free, upper, point)
+        return _Start(point.clip(lower, upper), lower, upper)
+
+    def _optimise(
+        self, space: Coordinates, z: np.ndarray, starts: list[_Start], show_progress: bool
+    ) -> tuple[Fit, bool]:
+        """Maximise the objective from the most promising starts, which a cheaper pilot objective sifts if it can.
+
+        Returns the best fit, and whether an extra parameter of the distribution, such as the skew, ended on a bound.
+        """
         bar = progress(None, "Fitting", "evaluations") if show_progress else None
-        climber = _Climber(at, self.terms, z, bar)
-        first = _Climber(at, self.pilot, z, None) if self.pilot else climber
-        boxes = [self._defined(first, box) for box in boxes]
-        if self.pilot or len(boxes) > 1:
-            boxes = first.rivals(boxes)
-        if self.pilot and len(boxes) > 1:
-            boxes = climber.rivals(boxes)
-        ends = [(*maximise(climber, *self._defined(climber, box), tolerance=_FINE), box) for box in boxes]
-        ends = [end for end in ends if not math.isnan(climber(end[0]).value)]
+        objective = _Objective(space, self.terms, z, bar)
+        pilot = _Objective(space, self.pilot_terms, z, None) if self.pilot_terms else objective
+        starts = [self._feasible_start(pilot, start) for start in starts]
+        if self.pilot_terms or len(starts) > 1:
+            starts = pilot.shortlist(starts)
+        if self.pilot_terms and len(starts) > 1:
+            starts = objective.shortlist(starts)
+        ends = [
+            (maximise(objective, *self._feasible_start(objective, start), tolerance=_FINE), start) for start in starts
+        ]
+        ends = [(maximum, start) for maximum, start in ends if not math.isnan(objective(maximum.point).value)]
         if bar is not None:
             bar.close()
         if not ends:
@@ -96,84 +130,129 @@ class SmallSetFitter(Fitter):
                 f"The {self.model.distribution} model gives these values no density, wherever it was tried: sites "
                 "coincide with no nugget, or a value is far out. Free the fixed parameters, or look for a stray value."
             )
-        point, converged, box = max(ends, key=lambda end: climber(end[0]).value)
-        (value, _, information), on_wall = climber(point), at.is_free & ((point == box.lower) | (point == box.upper))
-        own, values = at.of_space, at.values(point)
+        maximum, start = max(ends, key=lambda end: objective(end[0].point).value)
+        on_bound = space.is_free & ((maximum.point == start.lower) | (maximum.point == start.upper))
+        return self._result(objective, maximum, on_bound), bool(on_bound[space.of_extras].any())
+
+    def _result(self, objective: _Objective, maximum: Maximum, on_bound: np.ndarray) -> Fit:
+        """Build the `Fit` at the optimiser's maximum. `on_bound` says which coordinates ended on a bound."""
+        space = objective.space
+        point, converged = maximum
+        value, _, information = objective(point)
+        rows = space.of_covariance
         fit = self.gaussian.result(
-            point[own], math.exp(point[0]), float(climber.size * value), information[own, own], converged
+            point[rows], math.exp(point[0]), float(objective.size * value), information[rows, rows], converged
         )
-        is_sill_out = on_wall[0] or (at.space.anchor is not None and on_wall[1] and point[1] > 0)
-        fit = replace(
+        # With a fixed nugget or variance, it is the second coordinate that moves the sill.
+        is_sill_on_bound = on_bound[0] or (space.covariance_space.anchor is not None and on_bound[1] and point[1] > 0)
+        at_bound = fit.at_bound
+        if is_sill_on_bound and "variance" not in at_bound:
+            at_bound += ("variance",)
+        return replace(
             fit,
-            model=type(self.model)(self.model.family, **values, fixed=self.model.held),
-            at_bound=tuple(dict.fromkeys([*fit.at_bound, *["variance"] * bool(is_sill_out)])),
-            undetermined=() if is_sill_out else fit.undetermined,
-            evaluations=len(climber.seen),
-            coefficients=None if self.covariates is None else at.to_coefficients @ point[at.of_mean],
+            model=type(self.model)(self.model.family, **space.values(point), fixed=self.model.held),
+            at_bound=at_bound,
+            undetermined=() if is_sill_on_bound else fit.undetermined,
+            evaluations=len(objective.evaluated),
+            coefficients=None if self.covariates is None else space.to_coefficients @ point[space.of_mean],
         )
-        return fit, bool(on_wall[at.of_own].any())
 
-    def _defined(self, climber: _Climber, box: _Box) -> _Box:
-        """With a start at which the objective has a value, if there is one nearby."""
-        own = climber.coordinates.of_space
-        for place in self.gaussian.search.better_conditioned(box.start[own]):
-            start = np.concatenate([box.start[:1], place, box.start[own.stop :]]).clip(box.lower, box.upper)
-            if not math.isnan(climber(start).value):
-                return box._replace(start=start)
-        return box
+    def _feasible_start(self, objective: _Objective, start: _Start) -> _Start:
+        """Move a start, if need be, to a nearby point at which the objective has a value. Failing that, keep it."""
+        rows = objective.space.of_covariance
+        for candidate in self.gaussian.search.better_conditioned(start.point[rows]):
+            point = start.point.copy()
+            point[rows] = candidate
+            point = point.clip(start.lower, start.upper)
+            if not math.isnan(objective(point).value):
+                return start._replace(point=point)
+        return start
 
-    def _parts(self, pilot: Model, sill: float) -> dict[str, float]:
-        """The pilot's parameters at another sill, and short of pure noise, where the range has no slope."""
+    def _starting_values(self, pilot: Model, sill: float) -> dict[str, float]:
+        """Return the parameters to start from: the Gaussian pilot's at another sill, with the fixed ones as given.
+
+        The nugget's share is kept short of pure noise, where the range has no slope.
+        """
         share = min(pilot.nugget / pilot.sill, 0.9)
         held = {name: self.model.parameters[name] for name in self.model.held}
         return pilot.parameters | {"nugget": share * sill, "variance": (1 - share) * sill} | held
 
 
 class WrappedFitter(SmallSetFitter):
+    """The fitter of a wrapped Gaussian field of directions, in degrees."""
+
     pilot_has_mean = False  # It is fitted to the sines about the mean direction, which are centred already.
 
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit:
+        """Fit one field of directions, starting from a Gaussian fit to their sines about the mean direction."""
         centre = 0.0 if self.covariates is None else mean_direction(z)
-        turns = np.radians(z := turn_between(z, centre))
-        sill = -2 * math.log(max(float(np.cos(turns).mean()), 0.1))
-        sines = np.sin(turns)  # unlike the angles, they have no jumps
+        z = turn_between(z, centre)
+        angles = np.radians(z)
+        sill = -2 * math.log(max(float(np.cos(angles).mean()), 0.1))
+        sines = np.sin(angles)  # unlike the angles, they have no jumps
         pilot = self.gaussian.fit(sines * math.sqrt(sill / (np.mean(sines**2) or 1)), show_progress=False).model
-        at = Coordinates(self.model, self.design.points, self.covariates, 1.0)
-        box = self._box(at, self._parts(pilot, pilot.sill), np.zeros(len(at.basis)), (1e-6 * sill, WIDEST_SILL))
-        fit, _ = self._climb(at, z, [box], show_progress)
+        space = Coordinates(self.model, self.design.points, self.covariates, 1.0)
+        values = self._starting_values(pilot, pilot.sill)
+        start = self._bounded_start(space, values, np.zeros(len(space.basis)), (1e-6 * sill, WIDEST_SILL))
+        fit, _ = self._optimise(space, z, [start], show_progress)
         if fit.coefficients is None:
             return fit
         return replace(fit, coefficients=as_bearing(centre + fit.coefficients))
 
 
 class SkewFitter(SmallSetFitter):
+    """The fitter of a skew-Gaussian field."""
+
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit:
-        plain, given = self.gaussian.fit(z, show_progress=False), self.model.parameters["skew"]
-        at = Coordinates(self.model, self.design.points, self.covariates, spread := math.sqrt(plain.model.sill))
-        is_held, half = "skew" in self.model.held, math.sqrt(max(plain.model.variance, 0.1 * spread**2) / 2)
+        """Fit one skew field. If an estimated skew ends on its bound or gains nothing, the Gaussian fit is kept."""
+        gaussian = self.gaussian.fit(z, show_progress=False)
+        space = Coordinates(self.model, self.design.points, self.covariates, math.sqrt(gaussian.model.sill))
+        fit, is_skew_on_bound = self._optimise(space, z, self._starts(space, gaussian), show_progress)
+        if "skew" in self.model.held or not (is_skew_on_bound or fit.loglik < gaussian.loglik):
+            return fit
+        model = type(self.model)(self.model.family, **gaussian.model.parameters, skew=0.0, fixed=self.model.held)  # type: ignore[call-arg]
+        return replace(gaussian, model=model, at_bound=(*gaussian.at_bound, "skew"), evaluations=fit.evaluations)
+
+    def _starts(self, space: Coordinates, gaussian: Fit) -> list[_Start]:
+        """Return the starts of a skew fit, made from the Gaussian fit: one for each sign of the skew, unless fixed.
+
+        An estimated skew starts by taking half of the Gaussian fit's variance.
+        """
+        spread = math.sqrt(gaussian.model.sill)
+        is_held = "skew" in self.model.held
+        if is_held:
+            skews = [self.model.parameters["skew"]]
+        else:
+            size = math.sqrt(max(gaussian.model.variance, 0.1 * spread**2) / 2) / math.sqrt(1 - HALF_NORMAL_MEAN**2)
+            skews = [size, -size]
         # Without a constant in the mean, the skew stands in for one, and its information is regular at 0.
-        has_constant = not split_constant(self.gaussian.basis, np.ones(len(z)))[0]
-        ones, boxes = at.to_coefficients @ at.basis.mean(axis=1) / spread, []
-        for skew in [given] if is_held else np.array([1, -1]) * half / math.sqrt(1 - HALF_NORMAL_MEAN**2):
-            values = self._parts(plain.model, spread**2)
+        has_constant = not split_constant(self.gaussian.basis, np.ones(self.design.n))[0]
+        of_constant = space.to_coefficients @ space.basis.mean(axis=1) / spread  # the coefficients of a mean of 1
+        of_gaussian = 0 if gaussian.coefficients is None else gaussian.coefficients
+
+        starts = []
+        for skew in skews:
+            values = self._starting_values(gaussian.model, spread**2)
             if "variance" not in self.model.held:
                 values["variance"] /= 2
-            coefficients = ones * -HALF_NORMAL_MEAN * skew + (0 if plain.coefficients is None else plain.coefficients)
-            box = self._box(at, values | {"skew": skew}, coefficients, (1e-4 * spread**2, math.inf))
+            coefficients = of_constant * -HALF_NORMAL_MEAN * skew + of_gaussian
+            start = self._bounded_start(space, values | {"skew": skew}, coefficients, (1e-4 * spread**2, math.inf))
             if has_constant and not is_held:
-                (box.lower if skew > 0 else box.upper)[at.of_own] = math.copysign(_LEAST_SKEW, skew)
-            boxes.append(box)
-        fit, is_on_wall = self._climb(at, z, boxes, show_progress)
-        if is_held or not (is_on_wall or fit.loglik < plain.loglik):
-            return fit
-        model = type(self.model)(self.model.family, **plain.model.parameters, skew=0.0, fixed=self.model.held)  # type: ignore[call-arg]
-        return replace(plain, model=model, at_bound=(*plain.at_bound, "skew"), evaluations=fit.evaluations)
+                bound = start.lower if skew > 0 else start.upper
+                bound[space.of_extras] = math.copysign(_LEAST_SKEW, skew)
+            starts.append(start)
+        return starts
 
     def report_doubts(self, fit: Fit, z: np.ndarray) -> None:
-        """A Gaussian field's sample skewness has the variance 6 times the mean cube of all its correlations."""
+        """Warn if the values are too skewed for this model, or if the fitted skewness could be mere chance.
+
+        A Gaussian field's sample skewness has the variance 6 times the mean cube of all its correlations.
+        """
         model: Any = fit.model
-        residuals, (total, skewness) = split_constant(self.gaussian.basis, z)[1], model.moments()
-        if abs(sample := np.mean(residuals**3) / np.mean(residuals**2) ** 1.5) > 1 and "variance" in fit.at_bound:
+        _, residuals = split_constant(self.gaussian.basis, z)
+        total, skewness = model.moments()
+        sample = np.mean(residuals**3) / np.mean(residuals**2) ** 1.5
+        if abs(sample) > 1 and "variance" in fit.at_bound:
             warn(f"The values' skewness is {sample:.1f}, and this model's cannot reach 1. A transform may fit better.")
         some = self.design.points[stream(0, "skewness").permutation(len(z))[:1000]]
         rho = cross_covariance(some, some, standardised(model.latent()[1]))[np.triu_indices(len(some), 1)]

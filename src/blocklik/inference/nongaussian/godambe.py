@@ -1,6 +1,7 @@
 """Godambe's H J⁻¹ H from simulated fields, since neither part has a closed form here."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -23,26 +24,35 @@ from blocklik.progress import progress
 def simulated_godambe(
     design: Design, model: Model, covariates: np.ndarray | None, replicates: int | None, seed: int
 ) -> Godambe:
-    """J is the covariance of the fields' scores. Each term is a density, so H is the mean outer product of their own.
+    """Estimate the Godambe covariance of a wrapped or skew fit from simulated fields, and warn of nearby bounds.
 
-    Neither depends on the mean, which is therefore 0.
+    J is the covariance of the fields' scores. Each term is a density, so H is the mean outer product of the terms' own
+    scores. Neither depends on the mean, which is therefore 0.
     """
-    replicates, terms = replicates or REPLICATES, terms_of(design, model.distribution)
-    at = Coordinates(model, design.points, covariates, math.sqrt(model.sill))
-    point = at.point(model.parameters | at.space.off_isotropy(), np.zeros(len(at.basis)))
+    replicates = replicates or REPLICATES
+    terms = terms_of(design, model.distribution)
+    space = Coordinates(model, design.points, covariates, math.sqrt(model.sill))
+    point = space.point(model.parameters | space.covariance_space.off_isotropy(), np.zeros(len(space.basis)))
     simulator = simulator_for(design.points, model, SIMULATION_NEIGHBOURS)
-    fields = (z for batch in simulator.batches(range(replicates)) for z in simulator.draw(seed, "godambe", batch))
-    each = [at.local(terms, z, point, exact=True) for z in progress(fields, "Scoring simulated fields", "fields")]
-    free = np.ix_(at.is_free, at.is_free)
-    sensitivity = np.mean([local.information for local in each], axis=0)[free]
-    variability = np.cov([local.gradient for local in each], rowvar=False)[free]
+    batches = (simulator.draw(seed, "godambe", numbers) for numbers in simulator.batches(range(replicates)))
+    fields = progress(chain.from_iterable(batches), "Scoring simulated fields", "fields")
+    quadratics = [space.local(terms, z, point, exact=True) for z in fields]
+
+    free = np.ix_(space.is_free, space.is_free)
+    sensitivity = np.mean([quadratic.information for quadratic in quadratics], axis=0)[free]
+    variability = np.cov([quadratic.gradient for quadratic in quadratics], rowvar=False)[free]
     if not (np.isfinite(sensitivity + variability).all() and is_positive_definite(sensitivity)):
         raise BlocklikError(f"The information of {model} is singular on this design.")
-    bread = at.jacobian(point) @ (inverse := np.linalg.inv(sensitivity))
-    joint, count = bread @ variability @ bread.T, len(model.estimated)
-    of_mean = None if covariates is None else joint[count:, count:]
+    inverse = np.linalg.inv(sensitivity)
+    bread = space.jacobian(point) @ inverse
+    joint = bread @ variability @ bread.T
+    count = len(model.estimated)
     result = Godambe(
-        joint[:count, :count], float(np.trace(variability @ inverse)), replicates, of_mean, model.estimated
+        covariance=joint[:count, :count],
+        penalty=float(np.trace(variability @ inverse)),
+        replicates=replicates,
+        coefficient_covariance=None if covariates is None else joint[count:, count:],
+        names=model.estimated,
     )
     report_near_bounds(model, result.se)
     return result

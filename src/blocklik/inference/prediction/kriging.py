@@ -2,6 +2,9 @@
 
 With covariates it is universal kriging: β is estimated by generalised least squares under the model,
 and its uncertainty enters the standard deviations.
+
+Exact kriging uses all the sites. Local kriging uses a neighbourhood: the nearest sites when one is left out, and
+those that `surrounding_sites` chooses for a new site.
 """
 
 from __future__ import annotations
@@ -27,7 +30,7 @@ from blocklik.designs.evaluators.conditionals import Conditionals, require_room_
 from blocklik.designs.placement import Placement
 from blocklik.designs.vecchia import vecchia_on
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
-from blocklik.inference.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis, split_constant
+from blocklik.inference.estimation.mean import FORGOTTEN_MEAN, basis_or_empty, split_constant
 from blocklik.inference.prediction.scores import Prediction, Validation
 from blocklik.model.correlation import Covariance, standardised
 from blocklik.model.matrices import Factorise, cholesky_factor, cross_covariance
@@ -40,6 +43,8 @@ from blocklik.spatial.points import as_points
 from blocklik.spatial.tree import build_tree, nearest
 
 _MEAN_NEIGHBOURS = 30  # of the Vecchia precision that estimates β in the local forms
+_THINNINGS = (4, 16, 64, 256)  # a neighbourhood's farther sites come from one in this many
+_TARGETS_AT_ONCE = 2048  # whose neighbourhoods are chosen together
 
 
 def loo(
@@ -136,7 +141,10 @@ def predict(
 
 
 class Kriging:
-    """The values z and an orthonormal basis B of the covariates are kriged alike, as the columns of `data`."""
+    """The kriging of one data set by one model, at new sites or leaving each site out.
+
+    The values z and an orthonormal basis B of the covariates are kriged alike, as the columns of `data`.
+    """
 
     def __init__(
         self,
@@ -148,35 +156,40 @@ class Kriging:
         time: ArrayLike | None = None,
     ) -> None:
         same_rows(xy=xy, z=z, covariates=covariates, time=time)
-        n, self.coordinates = (sites := site_array(xy)).shape
+        sites = site_array(xy)
+        n, self.coordinates = sites.shape
         check_model(model, self.coordinates, time is not None)
-        self.points, self.model, self.factorise = as_points(sites, time), model, factorise
-        self.to_basis: np.ndarray
-        basis, self.to_basis = (
-            (np.empty((n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, n)
-        )
+        self.points = as_points(sites, time)
+        self.model = model
+        self.factorise = factorise
+        basis, self.to_basis = basis_or_empty(covariates, n)
         self.data = np.column_stack([value_array(z, n), basis])
         constant, residuals = split_constant(basis, self.data[:, 0])
         if constant > max(5 * math.sqrt(model.sill), residuals.std()):
             warn(FORGOTTEN_MEAN)
 
     def leave_one_out(self, neighbours: int | None) -> Validation:
-        residuals, variances = self.left_out(z := self.data[:, :1], neighbours)
+        """Predict each site's value from the other sites, and return the predictions with their residuals."""
+        z = self.data[:, :1]
+        residuals, variances = self.left_out(z, neighbours)
         return Validation((z - residuals)[:, 0], np.sqrt(self.model.sill * variances), residuals[:, 0])
 
     def left_out(self, values: np.ndarray, neighbours: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals for each column of `values`, and the variances that they share, at unit sill."""
-        points, basis, model = self.points, self.data[:, 1:], self.model
+        """Return the leave-one-out residuals of each column of `values`, and their shared variances at unit sill."""
+        points, model = self.points, self.model
+        basis = self.data[:, 1:]
         if len(points) < 2:
             raise BlocklikError("Too few sites: xy has 1, and this needs at least 2.")
-        if (neighbours := neighbour_count(neighbours, len(points) - 1)) is None:
+        neighbours = neighbour_count(neighbours, len(points) - 1)
+        if neighbours is None:
             return _exact_loo(self.factorise(points, model), values, basis)
 
         require_room_for(len(points), neighbours)
-        near, data = nearest_others(standardised(model).stretched(points), neighbours), np.hstack([values, basis])
-        kriged, variances = _local_kriging(
-            points, np.column_stack([near, np.arange(len(points), dtype=np.int32)]), data, model
-        )
+        near = nearest_others(standardised(model).stretched(points), neighbours)
+        rows = np.column_stack([near, np.arange(len(points), dtype=np.int32)])
+        data = np.hstack([values, basis])
+        kriged, variances = _local_kriging(points, rows, data, model)
+        del rows  # estimating the mean needs its memory
         residuals, unexplained = np.hsplit(data - kriged, [values.shape[1]])
         if not basis.size:
             return residuals, variances.clip(0)
@@ -184,26 +197,19 @@ class Kriging:
         return residuals - shifts, variances.clip(0) + uncertainties
 
     def predict(self, targets: np.ndarray, new_covariates: ArrayLike | None, neighbours: int | None) -> Prediction:
+        """Predict a new observation at each target from the data's own values, with its standard deviation."""
         means, variances = self.krige(self.data[:, :1], targets, new_covariates, neighbours)
         return Prediction(means[:, 0], np.sqrt(self.model.sill * variances))
 
     def krige(
         self, values: np.ndarray, targets: np.ndarray, new_covariates: ArrayLike | None, neighbours: int | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The means for each column of `values`, and the variances that they share, at unit sill."""
-        points, data, model = self.points, np.hstack([values, self.data[:, 1:]]), self.model
-        if bool(len(self.to_basis)) == (new_covariates is None):
-            raise BlocklikError("Give both covariates and new_covariates, or neither.")
-        new_basis = np.empty((len(targets), 0))
-        if new_covariates is not None:
-            columns = covariate_array(new_covariates, len(targets), "new_covariates")
-            if columns.shape[1] != len(self.to_basis):
-                raise BlocklikError(
-                    f"covariates has {len(self.to_basis)} columns and new_covariates has {columns.shape[1]}."
-                )
-            new_basis = columns @ self.to_basis
-
-        if (neighbours := neighbour_count(neighbours, len(points))) is None:
+        """Krige each column of `values` at the targets. Returns the means, and their shared variances at unit sill."""
+        points, model = self.points, self.model
+        data = np.hstack([values, self.data[:, 1:]])
+        new_basis = self._basis_at_targets(new_covariates, len(targets))
+        neighbours = neighbour_count(neighbours, len(points))
+        if neighbours is None:
             kriged, variances, whitened = _exact_kriging(self.factorise(points, model), points, targets, data, model)
             gram = whitened[:, values.shape[1] :].T @ whitened
         else:
@@ -216,11 +222,27 @@ class Kriging:
             gram = _sparse_gram(points, self.data[:, 1:], data, model)
         return _with_mean(kriged, variances, new_basis, gram)
 
+    def _basis_at_targets(self, new_covariates: ArrayLike | None, count: int) -> np.ndarray:
+        """Check the covariates of `count` new sites against the data's, and express them in the data's basis."""
+        if bool(len(self.to_basis)) == (new_covariates is None):
+            raise BlocklikError("Give both covariates and new_covariates, or neither.")
+        if new_covariates is None:
+            return np.empty((count, 0))
+        columns = covariate_array(new_covariates, count, "new_covariates")
+        if columns.shape[1] != len(self.to_basis):
+            raise BlocklikError(
+                f"covariates has {len(self.to_basis)} columns and new_covariates has {columns.shape[1]}."
+            )
+        return columns @ self.to_basis
+
 
 def _with_mean(
     kriged: np.ndarray, variances: np.ndarray, new_basis: np.ndarray, gram: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From the simple kriging of [Z, B] and gram = B' C⁻¹ [Z, B], add the mean and its uncertainty."""
+    """Turn simple kriging into universal kriging, by adding the estimated mean and its uncertainty.
+
+    `kriged` is the simple kriging of the values and the mean's basis, [Z, B], and `gram` is B' C⁻¹ [Z, B].
+    """
     count = kriged.shape[1] - len(gram)
     unexplained = new_basis - kriged[:, count:]
     weights = np.linalg.solve(gram[:, count:], unexplained.T).T
@@ -228,34 +250,40 @@ def _with_mean(
 
 
 def _exact_loo(factor: np.ndarray, values: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean."""
-    tiled.invert_factor(inverse := factor)
-    whitened, whitened_basis = np.hsplit(inverse @ np.hstack([values, basis]), count := [values.shape[1]])
+    """Return the exact leave-one-out residuals and variances, from the covariance's Cholesky factor, which it inverts.
+
+    Residual i is (Pz)_i / P_ii, with variance 1 / P_ii, where P is C⁻¹ less its projection on the mean.
+    """
+    tiled.invert_factor(factor)
+    inverse = factor  # the inversion is in place
+    count = values.shape[1]
+    whitened, whitened_basis = np.hsplit(inverse @ np.hstack([values, basis]), [count])
     mean_space = np.linalg.qr(whitened_basis)[0]
-    back, of_mean = np.hsplit(
-        inverse.T @ np.hstack([whitened - mean_space @ (mean_space.T @ whitened), mean_space]), count
-    )
+    beyond_mean = whitened - mean_space @ (mean_space.T @ whitened)
+    pz, of_mean = np.hsplit(inverse.T @ np.hstack([beyond_mean, mean_space]), [count])
     precisions = np.einsum("ij,ij->j", inverse, inverse)
     diagonal = precisions - (of_mean**2).sum(axis=1)
     _mark_lone_sites(diagonal, precisions)
-    return back / diagonal[:, None], 1 / diagonal
+    return pz / diagonal[:, None], 1 / diagonal
 
 
 def _mean_without_each(
     points: np.ndarray, values: np.ndarray, basis: np.ndarray, unexplained: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the mean adds to each site's prediction and to its variance, with β estimated from the other sites.
+    """Return what the mean adds to each left-out site's prediction and variance, with β estimated from the others.
 
     Leaving out site i takes w w' / W_ii from Vecchia's precision W, where w is its column i. That is an update
     of rank one to B'WB, which Sherman and Morrison's formula inverts.
     """
     design, covariance = _sparse_precision(points, model)
-    product, diagonal = design.product(covariance, np.hstack([values, basis])), design.diagonal(covariance)
+    product = design.product(covariance, np.hstack([values, basis]))
+    diagonal = design.diagonal(covariance)
     if not np.isfinite(product).all():
         raise NotPositiveDefiniteError.of(model)
     weighted, weighted_basis = np.hsplit(product, [values.shape[1]])
     inverse = np.linalg.inv(basis.T @ weighted_basis)
-    beta, influence = inverse @ (basis.T @ weighted), weighted_basis @ inverse
+    beta = inverse @ (basis.T @ weighted)
+    influence = weighted_basis @ inverse
     left = diagonal - (influence * weighted_basis).sum(axis=1)
     _mark_lone_sites(left, diagonal)
     along = (unexplained * influence).sum(axis=1)
@@ -264,8 +292,12 @@ def _mean_without_each(
 
 
 def _mark_lone_sites(left: np.ndarray, precisions: np.ndarray) -> None:
-    """`left` is what the mean leaves of each site's precision. Where that is nothing, it becomes NaN."""
-    if (lone := left < 1e-10 * precisions).any():
+    """Warn of sites that cannot be left out because each alone determines a coefficient, and mark them with NaN.
+
+    `left` is what the mean leaves of each site's precision. Where that is nothing, it becomes NaN in place.
+    """
+    lone = left < 1e-10 * precisions
+    if lone.any():
         warn(
             f"Site {lone.argmax() + 1} of the {len(lone):,} in use cannot be left out: it alone determines a "
             "coefficient of the mean, as when no other site is of its class. "
@@ -277,6 +309,10 @@ def _mark_lone_sites(left: np.ndarray, precisions: np.ndarray) -> None:
 def _exact_kriging(
     factor: np.ndarray, points: np.ndarray, targets: np.ndarray, data: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Predict each column of `data` at the targets by simple kriging from all the sites, whose Cholesky factor is L.
+
+    Returns the predictions, their variances at unit sill, and the whitened data, L⁻¹ `data`.
+    """
     whitened = data.copy()
     tiled.solve(factor, whitened)
     kriged, variances = np.empty((len(targets), data.shape[1])), np.empty(len(targets))
@@ -285,18 +321,24 @@ def _exact_kriging(
         batch = slice(start, start + step)
         cross = cross_covariance(targets[batch], points, standardised(model)).T
         tiled.solve(factor, cross)
-        kriged[batch], variances[batch] = cross.T @ whitened, 1 - np.einsum("ij,ij->j", cross, cross)
+        kriged[batch] = cross.T @ whitened
+        variances[batch] = 1 - np.einsum("ij,ij->j", cross, cross)
     return kriged, variances, whitened
 
 
 def _local_kriging(
     points: np.ndarray, rows: np.ndarray, data: np.ndarray, model: Model
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Predict each column of `data` by simple kriging from neighbourhoods, with the variances at unit sill.
+
+    Each of `rows` lists a target's neighbours among `points`, and then the target itself.
+    """
     conditionals = Conditionals(points, rows)
     kriged, variances = np.empty((len(rows), data.shape[1])), np.empty(len(rows))
     for batch in progress(conditionals.batches(), "Kriging", "batches"):
         (terms,) = conditionals.residuals(standardised(model), batch)
-        weights, near = -terms.coefficients[:, :-1], terms.sites[:, :-1]
+        weights = -terms.coefficients[:, :-1]
+        near = terms.sites[:, :-1]
         starts = np.arange(0, near.size + 1, near.shape[1])
         kriged[batch] = csr_array((weights.ravel(), near.ravel(), starts), (len(near), len(data))) @ data
         variances[batch] = terms.variances
@@ -306,13 +348,17 @@ def _local_kriging(
 
 
 def _sparse_precision(points: np.ndarray, model: Model) -> tuple[Design, Covariance]:
-    """Vecchia's design on the stretched points, and the isotropic covariance that they have."""
+    """Return a Vecchia design and a covariance whose W is a sparse approximation to the sites' precision matrix.
+
+    The design is on the stretched points, and the covariance is the isotropic one that they have.
+    """
     covariance = standardised(model)
     stretched = covariance.stretched(points)
     return vecchia_on(Placement(stretched, 3, stretched), _MEAN_NEIGHBOURS), covariance.isotropic()
 
 
 def _sparse_gram(points: np.ndarray, basis: np.ndarray, data: np.ndarray, model: Model) -> np.ndarray:
+    """Approximate B' C⁻¹ `data`, for the mean's generalised least squares, with Vecchia's sparse precision for C⁻¹."""
     if not basis.size:
         return np.empty((0, data.shape[1]))
     design, covariance = _sparse_precision(points, model)
@@ -322,35 +368,37 @@ def _sparse_gram(points: np.ndarray, basis: np.ndarray, data: np.ndarray, model:
     return gram
 
 
-_THINNINGS = (4, 16, 64, 256)
-
-
 def surrounding_sites(points: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
-    """`count` distinct rows for each target: half of them its nearest sites, the rest from farther and farther.
+    """Choose `count` distinct sites to krige each target from: half its nearest, the rest from farther and farther.
 
     In a gap, such as a cloud leaves, the nearest sites all lie on one edge. The others therefore come from
     the first 1/4, 1/16, 1/64 and 1/256 of the max-min order, which are even thinnings and reach all round.
     """
     ranks = np.argsort(maxmin_order(points))
     tree = build_tree(points, ranks)
-    each = count // (2 * len(_THINNINGS))
-    sizes = [len(points) // step for step in _THINNINGS if each and len(points) // step >= count]
-    closest = nearest_mixed(points, targets, nearest(tree, targets, count - each * len(sizes)))
+    per_thinning = count // (2 * len(_THINNINGS))
+    sizes = [len(points) // step for step in _THINNINGS if per_thinning and len(points) // step >= count]
+    closest = nearest_mixed(points, targets, nearest(tree, targets, count - per_thinning * len(sizes)))
     chosen = np.empty((len(targets), count), np.int32)
-    for start in range(0, len(targets), 2048):
-        batch = targets[start : start + 2048]
-        found = closest[start : start + 2048]
+    for start in range(0, len(targets), _TARGETS_AT_ONCE):
+        rows = slice(start, start + _TARGETS_AT_ONCE)
+        batch = targets[rows]
+        found = closest[rows]
         for size in sizes:
-            candidates = nearest(tree, batch, found.shape[1] + each, np.full(len(batch), size))
+            candidates = nearest(tree, batch, found.shape[1] + per_thinning, np.full(len(batch), size))
             taken = _is_among(candidates, found, len(points))
-            fresh = np.argsort(taken, axis=1, kind="stable")[:, :each]
+            fresh = np.argsort(taken, axis=1, kind="stable")[:, :per_thinning]
             found = np.hstack([found, np.take_along_axis(candidates, fresh, axis=1)])
-        chosen[start : start + 2048] = found
+        chosen[rows] = found
     return chosen
 
 
 def _is_among(candidates: np.ndarray, found: np.ndarray, n: int) -> np.ndarray:
-    """Row by row. Offsetting each row by a multiple of n turns that into one search of a sorted list."""
+    """Say for each candidate site whether it is already in the same row of `found`. There are n sites in all.
+
+    Offsetting each row by a multiple of n turns that into one search of a sorted list.
+    """
     offsets = n * np.arange(len(found))[:, None]
-    keys, wanted = (np.sort(found, axis=1) + offsets).ravel(), candidates + offsets
+    keys = (np.sort(found, axis=1) + offsets).ravel()
+    wanted = candidates + offsets
     return keys[np.searchsorted(keys, wanted).clip(max=len(keys) - 1)] == wanted

@@ -6,7 +6,7 @@ H is the sum of the sets' own Fisher information, and J is the covariance of the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,10 +16,11 @@ from scipy.linalg import block_diag
 from blocklik.checks import whole_number
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
-from blocklik.inference.estimation.mean import orthonormal_basis
+from blocklik.inference.estimation.mean import basis_or_empty
 from blocklik.inference.estimation.warped import sd_basis
 from blocklik.inference.simulation import Simulator
 from blocklik.inference.uncertainty.score_variance import PowerScores, Scores
+from blocklik.model.correlation import Covariance
 from blocklik.model.model import ALWAYS, PARAMETERS, Model, check_model, covariance_part
 from blocklik.model.parameter import PERIOD
 from blocklik.model.parameter_space import ParameterSpace
@@ -65,7 +66,7 @@ class Godambe:
     @property
     def se(self) -> dict[str, float]:
         """The standard errors by name, where an angle's is at most that of an angle drawn at random, about 52°."""
-        caps = {name: PERIOD / math.sqrt(12) for name, each in PARAMETERS.items() if each.scale == "circular"}
+        caps = {name: PERIOD / math.sqrt(12) for name, declared in PARAMETERS.items() if declared.scale == "circular"}
         errors = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
         return {name: min(error, caps.get(name, math.inf)) for name, error in errors}
 
@@ -147,13 +148,15 @@ def godambe_of(
     power: PowerScores | None = None,
     factor: float = 1.0,
 ) -> Godambe:
-    """With what acts on the values too. `covariates` are then divided by each site's standard deviation.
+    """Compute a Gaussian fit's Godambe covariance, and warn of estimates that are near a bound.
 
-    The warnings are for errors `factor` times as large, as those of a pooled fit are.
+    Unlike `godambe`, it also covers a varying standard deviation and Box-Cox's power. `covariates` are then divided by
+    each site's standard deviation. The warnings are for errors `factor` times as large, as those of a pooled fit are.
     """
     if replicates is None:
         replicates = 0 if design.n <= EXACT_UP_TO and power is None else REPLICATES
-    if (replicates := whole_number("replicates", replicates, 0)) in range(1, 10):
+    replicates = whole_number("replicates", replicates, 0)
+    if 0 < replicates < 10:
         raise BlocklikError(f"replicates must be 0, for exact, or at least 10, not {replicates}.")
     if not 1e-150 < model.sill < 1e150:
         raise BlocklikError(
@@ -163,7 +166,7 @@ def godambe_of(
     result = sandwich(design, model, covariates, fields, sd_columns, power)
     errors = result.se
     also = "" if sd_columns is None else ", and those of the standard deviation's coefficients can be far too small"
-    if power is not None:  # it rescales the sill's parts, which takes them no nearer to 0
+    if power is not None:  # the power rescales the sill's parts, which takes them no nearer to 0
         shared = result.covariance[-1, :-1] ** 2 / result.covariance[-1, -1]
         errors |= zip(result.names, np.sqrt(result.covariance.diagonal()[:-1] - shared).tolist(), strict=False)
     report_near_bounds(model, {name: factor * error for name, error in errors.items()}, also)
@@ -171,21 +174,26 @@ def godambe_of(
 
 
 def report_near_bounds(model: Model, errors: dict[str, float], also: str = "") -> None:
-    """`also` is more to say of the variance."""
+    """Warn of each estimate that is within two standard errors of a bound. `also` extends the variance's warning."""
     for name, error in errors.items():
-        parameter, value = model.declared(name), model.parameters[name]
-        gaps = {} if parameter.edge is None else {parameter.edge: abs(value - parameter.edge)}
+        parameter = model.declared(name)
+        value = model.parameters[name]
         if parameter.acts_on == "formula" and parameter.scale == "log":
             gaps = {bound: value * abs(math.log(value / bound)) for bound in parameter.search_bounds}
-        if gaps and gaps[edge := min(gaps, key=gaps.__getitem__)] < 2 * error:
+        elif parameter.edge is not None:
+            gaps = {parameter.edge: abs(value - parameter.edge)}
+        else:
+            continue
+        nearest = min(gaps, key=gaps.__getitem__)
+        if gaps[nearest] < 2 * error:
             warn(
-                f"The {name} is within two standard errors of its bound, {edge:g}, where Godambe standard errors "
+                f"The {name} is within two standard errors of its bound, {nearest:g}, where Godambe standard errors "
                 f"are unreliable{also if name == 'variance' else ''}. Prefer the bootstrap's."
             )
 
 
 def unit_fields(points: np.ndarray, model: Model, replicates: int, seed: int) -> Iterator[np.ndarray]:
-    """Sparse simulations at unit sill, in stacks (n, count) small enough to hold a few of."""
+    """Yield fields at unit sill from a sparse simulation, in stacks (n, count) small enough to hold a few of."""
     simulator = Simulator(points, model, SIMULATION_NEIGHBOURS)
     for numbers in simulator.batches(range(replicates)):
         fields = simulator.draw(seed, "godambe", numbers)
@@ -200,80 +208,124 @@ def sandwich(
     sd_columns: np.ndarray | None = None,
     power: PowerScores | None = None,
 ) -> Godambe:
-    """With J from `fields`, or exact if there are none.
+    """Compute the sandwich covariance H⁻¹ J H⁻¹ of the estimates, with J from `fields`, or exact if there are none.
 
-    It works in log(sill) and the coordinates of the space, then the standard deviation's basis, the power and the mean's.
+    It works in log(sill) and the coordinates of the parameter space, then the standard deviation's basis, the power
+    and the mean's basis. The result is restated in the parameters as they are reported.
     """
     if not model.estimated:
         raise BlocklikError("Every parameter of the covariance is fixed, so there are no standard errors.")
     space = ParameterSpace(covariance_part(model))
     point = space.point(space.off_isotropy())
-    covariance, free = space.covariance(point), np.flatnonzero(space.is_free)
-    directions = np.eye(len(point) + 1, len(point), -1)  # from the coordinates to the evaluators' derivatives
-    directions[:2, 0] = space.first_direction(point)
-    directions = (directions if space.unmix is None else space.unmix @ directions)[:, free]
-    if space.anchor is None:
-        directions = np.column_stack([np.eye(len(directions), 1), directions])
+    covariance = space.covariance(point)
+    directions = _free_directions(space, point)
     information = design.information(covariance)
-    sensitivity, count = 0.5 * directions.T @ information @ directions, directions.shape[1]
-    if not np.isfinite(sensitivity).all():
+    of_covariance = 0.5 * directions.T @ information @ directions
+    if not np.isfinite(of_covariance).all():
         raise NotPositiveDefiniteError.of(model)
-    if not is_positive_definite(sensitivity):
+    if not is_positive_definite(of_covariance):
         raise BlocklikError(
             f"This design cannot tell the parameters of {model} apart, so they have no standard errors."
         )
 
+    products = _derivative_products(design, space, point, covariance, directions, information)
+    basis, from_basis = basis_or_empty(covariates, design.n)
+    weighted = design.product(covariance, basis) if basis.size else basis
+    sd_terms, from_sd_terms = sd_basis(sd_columns, design.n)
+    # The scores of the standard deviation, of the power and of the mean start at these rows.
+    sd_start = directions.shape[1]
+    power_start = sd_start + sd_terms.shape[1]
+    mean_start = power_start if power is None else power_start + 1
+
+    scores = Scores(design, covariance, products, sd_terms, weighted)
+    if fields is None:
+        variability, by_warp = scores.exact(sd_start)
+        replicates = 0
+    else:
+        variability, by_warp, replicates = scores.simulated(fields, power)
+    if not (np.isfinite(variability).all() and is_positive_definite(variability[:mean_start, :mean_start])):
+        raise NotPositiveDefiniteError.of(model)
+
+    warp_size = mean_start - sd_start
+    sensitivity = block_diag(of_covariance, np.zeros((warp_size, warp_size)), weighted.T @ basis)
+    sensitivity[:, sd_start:mean_start] = by_warp
+    sensitivity[sd_start:mean_start] = by_warp.T
+    inverse = np.linalg.inv(sensitivity)
+
+    # The Jacobian says how the reported parameters move with the working ones.
+    jacobian = block_diag(
+        space.jacobian(point, model.sill),
+        from_sd_terms,
+        np.eye(mean_start - power_start),
+        math.sqrt(model.sill) * from_basis,
+    )
+    covariance_rows = list(range(len(space.model.estimated)))
+    if power is not None:
+        jacobian[covariance_rows, power_start] = power.moves_log_sill * jacobian[covariance_rows, 0]
+        jacobian[len(jacobian) - len(from_basis) :, power_start] = power.moves_coefficients
+    bread = jacobian @ inverse
+    joint = bread @ variability @ bread.T
+
+    other_rows = np.arange(len(covariance_rows), len(jacobian))
+    sd_rows, power_rows, mean_rows = np.split(other_rows, [power_start - sd_start, warp_size])
+    named_rows = [*covariance_rows, *power_rows]
+    penalties = variability @ inverse
+    return Godambe(
+        covariance=joint[np.ix_(named_rows, named_rows)],
+        penalty=float(np.trace(penalties)),
+        replicates=replicates,
+        coefficient_covariance=joint[np.ix_(mean_rows, mean_rows)] if mean_rows.size else None,
+        names=model.estimated,
+        sd_covariance=joint[np.ix_(sd_rows, sd_rows)] if sd_rows.size else None,
+        _of_terms=float(np.trace(penalties[sd_start:, sd_start:])),
+    )
+
+
+def _free_directions(space: ParameterSpace, point: np.ndarray) -> np.ndarray:
+    """Return the matrix that turns the evaluators' derivatives into those in the covariance's free parameters.
+
+    It has a column for log(sill), if that is free, and then one for each free coordinate.
+    """
+    directions = np.eye(len(point) + 1, len(point), -1)
+    directions[:2, 0] = space.first_direction(point)
+    if space.unmix is not None:
+        directions = space.unmix @ directions
+    directions = directions[:, np.flatnonzero(space.is_free)]
+    if space.anchor is None:
+        directions = np.column_stack([np.eye(len(directions), 1), directions])
+    return directions
+
+
+def _derivative_products(
+    design: Design,
+    space: ParameterSpace,
+    point: np.ndarray,
+    covariance: Covariance,
+    directions: np.ndarray,
+    information: np.ndarray,
+) -> Callable[[np.ndarray], Iterator[np.ndarray]]:
+    """Return a function that multiplies columns by -Wₐ, the derivative of the design's W in each free parameter."""
     # 1 / √i is below the smallest eigenvalue of any set, so the share's step keeps each positive definite.
     share_step = min(1e-4, 0.03 / math.sqrt(information[1, 1]))
     shares = [covariance.at(covariance.share + sign * share_step, covariance.range) for sign in (-1, 1)]
-    steps = 1e-4 * np.eye(len(point))[free[free > 0]]
-    others = [[space.covariance(point + sign * step, slopes=False) for sign in (-1, 1)] for step in steps]
+    free = np.flatnonzero(space.is_free)
+    others = []
+    for step in 1e-4 * np.eye(len(point))[free[free > 0]]:
+        others.append([space.covariance(point + sign * step, slopes=False) for sign in (-1, 1)])
+    of_sill_and_share = directions[:2, : directions.shape[1] - len(others)]
 
     def products(stack: np.ndarray) -> Iterator[np.ndarray]:
-        """-Wₐ stack for each direction, by central differences."""
-        below, above = (design.product(each, stack) for each in shares)
-        for by_sill, by_share in directions[:2, : count - len(others)].T:
+        """Yield -Wₐ times `stack` for each free parameter a of the covariance, by central differences of W."""
+        below, above = (design.product(side, stack) for side in shares)
+        for by_sill, by_share in of_sill_and_share.T:
             yield by_sill * (below + above) / 2 + by_share * (below - above) / (2 * share_step)
         for sides in others:
             yield (design.product(sides[0], stack) - design.product(sides[1], stack)) / 2e-4
 
-    basis, from_basis = (
-        (np.empty((design.n, 0)), np.empty((0, 0))) if covariates is None else orthonormal_basis(covariates, design.n)
-    )
-    weighted = design.product(covariance, basis) if basis.size else basis
-    spreads, from_spreads = sd_basis(sd_columns, design.n)
-    scores = Scores(design, covariance, products, spreads, weighted)
-    variability, by_warp, replicates = (*scores.exact(count), 0) if fields is None else scores.simulated(fields, power)
-    of_power = count + spreads.shape[1]  # where each kind of score starts
-    of_mean = of_power + (power is not None)
-    if not (np.isfinite(variability).all() and is_positive_definite(variability[:of_mean, :of_mean])):
-        raise NotPositiveDefiniteError.of(model)
-
-    whole = block_diag(sensitivity, np.zeros((of_mean - count,) * 2), weighted.T @ basis)
-    whole[:, count:of_mean], whole[count:of_mean] = by_warp, by_warp.T
-    # How the parameters as they are reported move with these.
-    moves = block_diag(
-        space.jacobian(point, model.sill), from_spreads, np.eye(of_mean - of_power), math.sqrt(model.sill) * from_basis
-    )
-    own = list(range(len(space.model.estimated)))
-    if power is not None:
-        moves[own, of_power] = power.moves_log_sill * moves[own, 0]
-        moves[len(moves) - len(from_basis) :, of_power] = power.moves_coefficients
-    bread = moves @ (inverse := np.linalg.inv(whole))
-    joint = bread @ variability @ bread.T
-    sds, powers, coefficients = np.split(np.arange(len(own), len(moves)), [of_power - count, of_mean - count])
-    named, sd_part, mean_part = (joint[np.ix_(rows, rows)] for rows in ([*own, *powers], sds, coefficients))
-    return Godambe(
-        named,
-        float(np.trace(variability @ inverse)),
-        replicates,
-        mean_part if mean_part.size else None,
-        model.estimated,
-        sd_part if sd_part.size else None,
-        float(np.trace((variability @ inverse)[count:, count:])),
-    )
+    return products
 
 
 def is_positive_definite(matrix: np.ndarray) -> bool:
+    """Say whether a symmetric matrix is positive definite beyond rounding, whatever the units of its rows."""
     scale = np.sqrt(np.abs(matrix.diagonal()).clip(1e-150))
     return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= 1e-12)

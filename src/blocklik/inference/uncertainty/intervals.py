@@ -48,7 +48,8 @@ def intervals(model: Model, source: pd.DataFrame | Godambe, level: float = 0.95)
     ['variance', 'range']
     """
     check_is_model(model)
-    if not 0 < (level := real_number("level", level)) < 1:
+    level = real_number("level", level)
+    if not 0 < level < 1:
         raise BlocklikError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
     _check_source(model, source)
     return intervals_from(model, source, level)
@@ -57,12 +58,17 @@ def intervals(model: Model, source: pd.DataFrame | Godambe, level: float = 0.95)
 def intervals_from(
     model: Model, source: pd.DataFrame | Godambe, level: float = 0.95, factor: float = 1.0, freedom: float = math.inf
 ) -> pd.DataFrame:
-    """With the errors of `source` times `factor`, and Student's quantile of that many degrees of `freedom`."""
+    """Compute the table of estimates, standard errors and confidence limits that `intervals` describes.
+
+    The errors of `source` are multiplied by `factor`, and the quantile is Student's with these degrees of `freedom`.
+    """
     import pandas as pd
 
-    rows, quantile = {}, float(stdtrit(freedom, (1 + level) / 2))
+    quantile = float(stdtrit(freedom, (1 + level) / 2))
+    rows = {}
     for name in model.estimated:
-        parameter, estimate = model.declared(name), model.parameters[name]
+        parameter = model.declared(name)
+        estimate = model.parameters[name]
         if isinstance(source, pd.DataFrame):
             se, error = _from_refits(parameter, estimate, source.loc[source["converged"], name].to_numpy(float))
         else:
@@ -79,17 +85,22 @@ def intervals_from(
 
 
 def _check_source(model: Model, source: Any) -> None:
+    """Refuse refits or a Godambe result whose parameters are not this model's, and warn of failed or equal refits."""
     is_table = hasattr(source, "columns")
-    has = [
-        name
-        for name in (source.columns if is_table else getattr(source, "names", ()))
-        if name in (*PARAMETERS, *model.parameters, "converged")
-    ]
-    wanted = [*reported(model), "converged"] if is_table else model.estimated
+    if is_table:
+        names = source.columns
+        needed = [*model.estimated, "converged"]
+        allowed = [*reported(model), "converged"]
+    else:
+        names = getattr(source, "names", ())
+        needed = allowed = list(model.estimated)
+    present = [name for name in names if name in (*PARAMETERS, *model.parameters, "converged")]
     fix = "Pass the result of `godambe` for this model, or of `fit_many` with the options of its fit."
-    if absent := [name for name in (*model.estimated, *["converged"] * is_table) if name not in has]:
+    absent = [name for name in needed if name not in present]
+    if absent:
         raise BlocklikError(f"source has no {absent[0]!r}. {fix}")
-    if extra := [name for name in has if name not in wanted]:
+    extra = [name for name in present if name not in allowed]
+    if extra:
         raise BlocklikError(f"source has estimates of the {extra[0]}, and this model does not. {fix}")
     if not is_table:
         return
@@ -104,25 +115,32 @@ def _check_source(model: Model, source: Any) -> None:
 
 
 def _from_refits(parameter: Parameter, estimate: float, refits: np.ndarray) -> tuple[float, float]:
-    """The standard error, and the one behind the interval. On a log scale, that is less swayed by a wild refit."""
+    """Return a parameter's standard error from its refits, and the error on which its interval is built.
+
+    For a parameter on a log scale the second comes from the spread of the logs, which a wild refit sways less.
+    """
     if len(refits) < 2:
         return math.nan, math.nan
     se = parameter.spread(refits)
-    is_logged = parameter.scale == "log" and estimate > 0 and refits.min() > 0
-    return se, estimate * parameter.spread(np.log(refits)) if is_logged else se
+    if parameter.scale == "log" and estimate > 0 and refits.min() > 0:
+        return se, estimate * parameter.spread(np.log(refits))
+    return se, se
 
 
-def _limits(parameter: Parameter, estimate: float, reach: float) -> tuple[float, float]:
-    if math.isnan(reach):
+def _limits(parameter: Parameter, estimate: float, half_width: float) -> tuple[float, float]:
+    """Return the limits of a confidence interval of this half-width, on the parameter's scale and within its bounds."""
+    if math.isnan(half_width):
         return math.nan, math.nan
     if parameter.scale == "circular":
-        # The directions from isotropy that meet a disc around the estimate, in the plane of ratio and angle.
-        if (sine := 2 * math.radians(reach)) >= 1:
+        # These are the directions from isotropy that meet a disc around the estimate, in the plane of ratio and angle.
+        sine = 2 * math.radians(half_width)
+        if sine >= 1:
             return 0.0, PERIOD
-        return as_axis(estimate - (turn := math.degrees(math.asin(sine)) / 2)), as_axis(estimate + turn)
-    lower, upper = estimate - reach, estimate + reach
+        turn = math.degrees(math.asin(sine)) / 2
+        return as_axis(estimate - turn), as_axis(estimate + turn)
+    lower, upper = estimate - half_width, estimate + half_width
     if parameter.scale == "log" and estimate > 0:
-        factor = math.exp(min(reach / estimate, 100))
+        factor = math.exp(min(half_width / estimate, 100))
         lower, upper = estimate / factor, estimate * factor
     low, high = parameter.search_bounds if parameter.acts_on == "formula" else parameter.valid
     return max(lower, min(low, estimate)), min(upper, max(high, estimate))

@@ -14,35 +14,42 @@ _SHORT_STEP = 0.03  # in coordinates such as log(range). One Newton step then er
 
 
 def left_out_estimates(fitter: StationaryFitter, objective: PooledObjective, model: Model) -> list[dict[str, float]]:
-    """`model` is the maximum of `objective`.
+    """Return the pooled estimates with each field left out in turn, or an empty list if any of them fails.
 
-    Every field's gradient at the maximum and beside it gives the observed Hessian without any one field. If
-    Newton's step from that is short, it is the estimate. Otherwise the other fields are fitted again.
+    `model` is the maximum of `objective`. Every field's gradient at the maximum and beside it gives the observed
+    Hessian without any one field. If Newton's step from that is short, it is the estimate. Otherwise the other
+    fields are fitted again.
     """
-    space, lower, upper = fitter.space, fitter.search.lower, fitter.search.upper
+    space = fitter.space
+    lower, upper = fitter.search.lower, fitter.search.upper
     best = space.point(model.parameters)
-    centre = min(objective.evaluated.values(), key=lambda each: math.dist(each.point, best)).point
+    centre = min(objective.evaluated.values(), key=lambda evaluation: math.dist(evaluation.point, best)).point
     gradients = np.array([objective.without(field)(centre).gradient for field in range(objective.fields)])
     is_pinned = (centre == lower) & (gradients < 0).all(axis=0)  # as a nugget of 0 often is
-    free, steps = np.flatnonzero(space.is_free & ~is_pinned), np.where(centre + 1e-4 < upper, 1e-4, -1e-4)
+    free = np.flatnonzero(space.is_free & ~is_pinned)
+    steps = np.where(centre + 1e-4 < upper, 1e-4, -1e-4)
     if space.is_free[0]:
         steps[0] *= min(1.0, centre[0] + 0.1 / math.sqrt(objective(centre).information[0, 0] + 1e-300))
     beside = centre + np.diag(steps)[free]
     for point in beside:
-        objective(point)
+        objective(point)  # this stores every field's sums there, for the objectives that leave one out
 
     estimates = []
     for field in progress(range(objective.fields), "Leaving out times", "times"):
-        rest, hessian = objective.without(field), np.eye(len(centre))
-        here, step, point = rest(centre), np.empty(len(centre)), np.empty(len(centre))
-        falls = [(here.gradient - rest(each).gradient)[free] / steps[k] for k, each in zip(free, beside, strict=True)]
+        rest = objective.without(field)
+        gradient = rest(centre).gradient
+        falls = [(gradient - rest(moved).gradient)[free] / steps[k] for k, moved in zip(free, beside, strict=True)]
+        hessian = np.eye(len(centre))
         hessian[np.ix_(free, free)] = np.add(falls, np.transpose(falls)) / 2
+        step, point = np.empty(len(centre)), np.empty(len(centre))
         length = math.inf
         if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0:
-            length = propose(centre, lower, upper, here.gradient, hessian, 0 * hessian, step, point)[1]
+            _, length = propose(centre, lower, upper, gradient, hessian, 0 * hessian, step, point)
         if not length < _SHORT_STEP:
             point = maximise(rest, centre, lower, upper, tolerance=1e-4).point
-        if (end := rest.extrapolate(point)) is None:
+        end = rest.extrapolate(point)
+        if end is None:
             return []
-        estimates.append(space.values(point, rest.sill(point, end.q[0]) * objective.scale**2))
+        sill = rest.sill(point, end.q[0]) * objective.scale**2
+        estimates.append(space.values(point, sill))
     return estimates
