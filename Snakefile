@@ -25,10 +25,10 @@ rule all:
 
 
 onstart:
-    HOOKS.start(workflow.local_exec)
-    if IS_MAIN and not workflow.local_exec:
+    HOOKS.start(INTERNALS.is_local())
+    if IS_MAIN and not INTERNALS.is_local():
         keep_for_the_nodes(CONFIG)
 
 
 onsuccess:
-    HOOKS.succeed(workflow.dag.jobs)
+    HOOKS.succeed(INTERNALS.planned_jobs())

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from blocklik import __version__
 
-# Each is imported under the name by which it is installed.
+# A run's summary lists the versions of these.
 LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "pandas", "xarray", "netCDF4", "pyproj", "matplotlib")
 
 

@@ -1,31 +1,34 @@
-"""The display of a quiet run, without a workflow behind it."""
+"""The display of a quiet run, mostly without a workflow behind it."""
 
 import logging
 import sys
 import time
+import tomllib
 from types import SimpleNamespace
 
 import pytest
+from conftest import ROOT
+from project import ONE_QUICK_FIT, Project
 from snakemake_interface_logger_plugins.common import LogEvent
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from blocklik.cli.main import main, snakemake_arguments
-from blocklik.pipeline.closing import Ending, first_table
-from blocklik.pipeline.display import Display
-from blocklik.pipeline.quiet import LogHandler
+from blocklik.pipeline.display import Display, Ending, announce
+from blocklik.pipeline.failures import FAILURES
+from blocklik.pipeline.hooks import first_table
 from blocklik.pipeline.stages import STAGES
 
 
 @pytest.fixture
 def log(capsys):
-    handler = LogHandler(SimpleNamespace(), None)
-    handler.display, handler.warnings = Display(), []
+    handler = LoggerPluginRegistry().get_plugin("blocklik").log_handler(SimpleNamespace(dryrun=False), None)
 
     def emit(event=None, msg="", level=logging.INFO, **extra):
         handler.emit(logging.makeLogRecord({"event": event, "msg": msg, "levelno": level, **extra}))
         return capsys.readouterr().err
 
     yield emit
-    handler.display.close()
+    handler.close()
 
 
 def test_a_stage_that_a_checkpoint_enlarges_is_told_once(log):
@@ -38,7 +41,46 @@ def test_a_stage_that_a_checkpoint_enlarges_is_told_once(log):
     assert not said and log(LogEvent.JOB_STARTED, jobs_left={}).split()[:2] == ["other", "3/3"]
 
 
-def test_only_a_runs_routine_is_hidden(log):
+def test_a_workflow_that_does_not_recount_its_jobs_is_shown_by_snakemakes_count(log):
+    log(LogEvent.WORKFLOW_STARTED)
+    log(LogEvent.RUN_INFO, stats={"mine": 1, "my_target": 1, "total": 2})
+    for job, (rule, output) in enumerate([("mine", ["file"]), ("my_target", [])]):
+        assert not log(LogEvent.JOB_STARTED)
+        log(LogEvent.JOB_INFO, jobid=job, rule_name=rule, output=output, log=[])
+        log(LogEvent.JOB_FINISHED, job_id=job)
+    assert log(LogEvent.JOB_STARTED).split()[:2] == ["other", "2/2"]
+
+
+@pytest.mark.parametrize("names_causes", [True, False])
+def test_a_failed_job_is_shown_unless_its_cause_will_be(log, monkeypatch, names_causes):
+    monkeypatch.setattr(FAILURES, "names_causes", names_causes)
+    said = log(LogEvent.JOB_ERROR, "Error in rule", logging.ERROR, jobid=1, rule_msg=None, aux={}, log=[])
+    assert bool(said) != names_causes
+
+
+def test_our_own_news_is_shown(log, caplog):
+    with caplog.at_level(logging.INFO, "snakemake.logging"):
+        announce("The largest node has 2 CPUs.")
+    log(LogEvent.WORKFLOW_STARTED)
+    assert "largest node" in log(**vars(caplog.records[-1]))
+
+
+def test_the_wheel_carries_the_plugin():
+    wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    assert "src/snakemake_logger_plugin_blocklik" in wheel["packages"]
+
+
+@pytest.mark.long
+def test_plain_snakemake_selects_the_display_by_name(tmp_path):
+    project = Project(tmp_path, **ONE_QUICK_FIT)
+    project.program = ["snakemake", "--snakefile", ROOT / "Snakefile", "--logger", "blocklik"]
+    assert project.planned("prepare") == {"simulate_demo": 1, "read_observations": 1, "project_sites": 1}
+    output = project.run("prepare")
+    assert "prepare   3/3" in output and "The outputs are in" in output and "Select jobs" not in output
+
+
+def test_only_a_runs_routine_is_hidden(log, monkeypatch):
+    monkeypatch.setattr(FAILURES, "names_causes", True)
     assert log(msg="Unlocked working directory.")
     log(LogEvent.WORKFLOW_STARTED)
     assert not log(msg="Select jobs to execute...")

@@ -16,6 +16,7 @@ from project import Project
 from blocklik.checks import require_memory
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.causes import cause_of, cause_of_exit, forget_causes, logged_cause
+from blocklik.pipeline.failures import start_scripts_deaf_to_ctrl_c
 from blocklik.pipeline.row_counts import check_rows, record_rows
 
 
@@ -43,29 +44,67 @@ def test_a_killed_job_is_retried_and_then_named_even_with_no_home(tmp_path):
     assert output.count("Trying to restart") == 1
 
 
-def when_forked(statement):
-    return f"import runpy; runpy.run_path = lambda *_, **__: exec({statement!r}) if '-Pm' in sys.orig_argv else None"
-
-
-@pytest.mark.long
-def test_a_killed_fork_is_named_and_a_lost_server_costs_nothing(tmp_path):
-    project = project_whose_jobs(tmp_path, when_forked("os.kill(os.getpid(), 9)"))
-    assert "project_sites was killed by SIGKILL" in the_error(project.run("fit", fails=True))
-    project = project_whose_jobs(tmp_path, "'-Pm' in sys.orig_argv and os._exit(1)")
-    assert "bi-CL" in project.run("fit")
-
-
-@pytest.mark.parametrize("is_forked", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path, is_forked):
-    statement = "os.mkdir('started'); time.sleep(100); os.mkdir('outlived')"
-    project = project_whose_jobs(tmp_path, when_forked(statement) if is_forked else statement)
-    with project.start("fit", start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
-        while not (tmp_path / "started").exists():
+def interrupt_once_started(project, *arguments, flags=("started",)):
+    """Press Ctrl-C once the jobs have made these files, and return the output."""
+    with project.start(*arguments, start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
+        while not all((project.folder / flag).exists() for flag in flags):
             assert run.poll() is None, run.stdout.read()
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGINT)
-        assert "Run again to resume" in the_error(run.stdout.read())
-    assert run.returncode and not (tmp_path / "outlived").exists()
+        output = run.stdout.read()
+    assert run.returncode
+    return output
+
+
+WAIT = "os.mkdir('started'); time.sleep(100); os.mkdir('outlived')"
+# This waits inside `job()`, just after the script has made its log.
+WAIT_AT_WORK = (
+    f"sys.addaudithook(lambda event, what: event == 'os.putenv' and b'BLOCKLIK_THREADS' in what and exec({WAIT!r}))"
+)
+
+
+@pytest.mark.parametrize("statement", [WAIT, pytest.param(WAIT_AT_WORK, marks=pytest.mark.long)], ids=["early", "late"])
+def test_ctrl_c_ends_the_jobs_and_says_how_to_resume(tmp_path, statement):
+    output = interrupt_once_started(project_whose_jobs(tmp_path, statement), "fit")
+    assert "Run again to resume" in the_error(output)
+    assert "KeyboardInterrupt" not in output and not (tmp_path / "outlived").exists()
+
+
+USERS_RULE = """
+include: "{root}/Snakefile"
+
+rule mine:
+    output: "mine.txt"
+    shell: "trap 'touch heard; exit 1' INT; touch listening; for _ in $(seq 1000); do sleep 0.1; done"
+"""
+
+
+@pytest.mark.long
+def test_ctrl_c_reaches_a_users_shell_rule_but_not_a_script_that_is_starting(tmp_path):
+    project = project_whose_jobs(tmp_path, WAIT)
+    (tmp_path / "Snakefile").write_text(USERS_RULE.format(root=ROOT))
+    project.program = ["snakemake"]
+    output = interrupt_once_started(project, "mine", "prepare", flags=("started", "listening"))
+    assert (tmp_path / "heard").exists() and not (tmp_path / "outlived").exists()
+    assert "Run again to resume" in the_error(output) and "KeyboardInterrupt" not in output
+
+
+@pytest.mark.parametrize(
+    ("script", "is_deaf"),
+    [("tmp1_a.fit_design.py", True), ("tmp1_a.my_fit_design.py", False), ("tmp1_a.mine.py", False)],
+)
+def test_only_the_commands_of_our_scripts_start_deaf_to_ctrl_c(monkeypatch, script, is_deaf):
+    from snakemake.shell import shell
+
+    prefixes = []
+    monkeypatch.setattr(shell, "prefix", prefixes.append)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    start_scripts_deaf_to_ctrl_c(ROOT / "scripts")
+    command = f"{prefixes[0].format()} trap -p INT; : python '/my folder/.snakemake/scripts/{script}'"
+    traps = subprocess.check_output(
+        ["bash", "-c", command], env=os.environ, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+    )
+    assert (b"SIGINT" in traps) == is_deaf
 
 
 def test_what_a_job_writes_past_its_log_is_shown(tmp_path):

@@ -1,5 +1,9 @@
-"""Another workflow imports this one as a module."""
+"""Another workflow imports this one as a module, or includes it."""
 
+import json
+import signal
+
+import pandas as pd
 import pytest
 from conftest import ROOT
 from project import ONE_QUICK_FIT, SMALL_DEMO, Project
@@ -64,3 +68,51 @@ def test_a_modules_run_opens_with_load_and_is_not_repeated(tmp_path):
     one, two = (bl.load(tmp_path / "results" / name).estimates for name in ("one", "two"))
     assert one["range"][0] == two["range"][0]
     assert "Nothing to be done" in project.run()
+
+
+INCLUDING = 'include: "{root}/Snakefile"'
+IMPORTING = """
+configfile: "config.yaml"
+
+module ours:
+    snakefile: "{root}/Snakefile"
+    config: config
+
+use rule * from ours
+"""
+USERS_RULE = """
+rule mine:
+    input: "results/run/work/sites.nc"
+    output: "mine{n}.json"
+    benchmark: "mine{n}.tsv"
+    threads: 2
+    script: "mine.py"
+"""
+USERS_SCRIPT = """
+import json, os, signal
+import numpy as np
+
+seen = {
+    "threads": [snakemake.threads, os.environ["OMP_NUM_THREADS"], os.environ["OPENBLAS_NUM_THREADS"]],
+    "hears_ctrl_c": signal.getsignal(signal.SIGINT) is signal.default_int_handler,
+    "draw": np.random.random(),
+}
+with open(snakemake.output[0], "w") as file:
+    json.dump(seen, file)
+"""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("joining", [INCLUDING, IMPORTING], ids=["include", "module"])
+def test_a_users_rule_has_its_own_threads_benchmark_signals_and_random_state(tmp_path, joining):
+    project = Project(tmp_path, QUICK)
+    project.program = ["snakemake"]
+    (tmp_path / "Snakefile").write_text(joining.format(root=ROOT) + USERS_RULE)
+    (tmp_path / "mine.py").write_text(USERS_SCRIPT)
+    with project.start("mine1.json", "mine2.json", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
+        output = run.stdout.read()
+    assert run.returncode == 0 and "has no `" not in output, output
+    first, second = (json.loads((tmp_path / f"mine{n}.json").read_text()) for n in (1, 2))
+    assert first["threads"] == second["threads"] == [2, "2", "2"]
+    assert first["hears_ctrl_c"] and first["draw"] != second["draw"]
+    assert pd.read_csv(tmp_path / "mine1.tsv", sep="\t")["s"][0] > 0

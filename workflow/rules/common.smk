@@ -9,33 +9,35 @@ from blocklik.config.loading import config_text
 from blocklik.model.compatibility import Choices, check_call_choices
 from blocklik.paper.comparison import is_paper_study, paper_climatology
 from blocklik.io.download.locations import stamp
-from blocklik.pipeline.code import CodeDigests
+from blocklik.pipeline.code_digests import CodeDigests
 from blocklik.pipeline.costs import Costs
-from blocklik.pipeline.failures import watch_for_failures
-from blocklik.pipeline.guest import join_parent
+from blocklik.pipeline.failures import start_scripts_deaf_to_ctrl_c, stop, stopping_on_error, watch_for_failures
 from blocklik.pipeline.home import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.interpreter import plainly_named
 from blocklik.pipeline.ownership import ABANDONED, RUN_NUMBER, is_abandoned, number_this_run
 from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.planning import guide_planning
+from blocklik.pipeline.planning import guide_planning, join_parent
 from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.settings import checked_settings, keep_for_the_nodes, load_settings
-from blocklik.config.loading import config_text
-from blocklik.pipeline.stopping import stop, stopping_on_error
+from blocklik.pipeline.run_config import checked_config, keep_for_the_nodes, load_config
+from blocklik.pipeline.snakemake_internals import WorkflowInternals
 from blocklik.pipeline.study_plan import StudyPlan, described
 from blocklik.versions import installed_versions
 
-IS_MAIN = workflow.modifier.is_main_snakefile()  # and not a module of another workflow
-ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent.parent
+INTERNALS = WorkflowInternals(workflow)
+with stopping_on_error():
+    IS_MAIN = INTERNALS.is_main_snakefile()  # and not a module of another workflow
+    IS_MAIN_PROCESS = INTERNALS.is_main_process()  # and not one that runs a job, as on a cluster's node
+    ROOT = Path(INTERNALS.current_folder()).parent.parent
 if not (ROOT / "scripts").is_dir():
     stop("The module blocklik must be on this machine: give `snakefile` the path of a checkout or an installation.")
 if IS_MAIN:
     watch_for_failures()
+    start_scripts_deaf_to_ctrl_c(ROOT / "scripts")
     find_room_for_caches()
 sys.executable = plainly_named(sys.executable)
-number_this_run(workflow.is_main_process)
+number_this_run(IS_MAIN_PROCESS)
 
 
 envvars:
@@ -43,21 +45,21 @@ envvars:
 
 
 with stopping_on_error():
-    CONFIG = load_settings(workflow.config_settings, ROOT) if IS_MAIN else checked_settings(config)
+    CONFIG = load_config(INTERNALS.given_config(), ROOT) if IS_MAIN else checked_config(config)
     PATHS = Paths(CONFIG)
     HOOKS = Hooks(PATHS)
     if IS_MAIN:
-        config.clear()  # or the report would embed the overlays, with any password in a URL
-        guide_planning(workflow, PATHS, HOOKS)
+        config.clear()  # The report would otherwise embed the overlays, with any password in a URL.
+        guide_planning(INTERNALS, HOOKS)
     else:
-        join_parent(workflow, HOOKS)
+        join_parent(INTERNALS, HOOKS)
 
 # A job that was still queued when its run was killed must stop before Snakemake clears that job's outputs.
-if IS_MAIN and not workflow.is_main_process and is_abandoned(Path(PATHS.out)):
+if IS_MAIN and not IS_MAIN_PROCESS and is_abandoned(Path(PATHS.out)):
     stop(ABANDONED)
 
 COSTS = Costs(PATHS)
-code_of = CodeDigests(ROOT / "scripts", Path(".snakemake/imports.json")).of
+code_of = CodeDigests(ROOT / "scripts").of
 
 OUT, WORK, LOGS = PATHS.out, PATHS.work, PATHS.logs
 FILES, FRAME, SUMMARY = PATHS.files, PATHS.frame, PATHS.summary
@@ -77,7 +79,7 @@ BEFORE_BOOTSTRAP = 1  # the priority of what leads to the slowest figure, which 
 
 
 def grouped(name):
-    """Snakemake loses track of a cluster's groups after a checkpoint, which separate times have."""
+    """Return a rule's group on a cluster. Separate times get none: Snakemake loses groups after their checkpoint."""
     return None if PATHS.is_series else name
 
 

@@ -1,8 +1,8 @@
 # The report, the figures that only it needs, and what `snakemake --report` shows.
 
-from blocklik.pipeline.snakemake_page import escape_its_data
+from blocklik.pipeline.snakemake_internals import escape_report_data
 
-escape_its_data()
+escape_report_data()
 
 
 report: "../report/workflow.rst"

@@ -1,1 +1,1 @@
-"""What the workflow's rules need beside their declarations. Nothing here imports a numerical library."""
+"""What the workflow's rules need beside their declarations. Planning imports it, so it loads no slow library."""

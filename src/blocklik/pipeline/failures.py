@@ -1,141 +1,208 @@
-"""A failed or interrupted run ends with its cause, in place of Snakemake's account of a command that failed."""
+"""How a run ends when it fails or is interrupted: with its cause, in place of Snakemake's account of a command."""
 
 import atexit
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, NoReturn
 
+from blocklik.errors import BlocklikError
 from blocklik.pipeline.causes import (
     REFUSED,
     Cause,
     cause_of,
     cause_of_exit,
-    chain,
+    error_chain,
     forget_causes,
     full_disk,
     lack_of_room,
     logged_cause,
 )
 from blocklik.pipeline.ownership import SCRIPTS
+from blocklik.pipeline.snakemake_internals import FailedJob, Failure, Job, before_scheduling, logger, on_failure
 
 INTERRUPTED = "The run was interrupted. Run again to resume: finished work is kept."
-logger = logging.getLogger("snakemake.logging")
+_OUR_COMMANDS = "BLOCKLIK_SCRIPTS"  # holds a pattern, for Bash and Python alike, of the commands that run our scripts
+
+
+def stop(message: object) -> NoReturn:
+    """End the run with one line. An exception in the Snakefile would be wrapped in a traceback."""
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(1)
+
+
+@contextmanager
+def stopping_on_error() -> Iterator[None]:
+    """End the run with one line if the block raises a BlocklikError."""
+    try:
+        yield
+    except BlocklikError as error:
+        stop(error)
 
 
 class Failures:
-    def __init__(self) -> None:
-        self.lines: list[str] = []
-        self.logs: dict[str, str] = {}  # for each line, that of the first job to fail so
-        self.statuses: dict[str, int] = {}  # of the scripts that failed, by file name
-        self.has_jobs = self.interrupted = False
+    """The causes of what went wrong in a run, which are printed as it ends."""
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        """Whether Snakemake may show this. It logs an exception while handling it, so the exception is at hand."""
+    def __init__(self) -> None:
+        self.causes: list[str] = []
+        self.names_causes = False  # whether it is told of failed jobs; if not, Snakemake's account must be shown
+        self.has_jobs = False
+        self.interrupted = False
+        self._logs: dict[str, str] = {}  # for each cause, that of the first job to fail so
+        self._exit_statuses: dict[str, int] = {}  # of the scripts that failed, by file name
+
+    def should_show(self, record: logging.LogRecord) -> bool:
+        """Tell whether Snakemake may show a record, and note the cause of an error that is hidden."""
         if self.interrupted:
             return record.levelno < logging.WARNING
         if not hasattr(record, "exception"):
             return True
-        for error in chain(sys.exception()):
+        # Snakemake logs an exception while handling it, so the exception is at hand.
+        for error in error_chain(sys.exception()):
             if isinstance(error, subprocess.CalledProcessError) and SCRIPTS in str(error.cmd):
-                self.statuses[".".join(str(error.cmd).rstrip("'").split(".")[-2:])] = error.returncode
-                return False
+                self._exit_statuses[_script_run_by(str(error.cmd))] = error.returncode
+                return not self.names_causes
             is_refusal = isinstance(error, OSError) and error.errno in REFUSED
-            if (is_refusal or lack_of_room(error)) and (cause := cause_of(error, "Snakemake")):
-                self.lines.append(cause.text)
+            cause = cause_of(error, "Snakemake") if is_refusal or lack_of_room(error) else None
+            if cause:
+                self.causes.append(cause.text)
                 return False
         return True
 
-    def job_failed(self, job: Any) -> None:
-        """Of a job or a group. Only what more memory or time, or another node, may mend is tried again."""
-        members = list(job) if job.is_group() else [job]
-        causes = {cause: member for member in members if (cause := self._cause(member))}
-        if any(cause.is_final for cause in causes):
-            job.attempt = job.restart_times + 1
-        if job.attempt > job.restart_times:
+    def jobs_will_start(self, jobs: list[Job]) -> None:
+        """Note that there are now jobs to cancel, and clear the causes that an earlier run left in their logs."""
+        forget_causes(log for job in jobs for log in job.logs)
+        self.has_jobs = True
+
+    def should_retry(self, failure: Failure) -> bool:
+        """Tell whether a failed job or group is to be tried again. If it is not, note its causes.
+
+        Only what more memory or time, or another node, may mend is tried again.
+        """
+        jobs_by_cause = {}
+        for job in failure.jobs:
+            cause = self._cause_of_failure(job)
+            if cause:
+                jobs_by_cause[cause] = job
+        if not (failure.is_last_attempt or any(cause.is_final for cause in jobs_by_cause)):
+            return True
+        for cause, job in jobs_by_cause.items():
+            self._note(cause.text, job.log)
+        if not jobs_by_cause:
             unknown = (
-                f"{job.name} ended with no cause in its log. A scheduler may have killed it for its memory or run "
+                f"{failure.name} ended with no cause in its log. A scheduler may have killed it for its memory or run "
                 "time: see the lines above, and raise mem_mb or runtime with --set-resources."
             )
-            for line, member in [(cause.text, member) for cause, member in causes.items()] or [(unknown, members[0])]:
-                self.lines.append(line)
-                if member.log and os.path.exists(log := member.log[0]) and log not in line:
-                    self.logs.setdefault(line, log)
+            self._note(unknown, failure.jobs[0].log)
+        return False
 
-    def _cause(self, job: Any) -> Cause | None:
+    def _note(self, cause: str, log: str | None) -> None:
+        """Keep a cause for the end of the run, with the job's log unless the cause names it."""
+        self.causes.append(cause)
+        if log and os.path.exists(log) and log not in cause:
+            self._logs.setdefault(cause, log)
+
+    def _cause_of_failure(self, job: FailedJob) -> Cause | None:
+        """Return why a job failed, by its log or else by its exit status."""
         if not job.log:
             return None
-        if cause := logged_cause(job.log[0]):
-            return cause
-        if cause := cause_of_exit(self.statuses.get(Path(str(job.rule.script)).name, 1), job.name):
-            with suppress(OSError), open(job.log[0], "a", encoding="utf-8") as log:  # for the submit host to read
+        logged = logged_cause(job.log)
+        if logged:
+            return logged
+        cause = cause_of_exit(self._exit_statuses.get(Path(job.script).name, 1), job.rule)
+        if cause:
+            with suppress(OSError), open(job.log, "a", encoding="utf-8") as log:  # The submit host reads it there.
                 log.write(cause.log_entry())
         return cause
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:
+        """Answer Ctrl-C: cancel the jobs, or exit at once if there are none or it was pressed before."""
         if not self.has_jobs or self.interrupted:
-            start = "\r\x1b[J" if os.isatty(2) else "\n"  # a display may stand below the cursor
+            start = "\r\x1b[J" if os.isatty(2) else "\n"  # A display may stand below the cursor.
             os.write(2, f"{start}Error: {INTERRUPTED}\n".encode())
             os._exit(130)
         self.interrupted = True
         logging.getLogger("asyncio").disabled = True
-        threading.Thread(target=_end_scripts, daemon=True).start()
-        raise KeyboardInterrupt  # on which Snakemake cancels what it has submitted
+        threading.Thread(target=_keep_ending_our_scripts, daemon=True).start()
+        raise KeyboardInterrupt  # Snakemake then cancels what it has submitted.
 
     def report(self) -> None:
-        lines = [full] if (full := full_disk().text) in self.lines else self.lines  # it explains the rest
-        for line in [INTERRUPTED] if self.interrupted else dict.fromkeys(lines):
-            print(f"Error: {line}" + (f" (log: {self.logs[line]})" if line in self.logs else ""), file=sys.stderr)
+        """Print each distinct cause. An interruption or a full disk explains the rest, and is printed alone."""
+        if self.interrupted:
+            causes = [INTERRUPTED]
+        elif full_disk().text in self.causes:
+            causes = [full_disk().text]
+        else:
+            causes = list(dict.fromkeys(self.causes))
+        for cause in causes:
+            log = f" (log: {self._logs[cause]})" if cause in self._logs else ""
+            print(f"Error: {cause}{log}", file=sys.stderr)
+
+
+FAILURES = Failures()
 
 
 @cache
-def watch_for_failures() -> Failures:
-    """From now until this process ends."""
-    failures = Failures()
-    atexit.register(failures.report)
+def watch_for_failures() -> None:
+    """Have failures and Ctrl-C reported by their causes, from now until this process ends."""
+    atexit.register(FAILURES.report)
     if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, failures.interrupt)
-    logger.addFilter(failures.filter)
-    logging.raiseExceptions = False  # or a full disk gives a traceback for each line of Snakemake's own log
-    show = sys.excepthook
-    sys.excepthook = lambda *raised: None if failures.interrupted else show(*raised)
+        signal.signal(signal.SIGINT, FAILURES.interrupt)
+    logger.addFilter(FAILURES.should_show)
+    logging.raiseExceptions = False  # A full disk would give a traceback for each line of Snakemake's own log.
+    show_traceback = sys.excepthook
 
-    from snakemake.scheduling.job_scheduler import JobScheduler
+    def show_unless_interrupted(*raised: Any) -> None:
+        if not FAILURES.interrupted:
+            show_traceback(*raised)
+
+    sys.excepthook = show_unless_interrupted
+    FAILURES.names_causes = on_failure(FAILURES.should_retry)
+    if not before_scheduling(FAILURES.jobs_will_start):
+        FAILURES.has_jobs = True  # Ctrl-C must then always let Snakemake cancel what it may have submitted.
+
+
+def start_scripts_deaf_to_ctrl_c(scripts: Path) -> None:
+    """Have the scripts in a folder ignore Ctrl-C as they start, when Python would answer it with a traceback.
+
+    `Failures.interrupt` ends them instead. Every other command, such as a user's own rule, hears Ctrl-C as usual.
+    """
     from snakemake.shell import shell
 
-    # Scripts leave Ctrl-C to this process. Python would answer it late inside compiled code, and with a traceback.
-    shell.prefix("set -euo pipefail; trap '' INT; ")
-    schedule, handle = JobScheduler.schedule, JobScheduler._handle_error  # nothing public decides on a retry
-
-    def schedule_jobs(scheduler: Any) -> bool:
-        if scheduler.workflow.is_main_process and not scheduler.dryrun:
-            forget_causes(log for job in scheduler.workflow.dag.needrun_jobs() for log in job.log)
-        failures.has_jobs = True
-        return schedule(scheduler)
-
-    def handle_error(scheduler: Any, job: Any, *arguments: Any, **options: Any) -> None:
-        failures.job_failed(job)
-        handle(scheduler, job, *arguments, **options)
-
-    JobScheduler.schedule = schedule_jobs  # type: ignore[method-assign, assignment]
-    JobScheduler._handle_error = handle_error  # type: ignore[method-assign, assignment]
-    return failures
+    names = "|".join(sorted(script.stem for script in scripts.glob("[!_]*.py")))
+    os.environ[_OUR_COMMANDS] = rf"{re.escape(SCRIPTS)}[^/]*\.({names})\.py"
+    # Snakemake formats the prefix, and so halves its braces. `set -euo pipefail` is its own default.
+    is_ours = "[[ $BASH_EXECUTION_STRING =~ ${{" + _OUR_COMMANDS + ":-^$}} ]]"
+    shell.prefix(f"{is_ours} && trap '' INT; set -euo pipefail; ")
 
 
-def _end_scripts() -> None:
-    """Again and again, since one may be about to start. Other children, such as scancel, must finish."""
+def _script_run_by(command: str) -> str:
+    """Return the file name of the script whose copy a command runs: fit.py for `python tmp1a2b.fit.py`."""
+    stem, suffix = command.rstrip("'").split(".")[-2:]
+    return f"{stem}.{suffix}"
+
+
+def _keep_ending_our_scripts() -> None:
+    """Terminate blocklik's scripts again and again, since one may be about to start.
+
+    Other children, such as scancel or a user's own rule, are left to finish.
+    """
     import psutil
 
-    while not threading.Event().wait(0.05):
+    while _OUR_COMMANDS in os.environ:
+        time.sleep(0.05)
         for child in psutil.Process().children():
             with suppress(psutil.Error):
-                if SCRIPTS in " ".join(child.cmdline()):
+                if re.search(os.environ[_OUR_COMMANDS], " ".join(child.cmdline())):
                     for process in [*child.children(recursive=True), child]:
                         process.terminate()

@@ -1,4 +1,4 @@
-"""Caches for a user whose home folder cannot be written, as on many compute nodes and in containers."""
+"""Coping with the machine at hand: a home folder that cannot be written, or a Python with spaces in its path."""
 
 import os
 import tempfile
@@ -6,19 +6,25 @@ from pathlib import Path
 
 
 def find_room_for_caches() -> None:
-    """If need be, point this process and its jobs to the working folder, which every node can see."""
+    """Move the caches of this process and its jobs to the working folder, if the home folder cannot be written.
+
+    That is so on many compute nodes and in containers. Every node can see the working folder.
+    """
     spare = Path(".snakemake/cache").absolute()
-    if not _is_writable(_users("XDG_CACHE_HOME", "~/.cache") / "snakemake"):
+    if not _is_writable(_user_folder("XDG_CACHE_HOME", "~/.cache") / "snakemake"):
         os.environ["XDG_CACHE_HOME"] = str(spare)
-    if "MPLCONFIGDIR" not in os.environ and not _is_writable(_users("XDG_CONFIG_HOME", "~/.config") / "matplotlib"):
+    matplotlib_folder = _user_folder("XDG_CONFIG_HOME", "~/.config") / "matplotlib"
+    if "MPLCONFIGDIR" not in os.environ and not _is_writable(matplotlib_folder):
         os.environ["MPLCONFIGDIR"] = str(spare / "matplotlib")
 
 
-def _users(variable: str, default: str) -> Path:
+def _user_folder(variable: str, default: str) -> Path:
+    """Return the folder that an environment variable names, or else its default in the home folder."""
     return Path(os.environ.get(variable) or os.path.expanduser(default))
 
 
 def _is_writable(folder: Path) -> bool:
+    """Tell whether a file can be written in a folder, which is made if need be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:

@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 def plainly_named(executable: str) -> str:
-    """That program, or a wrapper of it whose name needs no quotes."""
+    """Return a path that runs this program and needs no quotes in a shell: its own, or that of a wrapper.
+
+    Snakemake puts Python's path into shell commands unquoted, so an environment in a folder with spaces would fail.
+    """
     if shlex.quote(executable) == executable:
         return executable
     wrapper = Path(".snakemake", f"python-{hashlib.sha256(executable.encode()).hexdigest()[:12]}")

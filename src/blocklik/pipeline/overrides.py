@@ -11,7 +11,10 @@ from blocklik.errors import BlocklikError
 
 
 def undotted(entry: str) -> str:
-    """`a.b=1` becomes `a={"b": "1"}`. The config's model gives the text its type."""
+    """Rewrite a --config entry with a dotted key as Snakemake takes it: `a.b=1` becomes `a={"b": "1"}`.
+
+    The config's model gives the text its type.
+    """
     key, equals, text = entry.partition("=")
     if not equals:
         raise BlocklikError(f"--config takes key=value, not {entry!r}. If that is a target, put it before --config.")

@@ -63,10 +63,10 @@ def is_abandoned(out: Path) -> bool:
     """Tell whether the run that started this process has ended, or has lost the folder to a later run."""
     if not os.environ.get(RUN_NUMBER):
         return False
-    own = int(os.environ[RUN_NUMBER])
+    this_run = int(os.environ[RUN_NUMBER])
     owner, jobs_see_the_lock = _read_owner(out)
-    if owner != own:
-        return owner > own  # an earlier owner means that this run took no lock, as with --no-hooks
+    if owner != this_run:
+        return owner > this_run  # An earlier owner means that this run took no lock, as with --no-hooks.
     return jobs_see_the_lock and _is_unlocked(out)
 
 
@@ -75,7 +75,7 @@ def end_with_the_run(out: Path) -> None:
 
     def check() -> None:
         if is_abandoned(out):
-            with suppress(OSError):  # the run's terminal may be gone too
+            with suppress(OSError):  # The run's terminal may be gone too.
                 os.write(2, f"Error: {ABANDONED}\n".encode())
             os._exit(1)
 
@@ -98,6 +98,7 @@ def _read_owner(out: Path) -> tuple[int, bool]:
 
 
 def _is_unlocked(out: Path) -> bool:
+    """Tell whether no process holds the lock of a results folder."""
     try:
         with (out / ".lock").open() as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -2,32 +2,35 @@
 
 import re
 import subprocess
-from typing import Any
 
 from blocklik.errors import BlocklikError
-from blocklik.pipeline.settings import logger
+from blocklik.pipeline.display import announce
+from blocklik.pipeline.snakemake_internals import WorkflowInternals
 
 
-def suit_slurm(workflow: Any) -> None:
-    settings = workflow.executor_settings
-    if lacks_accounting(_ask("scontrol", "show", "config"), settings.init_seconds_before_status_checks):
-        logger.info("Slurm keeps no accounting here, so jobs are followed with squeue.")
-        settings.status_command = "squeue"
-    defaults = workflow.resource_settings._parsed_default_resources
-    partition = defaults.get("slurm_partition").value if "slurm_partition" in defaults else None
-    cpus = largest_node(_ask("sinfo", "--noheader", "--exact", "--format=%P %c"), partition)
-    if cpus and cpus < (workflow.resource_settings.cores or cpus + 1):
-        logger.info(f"The largest node has {cpus} CPUs, so no job or group asks for more.")
-        workflow.resource_settings.cores = cpus
-        workflow.register_resource("_cores", cpus)
+def suit_slurm(workflow: WorkflowInternals) -> None:
+    """Ask Slurm about itself, and from that set how jobs are followed and how many cores they may ask for."""
+    configuration = _output_of("scontrol", "show", "config")
+    needs_squeue = lacks_accounting(configuration, workflow.seconds_before_first_slurm_check())
+    if needs_squeue and workflow.follow_jobs_with_squeue():
+        announce("Slurm keeps no accounting here, so jobs are followed with squeue.")
+    nodes = _output_of("sinfo", "--noheader", "--exact", "--format=%P %c")
+    cpus = largest_node(nodes, workflow.slurm_partition())
+    if cpus and workflow.limit_cores(cpus):
+        announce(f"The largest node has {cpus} CPUs, so no job or group asks for more.")
 
 
 def lacks_accounting(configuration: str, first_check: int) -> bool:
-    """By what `scontrol show config` printed. `first_check` is the seconds before a job's state is asked for."""
+    """Tell whether Slurm keeps no accounting, by what `scontrol show config` printed.
+
+    If it also forgets jobs too soon to follow them, raise an error. `first_check` is the seconds before a job's state
+    is asked for.
+    """
     values = dict(re.findall(r"^(\w+) *= (\S+)", configuration, re.MULTILINE))
     if values.get("AccountingStorageType") not in ("accounting_storage/none", "(null)"):
         return False
-    if (age := int(values.get("MinJobAge", 300))) < 3 * first_check:  # the executor then goes back to sacct
+    age = int(values.get("MinJobAge", 300))
+    if age < 3 * first_check:  # The executor then goes back to sacct.
         raise BlocklikError(
             f"Slurm keeps no accounting here and its MinJobAge is {age} s, so jobs cannot be followed. Set "
             "slurm-init-seconds-before-status-checks to a third of that or less, or use the generic profile."
@@ -36,14 +39,23 @@ def lacks_accounting(configuration: str, first_check: int) -> bool:
 
 
 def largest_node(nodes: str, partition: str | None) -> int | None:
-    """Its CPUs, from lines of a partition and a CPU count. A star marks the default partition."""
-    rows = re.findall(r"^(\S+?)(\*?) (\d+)", nodes, re.MULTILINE)
-    named = [int(cpus) for name, star, cpus in rows if (name in str(partition).split(",") if partition else star)]
-    return max(named or [int(cpus) for _, _, cpus in rows], default=None)
+    """Return the CPUs of the largest node in a partition, or in the whole cluster if that partition is not listed.
+
+    Each line of `nodes` has a partition and a CPU count. A star marks the default partition.
+    """
+    everywhere = []
+    in_partition = []
+    for name, star, cpus in re.findall(r"^(\S+?)(\*?) (\d+)", nodes, re.MULTILINE):
+        everywhere.append(int(cpus))
+        is_chosen = name in str(partition).split(",") if partition else bool(star)
+        if is_chosen:
+            in_partition.append(int(cpus))
+    return max(in_partition or everywhere, default=None)
 
 
-def _ask(*command: str) -> str:
+def _output_of(*command: str) -> str:
+    """Run one of Slurm's commands, and return what it prints, or nothing if it cannot be run."""
     try:
         return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
-    except (OSError, subprocess.TimeoutExpired):  # the executor reports a Slurm that is absent or down
+    except (OSError, subprocess.TimeoutExpired):  # The executor reports a Slurm that is absent or down.
         return ""

@@ -8,6 +8,7 @@ _TABLES = "tabulate_estimates tabulate_series compare_with_paper"
 _FIGURES = "sample_variogram plot_variogram plot_map plot_series"
 _DIAGNOSE = "try_wider_models list_findings plot_diagnostics"
 _PREDICT = "predict_sites plot_predicted_sites predict_grid plot_predicted_grid"
+# Each stage has the names of its rules, parted by spaces.
 STAGES = {
     "all": f"{_TABLES} {_FIGURES} list_findings plot_diagnostics {_PREDICT}",
     "download": "download_table_source download_grid_source download_grid_climatology download_prediction_sites_source",
@@ -30,11 +31,12 @@ FEEDING_THE_ANALYSIS = {"prepare", "fit", "bootstrap", "loo", "godambe"}
 
 
 def rules_behind(names: Iterable[str]) -> set[str]:
+    """Return the rules that do the work of these stages. A name that is no stage has none."""
     return {rule for name in names for rule in STAGES.get(name, "").split()}
 
 
 def unknown_target(target: str, known: Iterable[str]) -> str:
-    """What to say of it. `known` are the rules and files that can be asked for."""
+    """Return the message for a target that does not exist. `known` are the rules and files that can be asked for."""
     close = difflib.get_close_matches(os.path.relpath(target), list(known), 1, cutoff=0.7)
     hint = f"Did you mean {close[0]!r}? " if close else ""
     return f"There is no target {target!r}. {hint}Give one of {', '.join(STAGES)}, or a file that this config makes."

@@ -1,6 +1,5 @@
-"""A run's config: where it comes from, and how it is shown."""
+"""A run's config: the files and command-line entries that it comes from, and the copy that a cluster's nodes read."""
 
-import logging
 import os
 import warnings
 from collections.abc import Mapping
@@ -15,21 +14,29 @@ from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import Config
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.ownership import RUN_NUMBER
+from blocklik.pipeline.snakemake_internals import GivenConfig, logger
 
-logger = logging.getLogger("snakemake.logging")
 
-
-def load_settings(given: Any, root: Path) -> Config:
+def load_config(given: GivenConfig, root: Path) -> Config:
     """Read ./config.yaml, or else the one in `root`, under what --configfile and --config have `given` Snakemake.
 
     On a cluster's node, the config is the copy that the run has kept.
     """
     if _kept_config().exists():
-        return checked_settings(read_config(_kept_config()))
+        return checked_config(read_config(_kept_config()))
     base = Path("config.yaml") if Path("config.yaml").exists() else root / "config.yaml"
     # Snakemake has read the overlays too, but lets a repeated key pass and takes the name 2012_03 for a number.
-    files = [*([] if given.replace_workflow_config else [base]), *given.configfiles]
-    return checked_settings(*map(read_config, files), given.config or {})
+    files = given.files if given.replaces_the_base else [base, *given.files]
+    return checked_config(*map(read_config, files), given.entries)
+
+
+def checked_config(*layers: Mapping[str, Any]) -> Config:
+    """Lay each layer over those before it, changing none, and validate the result. Its warnings go to the run's log."""
+    with warnings.catch_warnings(record=True) as caught:
+        config = validate(reduce(merged, deepcopy(layers)))
+    for warning in caught:
+        logger.warning(str(warning.message))
+    return config
 
 
 def keep_for_the_nodes(config: Config) -> None:
@@ -44,13 +51,5 @@ def keep_for_the_nodes(config: Config) -> None:
 
 
 def _kept_config() -> Path:
+    """Return the path of the copy of this run's config that a cluster's nodes read."""
     return Path(".snakemake/run_configs", f"{os.environ.get(RUN_NUMBER)}.yaml")
-
-
-def checked_settings(*layers: Mapping[str, Any]) -> Config:
-    """Each layer lies over those before it, and none is changed."""
-    with warnings.catch_warnings(record=True) as caught:
-        config = validate(reduce(merged, deepcopy(layers)))
-    for warning in caught:
-        logger.warning(str(warning.message))
-    return config
