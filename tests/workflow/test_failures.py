@@ -123,7 +123,7 @@ from types import SimpleNamespace
 import numpy as np
 from _job import job
 from blocklik.io.files import write_arrays
-with job(SimpleNamespace(log=["results/run/job.log"], rule="write", input=[], output=[])):
+with job(SimpleNamespace(log=["results/run/job.log"], rule="write", threads=1, input=[], output=[])):
     write_arrays("results/run/z.nc", z=(("site",), np.ones(10_000)))
 """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])}
