@@ -25,7 +25,7 @@ from blocklik.model.families import FAMILIES
 from blocklik.model.model import ALWAYS, PARAMETERS
 from blocklik.paper import published
 from blocklik.paper.study_tables import with_published
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 from blocklik.studies.efficiency import with_standard_errors
 from blocklik.studies.sites import jittered_grid

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 import blocklik as bl
 from benchmarks.field import DATA
 from blocklik.model.families import FAMILIES
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 
 SCORES = ["RMSE", "MAE", "CRPS", "95% coverage"]

@@ -15,7 +15,7 @@ from benchmarks.field import DATA, DESIGNS, REAL, REGION
 from benchmarks.harness import OUT, THREADS, alone, workflow
 from benchmarks.held_out import SCORES
 from blocklik.designs.builders import build_design
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 
 ATLANTIC = DATA / "cobe2.north-atlantic.1970-1999.nc"
@@ -34,7 +34,7 @@ def months(last: str) -> dict[str, Any]:
 
 def bare_fits() -> dict[str, Any]:
     """On designs that are built already, of fields that are in memory."""
-    from blocklik.io.grid.record import read_times
+    from blocklik.io.grid.time_series import read_times
 
     bl.set_threads(THREADS)
     fields = [each.observations for each in read_times(ATLANTIC, climatology=[1970, 1999]) if each.observations]

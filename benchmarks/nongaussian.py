@@ -14,7 +14,7 @@ from blocklik.designs.builders import build_design
 from blocklik.inference.distributions import DISTRIBUTIONS
 from blocklik.inference.nongaussian.godambe import simulated_godambe
 from blocklik.model.directions import turn_between
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 from blocklik.studies.sites import sites_of_size
 

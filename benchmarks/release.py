@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import field, ours
 from benchmarks.harness import ROOT, THREADS, alone, environment_for, run, workflow
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 
 RELEASES = {"0.1.0": "1ef3ccc", "0.2.0": "a66222c"}

@@ -15,7 +15,7 @@ from benchmarks.nongaussian import other_distributions
 from benchmarks.release import compiling, release, small_run, ten_million, whole_run
 from benchmarks.table_reading import table_reading
 from benchmarks.wider import space_time, wider
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 from blocklik.report.style import MARKERS, line_style, new_figure, plain_log_axis, save
 

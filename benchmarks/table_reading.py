@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 from blocklik.report.markup import Table
 
 ROWS = 1_000_000

@@ -11,7 +11,7 @@ import blocklik as bl
 from benchmarks.field import DATA, REAL, REGION
 from benchmarks.held_out import SCORES
 from blocklik.io.grid.reader import read_grid
-from blocklik.report.estimates import number
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 from blocklik.studies.sites import sites_of_size
 

@@ -16,8 +16,8 @@ from blocklik.analysis.preparing import prepare_sites
 from blocklik.analysis.settings import DesignSettings, FitOptions
 from blocklik.analysis.sites import Sites
 from blocklik.config.schema import Config
-from blocklik.io.table.columns import read_table
-from blocklik.report.estimates import number
+from blocklik.io.table.reader import read_table
+from blocklik.report.labels import number
 from blocklik.report.markup import Table
 
 # Our options, with a constant mean, and GPBoost's name for that model. Its anisotropy keeps to the axes.

@@ -10,7 +10,7 @@ from counted_reads import counting_reads
 from blocklik import BlocklikError, BlocklikWarning, analyse, checks
 from blocklik.errors import TooLargeError
 from blocklik.io.grid.reader import cell_coordinates, read_grid
-from blocklik.io.grid.record import read_joint, read_times
+from blocklik.io.grid.time_series import read_joint, read_times
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 PARIS = 2.33722917  # degrees east of Greenwich

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.grid.reader import read_grid
-from blocklik.io.grid.record import read_times
+from blocklik.io.grid.time_series import read_times
 
 eccodes = pytest.importorskip("eccodes")
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")

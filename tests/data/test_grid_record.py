@@ -10,9 +10,9 @@ import xarray as xr
 from counted_reads import counting_reads
 
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.config.grid import Grid
+from blocklik.config.data_sections import Grid
 from blocklik.io.grid.reader import read_grid
-from blocklik.io.grid.record import has_several_times, read_times
+from blocklik.io.grid.time_series import has_several_times, read_times
 from blocklik.io.times import time_number
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.config.grid import Grid
+from blocklik.config.data_sections import Grid
 from blocklik.io.grid import field
 from blocklik.io.grid.reader import read_grid
 

@@ -7,7 +7,7 @@ import xarray as xr
 from blocklik import BlocklikWarning
 from blocklik.io.fill_values import suspected_fill_values
 from blocklik.io.grid.reader import read_grid
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 ROWS = "1,2,3\n4,80,7\n9,-80,1\n"
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from blocklik import BlocklikError
 from blocklik.config.loading import read_config, validate
 from blocklik.io.grid.reader import read_grid
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::blocklik.BlocklikWarning")
 numbers = st.one_of(st.floats(-1e7, 1e7), st.integers(-9999, 9999), st.integers(-99999, 99999).map(lambda k: k / 1000))

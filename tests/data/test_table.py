@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 PLAIN = "x,y,zinc\n1.5,2,1022.25\n-3,4.25,0.5\n"

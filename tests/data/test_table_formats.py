@@ -15,11 +15,11 @@ import pandas as pd
 import pytest
 
 from blocklik import BlocklikError, BlocklikWarning, checks
-from blocklik.config.table import Table
+from blocklik.config.data_sections import Table
 from blocklik.errors import TooLargeError
 from blocklik.io.download.locations import stamp
 from blocklik.io.table import unpacking
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 COLUMNS = {"coordinates": ("x", "y"), "geographic": False, "value": "z"}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 

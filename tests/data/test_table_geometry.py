@@ -7,7 +7,7 @@ import xarray as xr
 
 import blocklik as bl
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 geopandas = pytest.importorskip("geopandas")
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from blocklik import BlocklikError, BlocklikWarning
 from blocklik.io.fill_values import doubtful_codes, suspected_fill_values
 from blocklik.io.table import delimited
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::blocklik.BlocklikWarning")
 SITES = [[10.5, 20, 3.25], [11, 22, 4.5]]

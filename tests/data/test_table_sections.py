@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from blocklik import BlocklikError
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 
 
 def two_sheets():

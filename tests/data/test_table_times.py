@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from blocklik import BlocklikError, BlocklikWarning
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 from blocklik.io.times import time_label, time_number
 
 pytestmark = pytest.mark.filterwarnings("error")

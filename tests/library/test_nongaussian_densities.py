@@ -14,7 +14,7 @@ from scipy.stats import skew as skewness
 
 import blocklik as bl
 from blocklik.inference.distributions import DISTRIBUTIONS
-from blocklik.inference.nongaussian.objective import Coordinates
+from blocklik.inference.nongaussian.objective import FullParameterSpace
 from blocklik.inference.nongaussian.orthants import both_below
 from blocklik.inference.nongaussian.sums import DENSITIES, terms_of
 
@@ -163,12 +163,15 @@ def test_gradients_are_those_of_the_objective(kind, shape):
     model, xy = kind(nugget=0.2, variance=1.5, range=0.4, **shape), XY[:40]
     time = np.arange(40.0) % 3 if model.time_range else None
     design, (z,) = bl.biconditional(xy, 0.25, configurations=1, time=time), bl.simulate(xy, model, time=time)
-    at = Coordinates(model, design.points, np.column_stack([np.ones(40), xy[:, 0]]), 1.7)
+    at = FullParameterSpace(model, design.points, np.column_stack([np.ones(40), xy[:, 0]]), 1.7)
     point, terms = at.point(model.parameters, np.array([0.3, -0.2])), terms_of(design, model.distribution)
     assert at.values(point) == pytest.approx(model.parameters)
     steps = 1e-4 * np.eye(len(point))[at.is_free]
-    slopes = [(at.local(terms, z, point + s).value - at.local(terms, z, point - s).value) / 2e-4 for s in steps]
-    np.testing.assert_allclose(at.local(terms, z, point).gradient[at.is_free], slopes, rtol=1e-4, atol=1e-4)
+    slopes = [
+        (at.log_likelihood(terms, z, point + s).value - at.log_likelihood(terms, z, point - s).value) / 2e-4
+        for s in steps
+    ]
+    np.testing.assert_allclose(at.log_likelihood(terms, z, point).gradient[at.is_free], slopes, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", DESIGNS)

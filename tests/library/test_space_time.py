@@ -11,7 +11,7 @@ import samples
 import xarray as xr
 
 import blocklik as bl
-from blocklik.spatial.mixing import nearest_others
+from blocklik.spatial.neighbours import nearest_others
 from blocklik.spatial.points import as_points
 
 pytestmark = pytest.mark.filterwarnings(

@@ -13,7 +13,7 @@ from blocklik.inference.estimation.objective import Objective
 from blocklik.inference.estimation.optimiser import propose
 from blocklik.model.parameter_space import ParameterSpace
 from blocklik.spatial.maxmin import maxmin_order
-from blocklik.spatial.mixing import nearest_others
+from blocklik.spatial.neighbours import nearest_others
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(leaves out|two standard errors)")
 KINDS = ["pcl", "bicl", "bcl", "ml", "vecchia"]  # designs by nearest neighbours have the same evaluators
@@ -117,7 +117,7 @@ def test_the_optimiser_passes_through_isotropy_in_few_steps(monkeypatch):
     table = bl.fit_many(bl.vecchia(xy, 10), fields := bl.simulate(xy, MODEL, 20), "matern32", anisotropy=True)
     assert table["converged"].all() and (table["at_bound"] == "").all() and table["ratio"].between(0.7, 1).all()
     assert len(set(table["angle"] // 45)) == 4
-    monkeypatch.setattr("blocklik.inference.estimation.starting_values.Search.other_starts", lambda *_: [])
+    monkeypatch.setattr("blocklik.inference.estimation.starting_values.SearchRegion.other_starts", lambda *_: [])
     assert bl.fit(bl.vecchia(xy, 10), fields[0], "matern", anisotropy=True).evaluations <= 12
     with pytest.warns(bl.BlocklikWarning, match="ratio is within two standard errors of its bound, 1"):
         assert bl.godambe(bl.full(XY), replace(MODEL, ratio=1, angle=0)).se["angle"] == pytest.approx(180 / 12**0.5)

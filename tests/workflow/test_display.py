@@ -16,7 +16,7 @@ from blocklik.cli.main import main, snakemake_arguments
 from blocklik.pipeline.display import Display, Ending, announce
 from blocklik.pipeline.failures import FAILURES
 from blocklik.pipeline.hooks import first_table
-from blocklik.pipeline.stages import STAGES
+from blocklik.pipeline.targets import STAGES
 
 
 @pytest.fixture

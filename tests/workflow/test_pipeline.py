@@ -19,13 +19,12 @@ from blocklik.config.loading import config_text, validate
 from blocklik.errors import BlocklikError
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.costs import Costs
-from blocklik.pipeline.home import find_room_for_caches
+from blocklik.pipeline.environment import find_room_for_caches, plainly_named
 from blocklik.pipeline.hooks import Hooks
-from blocklik.pipeline.interpreter import plainly_named
-from blocklik.pipeline.overrides import undotted
 from blocklik.pipeline.params import scale_params
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import BASE_MB, MAX_THREADS, memory_for, runtime_for, threads_for
+from blocklik.pipeline.run_config import undotted
 from blocklik.pipeline.slurm import lacks_accounting, largest_node
 from blocklik.pipeline.study_plan import StudyPlan
 

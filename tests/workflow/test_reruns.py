@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT
 from project import METHODS, Project
 
-from blocklik.pipeline.stages import STAGES, rules_behind
+from blocklik.pipeline.targets import STAGES, rules_behind
 
 DRAWING = {"plot_map": 1, "plot_variogram": 1}
 TABLE = {"collect_bootstrap": 1, "tabulate_estimates": 1}

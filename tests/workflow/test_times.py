@@ -10,7 +10,7 @@ import blocklik as bl
 from blocklik.analysis import slots
 from blocklik.analysis.store import FolderStore
 from blocklik.config.loading import validate
-from blocklik.io.grid.record import read_times
+from blocklik.io.grid.time_series import read_times
 
 MODEL = bl.Model("matern32", 0.1, 1, 600)
 AXES = {"time": pd.date_range("2000-01", periods=8, freq="MS"), "lat": np.arange(40.0, 49), "lon": np.arange(10.0)}

@@ -12,9 +12,9 @@ from blocklik.io.download.locations import stamp
 from blocklik.pipeline.code_digests import CodeDigests
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.failures import start_scripts_deaf_to_ctrl_c, stop, stopping_on_error, watch_for_failures
-from blocklik.pipeline.home import find_room_for_caches
+from blocklik.pipeline.environment import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
-from blocklik.pipeline.interpreter import plainly_named
+from blocklik.pipeline.environment import plainly_named
 from blocklik.pipeline.ownership import ABANDONED, RUN_NUMBER, is_abandoned, number_this_run
 from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths

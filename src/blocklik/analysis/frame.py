@@ -8,7 +8,7 @@ from blocklik.analysis.settings import FrameSettings
 from blocklik.errors import BlocklikError, warn
 from blocklik.inference.distributions import DISTRIBUTIONS, Distribution
 from blocklik.io.observations import Observations
-from blocklik.model.terms import MEAN_TERMS, Columns, class_levels, coded, polynomials
+from blocklik.model.regressors import MEAN_TERMS, Columns, class_levels, coded, polynomials
 from blocklik.spatial.projection import chordal, default_meridian, longitude_span, project_sinusoidal, report_distortion
 from blocklik.wording import counted
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from blocklik.analysis.prediction_grid import NodeGrid, check_new_sites, steps_of
+from blocklik.analysis.prediction_grid import NodeGrid, check_new_sites, prediction_times
 from blocklik.analysis.records import Summary
 from blocklik.errors import BlocklikError
 from blocklik.io.observations import Observations
@@ -69,8 +69,8 @@ class Places:
 
 def read_new_sites(source: Any, summary: Summary, reading: dict[str, Any]) -> Observations:
     """Read a table of new sites as the data were read. `reading` holds arguments of `read_table`."""
-    from blocklik.io.table.columns import read_table
     from blocklik.io.table.geometry import check_crs_of_new_sites
+    from blocklik.io.table.reader import read_table
 
     crs = summary.crs
     calendar = summary.calendar
@@ -99,7 +99,7 @@ def table_places(new: Observations) -> Places:
     return Places(np.ones(len(new.values), bool), new.coordinates, new.covariates, time=new.time)
 
 
-def at_times(
+def grid_places_at_times(
     observations: Observations, times: list[Any] | None, cells: str, places_of: Callable[[Observations, int], Places]
 ) -> Places:
     """Choose a grid's places at each of `times`, which are by default a gridded field's own, and stack them.
@@ -109,7 +109,7 @@ def at_times(
     if observations.time is None and times is None:
         places = places_of(observations, 0)
     else:
-        steps = steps_of(observations, times)
+        steps = prediction_times(observations, times)
         at_any_time = over_time(observations, observations.values)[0]
         layers = [places_of(_field_at(step, observations, at_any_time, cells), k) for k, step in enumerate(steps)]
         places = _stack_times(layers, steps)
@@ -168,7 +168,7 @@ def node_places(
         """Choose among the nodes by the field that was observed at one time."""
         return grid_places(field, centres, cells, max_distance, in_region=in_region)
 
-    places = at_times(observations, times, cells, at_one_time)
+    places = grid_places_at_times(observations, times, cells, at_one_time)
     areas = nodes.areas(observations.geographic)
     if areas is None:
         return places

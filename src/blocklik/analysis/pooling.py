@@ -16,7 +16,7 @@ from blocklik.analysis.standard_errors import standard_errors
 from blocklik.designs.design import Design
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.inference.estimation.fit import StationaryFitter
-from blocklik.inference.estimation.fitter import Fit, by_term
+from blocklik.inference.estimation.fitter import Fit, named_coefficients
 from blocklik.inference.estimation.pooled import Batch
 from blocklik.inference.estimation.warped import site_weights
 from blocklik.inference.uncertainty.intervals import intervals_from
@@ -160,7 +160,7 @@ def _jackknife_errors(
     # An estimate that stays on a bound, or where it started, has no spread and is not certain for that.
     has_spread = table["se"] > 1e-9 * table["estimate"].abs()
     table = table[has_spread & ~table.index.isin(fit.undetermined)]
-    return standard_errors(table, by_term(_errors_of_means(of_mean), _errors_of_means(of_sd)))
+    return standard_errors(table, named_coefficients(_errors_of_means(of_mean), _errors_of_means(of_sd)))
 
 
 def _errors_of_means(rows: np.ndarray) -> np.ndarray | None:

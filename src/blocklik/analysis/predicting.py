@@ -18,12 +18,12 @@ from blocklik.errors import warn
 from blocklik.inference.prediction.kriging import Kriging
 from blocklik.inference.prediction.predictive import Predictive
 from blocklik.inference.prediction.scores import Prediction
-from blocklik.inference.simulation import draw_given
+from blocklik.inference.simulation import simulate_conditional
 from blocklik.io.times import time_label
 from blocklik.model.compatibility import Choices, check_call_choices
 from blocklik.model.matrices import Factorise, cholesky_factor
 from blocklik.model.model import Model, record_of
-from blocklik.model.terms import MEAN_TERMS, Columns
+from blocklik.model.regressors import MEAN_TERMS, Columns
 from blocklik.randomness import seed_from
 from blocklik.spatial.points import as_points
 
@@ -113,7 +113,9 @@ class Predictor:
         order = np.arange(len(self._points)) if places.is_beyond is None else places.is_beyond.argsort(kind="stable")
         points = self._points[order]
         covariates = None if self._covariates is None else self._covariates[order]
-        draws = draw_given(kriging, points, covariates, settings.replicates, seed, neighbours, self._neighbours)
+        draws = simulate_conditional(
+            kriging, points, covariates, settings.replicates, seed, neighbours, self._neighbours
+        )
         transformed = self._sd * draws[:, order.argsort()] + fitted.sites.frame.mean
         return fitted.transform.inverse(transformed), describe_form("sparse", neighbours)
 

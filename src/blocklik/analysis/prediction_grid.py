@@ -158,7 +158,7 @@ def _hat_integrals(nodes: np.ndarray, low: float, high: float, by_cosine: bool) 
     return integrals
 
 
-def steps_of(observations: Observations, times: list[Any] | None) -> np.ndarray:
+def prediction_times(observations: Observations, times: list[Any] | None) -> np.ndarray:
     """Return the times at which to predict a grid, as numbers: `times` once checked, or a gridded field's own."""
     if observations.time is None:
         raise BlocklikError("The model has no time, so it predicts at none. Leave the time out.")
@@ -198,7 +198,7 @@ def check_grid(observations: Observations, grid: GridSettings, geotiff: bool) ->
     """Refuse a grid that cannot be made, so that a run ends before its fits."""
     nodes = lay_out(observations, grid.step, grid.region)
     if observations.time is not None:
-        count = len(steps_of(observations, grid.times))
+        count = len(prediction_times(observations, grid.times))
         require_memory(1000 * count * nodes.centres()[..., 0].size, f"The grid at {count:,} times", "Give fewer times.")
     if geotiff:
         _check_suits_geotiff(observations, nodes)

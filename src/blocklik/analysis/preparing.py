@@ -10,10 +10,10 @@ from blocklik.analysis.records import Preparation, TimeEntry, TimeSpan
 from blocklik.analysis.settings import FrameSettings
 from blocklik.analysis.sites import SharedWork, Sites
 from blocklik.errors import BlocklikError, noting
-from blocklik.inference.estimation.mean import first_dependent
+from blocklik.inference.estimation.mean import first_dependent_column
 from blocklik.io.observations import Observations
 from blocklik.io.stacking import notes_by_time, period_between, with_period
-from blocklik.model.terms import MEAN_TERMS
+from blocklik.model.regressors import MEAN_TERMS
 from blocklik.spatial.projection import report_scale
 
 
@@ -86,7 +86,7 @@ def _check_mean_terms(terms: list[str], matrix: np.ndarray | None, frame: Frame)
     _check_distinct("mean", terms)
     if matrix is None or len(matrix) <= len(terms):
         return
-    k = first_dependent(matrix, np.linalg.qr(matrix)[1])
+    k = first_dependent_column(matrix, np.linalg.qr(matrix)[1])
     if k is None:
         return
     fix = "Remove it from model.covariates."
@@ -104,7 +104,7 @@ def _check_sd_terms(terms: list[str], matrix: np.ndarray | None) -> None:
     if matrix is None or len(matrix) <= len(terms):
         return
     with_constant = np.column_stack([np.ones(len(matrix)), matrix])
-    k = first_dependent(with_constant, np.linalg.qr(with_constant)[1])
+    k = first_dependent_column(with_constant, np.linalg.qr(with_constant)[1])
     if k is not None:
         fix = "Remove it from model.sd_covariates, or lower the degree in model.sd_trend."
         raise _needless_term("standard deviation", ["constant", *terms], k, fix)

@@ -36,7 +36,7 @@ class TableSource(Source):
     """A table of sites. Its arguments are those of `read_table`."""
 
     def one_field(self) -> Observations:
-        from blocklik.io.table.columns import read_table
+        from blocklik.io.table.reader import read_table
 
         return read_table(self.data, **self.arguments)
 
@@ -60,11 +60,11 @@ class GridSource(Source):
         return read_grid(self.data, **self.arguments)
 
     def space_time_field(self) -> Observations:
-        from blocklik.io.grid.record import read_joint
+        from blocklik.io.grid.time_series import read_joint
 
         return read_joint(self.data, self.bytes_each, **self.arguments)
 
     def separate_times(self) -> tuple[Iterator[Moment], Details]:
-        from blocklik.io.grid.record import read_times
+        from blocklik.io.grid.time_series import read_times
 
         return read_times(self.data, **self.arguments), Details()

@@ -21,11 +21,11 @@ from blocklik.analysis.sites import Sites
 from blocklik.designs.vecchia import vecchia
 from blocklik.errors import BlocklikError, noting
 from blocklik.inference.estimation.fitter import Fit
-from blocklik.inference.estimation.mean import first_dependent, less_mean
+from blocklik.inference.estimation.mean import first_dependent_column, less_mean
 from blocklik.model.compatibility import Changes, Choices, first_conflict
 from blocklik.model.directions import LOOK_CIRCULAR
 from blocklik.model.model import PARAMETERS
-from blocklik.model.terms import polynomials
+from blocklik.model.regressors import polynomials
 from blocklik.randomness import stream
 from blocklik.spatial.projection import default_meridian, longitude_span
 
@@ -327,7 +327,7 @@ def _independent_columns(*parts: np.ndarray | None) -> np.ndarray:
     if matrix.shape[1] >= len(matrix):
         raise BlocklikError("There are too few sites for so many terms.")
     while True:
-        dependent = first_dependent(matrix, np.linalg.qr(matrix)[1])
+        dependent = first_dependent_column(matrix, np.linalg.qr(matrix)[1])
         if dependent is None:
             return matrix
         matrix = np.delete(matrix, dependent, axis=1)

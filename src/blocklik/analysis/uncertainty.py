@@ -11,7 +11,7 @@ from blocklik.analysis.sites import Sites
 from blocklik.analysis.slots import Refits
 from blocklik.analysis.standard_errors import standard_errors, summarise_refits
 from blocklik.errors import BlocklikError, noting, warn
-from blocklik.inference.estimation.fitter import by_term
+from blocklik.inference.estimation.fitter import named_coefficients
 from blocklik.inference.estimation.replicates import fit_replicates
 from blocklik.inference.simulation import simulator_for
 from blocklik.inference.uncertainty.intervals import intervals_from
@@ -96,7 +96,7 @@ def godambe_errors(sites: Sites, fit: FitRecord, settings: GodambeSettings) -> G
             return GodambeErrors(se={}, clic=None, replicates=None, notes=notes)
 
     of_sd = None if godambe.sd_covariance is None else np.sqrt(godambe.sd_covariance.diagonal())
-    of_terms = by_term(np.array(godambe.coefficient_se), of_sd)
+    of_terms = named_coefficients(np.array(godambe.coefficient_se), of_sd)
     errors = standard_errors(intervals, {name: factor * se for name, se in of_terms.items()})
     clic = godambe.clic(fit.loglik, fit.times)
     return GodambeErrors(

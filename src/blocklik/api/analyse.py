@@ -18,12 +18,11 @@ from blocklik.analysis.time_modes import TIME_MODES
 from blocklik.api.analysis import Analysis
 from blocklik.api.folders import results_in_memory
 from blocklik.config.analysis_settings import Settings
-from blocklik.config.grid import Grid
+from blocklik.config.data_sections import Grid, Table
 from blocklik.config.loading import from_arguments
 from blocklik.config.model_section import ModelSection
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
-from blocklik.config.table import Table
 from blocklik.errors import BlocklikError, noting, warn
 from blocklik.inference.distributions import DISTRIBUTIONS
 from blocklik.io.file_formats import is_grid
@@ -172,7 +171,7 @@ def _open_source(
         # A model with time and no column of times is read as one field, and the whole config then refuses it.
         return table, (model.time or "joint") if reading.table.time else None
 
-    from blocklik.io.grid.record import has_several_times
+    from blocklik.io.grid.time_series import has_several_times
 
     check_call_choices(Choices(covariates=model.covariates, sd_covariates=model.sd_covariates, is_gridded=True))
     grid = reading.grid

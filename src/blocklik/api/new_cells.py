@@ -11,11 +11,11 @@ import xarray as xr
 
 from blocklik.checks import require_memory
 from blocklik.errors import BlocklikError, warn
-from blocklik.io.grid.axes import is_numeric
+from blocklik.io.grid.coordinates import is_numeric
 from blocklik.io.grid.packing import unpack
-from blocklik.io.grid.stamps import ahead_of_utc
+from blocklik.io.grid.time_axis import ahead_of_utc
 from blocklik.io.grid.variables import list_fields
-from blocklik.io.table.classes import class_label
+from blocklik.io.table.cell_values import class_label
 from blocklik.io.times import check_zones
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "scales", "offsets")

@@ -10,16 +10,23 @@ import pandas as pd
 import xarray as xr
 
 from blocklik.analysis import slots
-from blocklik.analysis.places import Places, at_times, grid_places, node_places, read_new_sites, table_places
-from blocklik.analysis.prediction_grid import lay_out, steps_of
+from blocklik.analysis.places import (
+    Places,
+    grid_places,
+    grid_places_at_times,
+    node_places,
+    read_new_sites,
+    table_places,
+)
+from blocklik.analysis.prediction_grid import lay_out, prediction_times
 from blocklik.analysis.records import Summary
 from blocklik.analysis.store import Store
 from blocklik.api.new_cells import Template, times_of
 from blocklik.config.arguments import bounding_box, is_shapes
+from blocklik.config.data_sections import Table
 from blocklik.config.loading import from_arguments
 from blocklik.config.prediction import Nodes
 from blocklik.config.schema import Config
-from blocklik.config.table import Table
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.file_formats import file_format
 from blocklik.io.observations import Observations
@@ -117,7 +124,7 @@ def _places_of_table(
         places = replace(places, chosen=was_read)
         index = new.index
     if time:
-        (step,) = steps_of(observations, time)
+        (step,) = prediction_times(observations, time)
         places = replace(places, time=np.full(len(places.coordinates), step))
     x, y = places.spread(sites.coordinates.T)
     return NewPlaces(places, x, y, index)
@@ -170,7 +177,7 @@ def _places_of_array(
         """Choose the array's cells at its time number `k`, at which `field` was observed."""
         return _choose_cells(template.at(k), field, centres, cells, nodes.max_distance, gives_mask)
 
-    places = at_times(observations, times, cells, at_one_time)
+    places = grid_places_at_times(observations, times, cells, at_one_time)
     if cells == "all" and not names_cells:
         places = replace(places, find_counted=template.counted)
     axes = _result_axes(template, time_coordinate, places.steps, summary)

@@ -17,10 +17,9 @@ from blocklik.errors import BlocklikError
 from blocklik.io.grid import grib
 from blocklik.io.grid.averaging import mask_of_zeros, mean_over
 from blocklik.io.grid.dates import parse_instant
-from blocklik.io.grid.field import Chooser, Field, Part
+from blocklik.io.grid.field import Chooser, Field, Part, Problems
 from blocklik.io.grid.opening import open_datasets
 from blocklik.io.grid.periods import UNDATED, choose_period
-from blocklik.io.grid.problems import Problems
 from blocklik.io.grid.region import Window, choose_window, parse_region, require_cells
 from blocklik.io.grid.timeline import Step, instant
 from blocklik.io.grid.variables import INDEX, choices_along, choose_variable, labels, list_candidates
@@ -87,7 +86,7 @@ def _open_field(paths: list[Path], name: str, selection: Selection) -> Field:
 
 def _window(field: Field, region: Edges) -> Window:
     """Return the window of the field's cells that lie in the region, and refuse one that is too large for memory."""
-    window = choose_window(field.layout, parse_region(region) if region else None, field.source)
+    window = choose_window(field.grid, parse_region(region) if region else None, field.source)
     require_cells(window.shape)
     return window
 

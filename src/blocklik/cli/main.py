@@ -15,10 +15,10 @@ from blocklik import __version__
 from blocklik.cli.init import add_init_arguments, init
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.causes import cause_of
+from blocklik.pipeline.environment import find_room_for_caches
 from blocklik.pipeline.failures import watch_for_failures
-from blocklik.pipeline.home import find_room_for_caches
-from blocklik.pipeline.overrides import undotted
 from blocklik.pipeline.packaged import profile_names, target_summaries, workflow_root
+from blocklik.pipeline.run_config import undotted
 from blocklik.pipeline.snakemake_internals import CommandLine, command_line, run_whole_command
 
 _RUN_HELP = """Run the workflow here, on ./config.yaml or else on the paper's analysis.

@@ -10,15 +10,15 @@ from blocklik.cli.first_analysis import draft_model, draft_work
 from blocklik.cli.grid_section import draft_grid
 from blocklik.cli.init_flags import Flags, flag, in_terms_of_flags
 from blocklik.cli.table_section import draft_table
+from blocklik.config.data_sections import DEMO
 from blocklik.config.loading import validate
-from blocklik.config.places import DEMO
 from blocklik.errors import BlocklikError, noting
 from blocklik.io.download.locations import is_url
 from blocklik.io.file_formats import is_grid
 from blocklik.io.grid.archives import matching_paths
 from blocklik.io.grid.reader import read_grid
 from blocklik.io.observations import Observations
-from blocklik.io.table.columns import read_table
+from blocklik.io.table.reader import read_table
 from blocklik.pipeline.paths import check_no_wildcard
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from blocklik.headings import axis_named
+from blocklik.io.table.cell_values import MISSING_WORDS, as_number, tidy
 from blocklik.io.table.header import BRACKETED_UNITS, units_in
-from blocklik.io.table.numerals import MISSING_WORDS, as_number, tidy
 from blocklik.io.units import cf_units
 
 _TIMES = ["datetime", "timestamp", "date", "time", "day", "year"]  # The likeliest to be the whole time is first.

@@ -10,15 +10,15 @@ import pandas as pd
 from blocklik.cli import roles
 from blocklik.cli.draft import Draft
 from blocklik.cli.init_flags import Flags
+from blocklik.config.data_sections import Table
 from blocklik.config.loading import from_arguments
-from blocklik.config.table import Table
 from blocklik.errors import BlocklikError
 from blocklik.io.fill_values import doubtful_codes, suspected_fill_values
 from blocklik.io.table.cells import Request
-from blocklik.io.table.columns import read_table
 from blocklik.io.table.formats import read_cells
 from blocklik.io.table.header import locate, plain
 from blocklik.io.table.listing import Listing, list_columns
+from blocklik.io.table.reader import read_table
 from blocklik.wording import listed
 
 _PAIRS = (("lon", "lat"), ("x", "y"))

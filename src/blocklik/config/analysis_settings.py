@@ -5,9 +5,9 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from blocklik.analysis import settings
+from blocklik.config.data_sections import Projection
 from blocklik.config.methods import Bcl, Bicl, Method, Pcl
 from blocklik.config.model_section import ModelSection
-from blocklik.config.places import Projection
 from blocklik.config.section import JOB_BYTES, Count, NotEmpty, Positive, Section, fitting_in_memory
 
 MOST_REPLICATES = 2**31 - 1  # This is the most that the library takes. Memory usually sets a lower limit.

@@ -11,9 +11,9 @@ import yaml
 from pydantic import ValidationError
 
 from blocklik.config.arguments import as_plain
-from blocklik.config.extent import MOST_BYTES, check_extent
 from blocklik.config.schema import Config
 from blocklik.config.section import Section
+from blocklik.config.yaml_limits import MOST_BYTES, check_extent
 from blocklik.errors import BlocklikError
 from blocklik.io.download.locations import is_url, public_url
 from blocklik.io.text import decode

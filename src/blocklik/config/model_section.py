@@ -10,8 +10,8 @@ from blocklik.model.compatibility import Choices, check_config_choices
 from blocklik.model.families import FAMILIES
 from blocklik.model.model import Model
 from blocklik.model.nongaussian import MODEL_CLASSES
+from blocklik.model.regressors import MEAN_TERMS
 from blocklik.model.request import requested_model
-from blocklik.model.terms import MEAN_TERMS
 
 Names = Annotated[list[Text], Distinct]
 _PARAMETERS = list(dict.fromkeys(name for model in MODEL_CLASSES.values() for name in model.declarations()))

@@ -6,9 +6,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from blocklik.analysis.settings import GridSettings
 from blocklik.config.analysis_settings import MOST_REPLICATES, not_one
-from blocklik.config.places import Box
+from blocklik.config.data_sections import Box, SiteTable
 from blocklik.config.section import Distinct, NotEmpty, Positive, Section, Text
-from blocklik.config.table import SiteTable
 from blocklik.io.grid.dates import parse_time
 
 

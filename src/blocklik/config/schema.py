@@ -10,12 +10,10 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from blocklik.analysis import settings
 from blocklik.config.analysis_settings import MOST_REPLICATES, Settings
-from blocklik.config.grid import Grid
-from blocklik.config.places import DEMO
+from blocklik.config.data_sections import DEMO, Grid, Table
 from blocklik.config.prediction import Prediction
 from blocklik.config.section import Count, Distinct, NotNegative, Positive, Section, Text
 from blocklik.config.study import ClosedForm, Simulation
-from blocklik.config.table import Table
 from blocklik.errors import BlocklikError
 from blocklik.model.compatibility import Choices, check_config_choices
 from blocklik.model.directions import RADIANS

@@ -11,7 +11,7 @@ from blocklik.designs.evaluators.pairs import Pairs
 from blocklik.designs.placement import place
 from blocklik.model.model import Model
 from blocklik.spatial.close_pairs import close_pairs, no_pairs_error
-from blocklik.spatial.mixing import nearest_others
+from blocklik.spatial.neighbours import nearest_others
 from blocklik.spatial.points import appearances, distances
 
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from blocklik.checks import whole_number
 from blocklik.designs.design import Design
 from blocklik.designs.evaluators.base import Evaluator
-from blocklik.designs.evaluators.conditionals import Conditionals, require_room_for
+from blocklik.designs.evaluators.conditionals import Conditionals, require_memory_for_neighbours
 from blocklik.designs.evaluators.dense import Dense
 from blocklik.designs.placement import Placement, place
 from blocklik.model.model import Model
 from blocklik.spatial.maxmin import maxmin_order
-from blocklik.spatial.mixing import nearest_mixed
+from blocklik.spatial.neighbours import mix_places_and_times
 from blocklik.spatial.tree import build_tree, nearest, set_ranks
 
 
@@ -68,13 +68,13 @@ def ordered_neighbours(points: np.ndarray, neighbours: int) -> tuple[np.ndarray,
     ranks[order] = np.arange(len(order))
     if neighbours + 1 >= len(points):
         return order, np.empty((0, len(points)), np.int32), ranks
-    require_room_for(len(points), neighbours)
+    require_memory_for_neighbours(len(points), neighbours)
     set_ranks(tree, ranks)
     later = tree.ranks > neighbours
     queries = tree.points[later]
     limits = tree.ranks[later]
     found = nearest(tree, queries, neighbours, limits)
-    found = nearest_mixed(points, queries, found, ranks, limits)
+    found = mix_places_and_times(points, queries, found, ranks, limits)
     del queries, limits  # With millions of sites, these would raise the peak of memory.
     rows = np.column_stack([found, tree.rows[later].astype(np.int32)])
     return order[: neighbours + 1], rows, ranks

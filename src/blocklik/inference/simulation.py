@@ -190,7 +190,7 @@ def _draw_in_turn(sites: np.ndarray, coefficients: np.ndarray, sds: np.ndarray, 
             stack[target, column] = value[column]
 
 
-def draw_given(
+def simulate_conditional(
     kriging: Kriging,
     targets: np.ndarray,
     new_covariates: np.ndarray | None,

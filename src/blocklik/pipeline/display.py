@@ -21,7 +21,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from blocklik.pipeline.causes import QUIET, logged_cause
 from blocklik.pipeline.failures import FAILURES
 from blocklik.pipeline.snakemake_internals import logger, stderr_of_jobs_sent_to
-from blocklik.pipeline.stages import STAGES
+from blocklik.pipeline.targets import STAGES
 
 _OTHER = "other"
 _SHOWN_WITH = {"simulate_demo": "read_observations", "summarise_data": "tabulate_estimates"}  # no stage forces these

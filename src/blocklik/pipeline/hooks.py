@@ -17,8 +17,9 @@ from blocklik.pipeline.failures import stopping_on_error
 from blocklik.pipeline.ownership import take_folder
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.snakemake_internals import Job
-from blocklik.report.estimates import extent_of, field_title, number, shown, symbol_of, with_units
+from blocklik.report.labels import field_title, number, shown, symbol_of, with_units
 from blocklik.report.markup import Table
+from blocklik.report.time_wording import extent_of
 
 _NOT_IN_THE_TABLES = {"name", "variogram", "plot", "diagnostics", "prediction", "advice", "simulation"}
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from blocklik.pipeline.stages import STAGES
+from blocklik.pipeline.targets import STAGES
 
 
 def workflow_root() -> Path:

@@ -11,8 +11,8 @@ from blocklik.analysis import slots
 from blocklik.analysis.settings import chunks_of
 from blocklik.analysis.slots import Slot
 from blocklik.analysis.store import FolderStore
+from blocklik.config.data_sections import DEMO
 from blocklik.config.loading import named_sources
-from blocklik.config.places import DEMO
 from blocklik.config.schema import Config
 from blocklik.errors import BlocklikError
 from blocklik.io.download.locations import is_url, local_path

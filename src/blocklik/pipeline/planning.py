@@ -14,7 +14,7 @@ from blocklik.pipeline.hooks import Hooks, outputs_of
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.slurm import suit_slurm
 from blocklik.pipeline.snakemake_internals import Request, WorkflowInternals, logger
-from blocklik.pipeline.stages import FEEDING_THE_ANALYSIS, STAGES, rules_behind, unknown_target
+from blocklik.pipeline.targets import FEEDING_THE_ANALYSIS, STAGES, rules_behind, unknown_target
 
 
 def guide_planning(workflow: WorkflowInternals, hooks: Hooks) -> None:

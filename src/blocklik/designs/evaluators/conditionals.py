@@ -58,7 +58,7 @@ class Conditionals(SmallSetEvaluator):
         yield Residuals(sites, coefficients, variances, np.ones(len(sites)))
 
 
-def require_room_for(terms: int, neighbours: int) -> None:
+def require_memory_for_neighbours(terms: int, neighbours: int) -> None:
     """Refuse conditionals on so many neighbours that their lists and scratch arrays would not fit in memory."""
     size = 16 * terms * neighbours + 12 * LANES * neighbours**2 * thread_count()
     require_memory(size, f"{neighbours:,} neighbours for each of {terms:,} sites", "Use fewer neighbours.")

@@ -20,7 +20,7 @@ from blocklik.inference.estimation.mean import FORGOTTEN_MEAN, orthonormal_basis
 from blocklik.inference.estimation.objective import Evaluation, Objective
 from blocklik.inference.estimation.optimiser import LocalQuadratic, Maximum, coordinate_variances, maximise
 from blocklik.inference.estimation.pooled import Batch, PooledObjective
-from blocklik.inference.estimation.starting_values import SMALL_SITES, Search
+from blocklik.inference.estimation.starting_values import SMALL_SITES, SearchRegion
 from blocklik.model.compatibility import Choices, check_call_choices
 from blocklik.model.correlation import standardised
 from blocklik.model.model import Model, check_model
@@ -152,7 +152,7 @@ class StationaryFitter(Fitter):
         needed = 1 + len(model.estimated) + (0 if self.basis is None else self.basis.shape[1])
         if design.n < needed:
             raise BlocklikError(f"Too few sites: this fit needs at least {needed}, and there are {design.n}.")
-        self.search = Search(design.points, self.space, design.time_scale)
+        self.search = SearchRegion(design.points, self.space, design.time_scale)
 
     def with_covariates(self, covariates: np.ndarray) -> StationaryFitter:
         """Return a copy of this fitter for other covariates, which shares its bounds and its pilots."""

@@ -88,7 +88,7 @@ class Fitter(ABC):
         return {}
 
 
-def by_term(of_mean: np.ndarray | None, of_sd: np.ndarray | None) -> dict[str, float]:
+def named_coefficients(of_mean: np.ndarray | None, of_sd: np.ndarray | None) -> dict[str, float]:
     """Name the coefficients of the mean and of the standard deviation, or their errors, as a table of refits does."""
     named = {}
     for kind, values in (("coefficient", of_mean), ("sd_coefficient", of_sd)):

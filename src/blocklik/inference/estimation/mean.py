@@ -23,7 +23,7 @@ def orthonormal_basis(covariates: ArrayLike, n: int) -> tuple[np.ndarray, np.nda
     if matrix.shape[1] >= n:
         raise BlocklikError(f"Too few sites: {n:,} for a mean of {matrix.shape[1]} columns.")
     basis, triangle = np.linalg.qr(matrix)
-    column = first_dependent(matrix, triangle)
+    column = first_dependent_column(matrix, triangle)
     if column is not None:
         raise BlocklikError(
             f"Column {column + 1} of the mean is a combination of the columns before it "
@@ -39,7 +39,7 @@ def basis_or_empty(covariates: ArrayLike | None, n: int) -> tuple[np.ndarray, np
     return orthonormal_basis(covariates, n)
 
 
-def first_dependent(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
+def first_dependent_column(matrix: np.ndarray, triangle: np.ndarray) -> int | None:
     """Return the first column that is a combination of those before it, if any. `triangle` is the R of its QR form."""
     sizes = np.linalg.norm(matrix, axis=0)
     spreads = math.sqrt(len(matrix)) * matrix.std(axis=0)

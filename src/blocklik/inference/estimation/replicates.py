@@ -13,7 +13,7 @@ from blocklik.checks import finite_array
 from blocklik.designs.design import Design, check_design
 from blocklik.errors import BlocklikError, warn
 from blocklik.inference.estimation.fit import StationaryFitter
-from blocklik.inference.estimation.fitter import Fit, Fitter, by_term
+from blocklik.inference.estimation.fitter import Fit, Fitter, named_coefficients
 from blocklik.inference.estimation.mean import FORGOTTEN_MEAN
 from blocklik.model.model import Model, reported
 from blocklik.model.request import requested_model
@@ -108,5 +108,5 @@ def _row(result: Fit | BlocklikError, requested: Model) -> dict[str, Any]:
         "loglik": result.loglik,
         "at_bound": " ".join(result.at_bound),
         "message": result.message,
-        **by_term(result.coefficients, result.sd_coefficients),
+        **named_coefficients(result.coefficients, result.sd_coefficients),
     }

@@ -17,7 +17,7 @@ from blocklik.model.model import Model, lag_map
 from blocklik.model.parameter_space import RANGES, ParameterSpace
 from blocklik.numerics.compiled import kernel
 from blocklik.numerics.vectormath import log
-from blocklik.spatial.mixing import nearest_mixed
+from blocklik.spatial.neighbours import mix_places_and_times
 from blocklik.spatial.points import diameter, distances
 from blocklik.spatial.tree import build_tree, nearest
 
@@ -78,7 +78,7 @@ class Pilot:
         return PilotEstimate(loss, float(self._shares[row]), float(self._ranges[column]), self._shape)
 
 
-class Search:
+class SearchRegion:
     """The bounds and the starting values of fits, for one set of sites and one parameter space.
 
     The range is bounded by a tenth of the sites' typical spacing and 100 times their extent, and the time
@@ -260,7 +260,7 @@ def probe_pairs(points: np.ndarray, sites: int, ranks: np.ndarray) -> np.ndarray
     chosen = np.linspace(0, len(points) - 1, min(len(points), sites)).astype(int)
     probes = tree.points[chosen]
     ranks = ranks[len(points) > ranks]
-    neighbours = nearest_mixed(points, probes, nearest(tree, probes, ranks[-1] + 1))[:, ranks]
+    neighbours = mix_places_and_times(points, probes, nearest(tree, probes, ranks[-1] + 1))[:, ranks]
     pairs = np.column_stack([np.repeat(tree.rows[chosen], len(ranks)), neighbours.ravel()]).astype(np.int32)
     return pairs[pairs[:, 0] != pairs[:, 1]]
 

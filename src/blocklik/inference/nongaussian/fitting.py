@@ -15,7 +15,7 @@ from blocklik.inference.estimation.fit import StationaryFitter
 from blocklik.inference.estimation.fitter import Fit, Fitter
 from blocklik.inference.estimation.mean import split_constant
 from blocklik.inference.estimation.optimiser import LocalQuadratic, Maximum, maximise
-from blocklik.inference.nongaussian.objective import Coordinates
+from blocklik.inference.nongaussian.objective import FullParameterSpace
 from blocklik.inference.nongaussian.sums import Terms, pilot_terms, terms_of
 from blocklik.model.correlation import standardised
 from blocklik.model.directions import as_bearing, mean_direction, turn_between
@@ -42,7 +42,7 @@ class _Start(NamedTuple):
 class _Objective:
     """One field's composite log-likelihood per value, as a function of a point that remembers its evaluations."""
 
-    def __init__(self, space: Coordinates, terms: list[Terms], z: np.ndarray, bar: Any) -> None:
+    def __init__(self, space: FullParameterSpace, terms: list[Terms], z: np.ndarray, bar: Any) -> None:
         self.space = space
         self.terms = terms
         self.z = z
@@ -54,7 +54,7 @@ class _Objective:
         """Return the value, gradient and information at a point. The value is NaN unless all three are finite."""
         key = point.tobytes()
         if key not in self.evaluated:
-            value, gradient, information = self.space.local(self.terms, self.z, point)
+            value, gradient, information = self.space.log_likelihood(self.terms, self.z, point)
             if not math.isfinite(value + gradient.sum() + information.sum()):
                 value = math.nan
             self.evaluated[key] = LocalQuadratic(value / self.size, gradient / self.size, information / self.size)
@@ -85,7 +85,7 @@ class SmallSetFitter(Fitter):
         self.gaussian = StationaryFitter(design, covariance_part(model), covariates if self.pilot_has_mean else None)
 
     def _bounded_start(
-        self, space: Coordinates, values: dict[str, float], coefficients: np.ndarray, sills: tuple[float, float]
+        self, space: FullParameterSpace, values: dict[str, float], coefficients: np.ndarray, sills: tuple[float, float]
     ) -> _Start:
         """Return the starting point for these parameters and coefficients, with the bounds of every coordinate.
 
@@ -105,7 +105,7 @@ class SmallSetFitter(Fitter):
         return _Start(point.clip(lower, upper), lower, upper)
 
     def _optimise(
-        self, space: Coordinates, z: np.ndarray, starts: list[_Start], show_progress: bool
+        self, space: FullParameterSpace, z: np.ndarray, starts: list[_Start], show_progress: bool
     ) -> tuple[Fit, bool]:
         """Maximise the objective from the most promising starts, which a cheaper pilot objective sifts if it can.
 
@@ -191,7 +191,7 @@ class WrappedFitter(SmallSetFitter):
         sill = -2 * math.log(max(float(np.cos(angles).mean()), 0.1))
         sines = np.sin(angles)  # unlike the angles, they have no jumps
         pilot = self.gaussian.fit(sines * math.sqrt(sill / (np.mean(sines**2) or 1)), show_progress=False).model
-        space = Coordinates(self.model, self.design.points, self.covariates, 1.0)
+        space = FullParameterSpace(self.model, self.design.points, self.covariates, 1.0)
         values = self._starting_values(pilot, pilot.sill)
         start = self._bounded_start(space, values, np.zeros(len(space.basis)), (1e-6 * sill, WIDEST_SILL))
         fit, _ = self._optimise(space, z, [start], show_progress)
@@ -206,14 +206,14 @@ class SkewFitter(SmallSetFitter):
     def fit(self, z: np.ndarray, show_progress: bool = True) -> Fit:
         """Fit one skew field. If an estimated skew ends on its bound or gains nothing, the Gaussian fit is kept."""
         gaussian = self.gaussian.fit(z, show_progress=False)
-        space = Coordinates(self.model, self.design.points, self.covariates, math.sqrt(gaussian.model.sill))
+        space = FullParameterSpace(self.model, self.design.points, self.covariates, math.sqrt(gaussian.model.sill))
         fit, is_skew_on_bound = self._optimise(space, z, self._starts(space, gaussian), show_progress)
         if "skew" in self.model.held or not (is_skew_on_bound or fit.loglik < gaussian.loglik):
             return fit
         model = type(self.model)(self.model.family, **gaussian.model.parameters, skew=0.0, fixed=self.model.held)  # type: ignore[call-arg]
         return replace(gaussian, model=model, at_bound=(*gaussian.at_bound, "skew"), evaluations=fit.evaluations)
 
-    def _starts(self, space: Coordinates, gaussian: Fit) -> list[_Start]:
+    def _starts(self, space: FullParameterSpace, gaussian: Fit) -> list[_Start]:
         """Return the starts of a skew fit, made from the Gaussian fit: one for each sign of the skew, unless fixed.
 
         An estimated skew starts by taking half of the Gaussian fit's variance.

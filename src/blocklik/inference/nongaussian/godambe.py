@@ -7,7 +7,7 @@ import numpy as np
 
 from blocklik.designs.design import Design
 from blocklik.errors import BlocklikError
-from blocklik.inference.nongaussian.objective import Coordinates
+from blocklik.inference.nongaussian.objective import FullParameterSpace
 from blocklik.inference.nongaussian.sums import terms_of
 from blocklik.inference.simulation import simulator_for
 from blocklik.inference.uncertainty.godambe import (
@@ -31,12 +31,12 @@ def simulated_godambe(
     """
     replicates = replicates or REPLICATES
     terms = terms_of(design, model.distribution)
-    space = Coordinates(model, design.points, covariates, math.sqrt(model.sill))
+    space = FullParameterSpace(model, design.points, covariates, math.sqrt(model.sill))
     point = space.point(model.parameters | space.covariance_space.off_isotropy(), np.zeros(len(space.basis)))
     simulator = simulator_for(design.points, model, SIMULATION_NEIGHBOURS)
     batches = (simulator.draw(seed, "godambe", numbers) for numbers in simulator.batches(range(replicates)))
     fields = progress(chain.from_iterable(batches), "Scoring simulated fields", "fields")
-    quadratics = [space.local(terms, z, point, exact=True) for z in fields]
+    quadratics = [space.log_likelihood(terms, z, point, exact=True) for z in fields]
 
     free = np.ix_(space.is_free, space.is_free)
     sensitivity = np.mean([quadratic.information for quadratic in quadratics], axis=0)[free]

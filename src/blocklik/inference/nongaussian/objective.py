@@ -18,7 +18,7 @@ from blocklik.model.model import PARAMETERS, Model, covariance_part
 from blocklik.model.parameter_space import ParameterSpace
 
 
-class Coordinates:
+class FullParameterSpace:
     """The space of all a wrapped or skew model's parameters, the mean's included, and the objective on it.
 
     `model` says which parameters are fixed. `spread` is the size of the values about their mean.
@@ -62,7 +62,9 @@ class Coordinates:
         of_extras = self.unit * np.eye(self.is_free[self.of_extras].sum())
         return block_diag(of_covariance.reshape(count, count), of_extras, self.to_coefficients)
 
-    def local(self, terms: list[Terms], z: np.ndarray, point: np.ndarray, exact: bool = False) -> LocalQuadratic:
+    def log_likelihood(
+        self, terms: list[Terms], z: np.ndarray, point: np.ndarray, exact: bool = False
+    ) -> LocalQuadratic:
         """Return the composite log-likelihood of z at a point, with its gradient and information, summed over terms.
 
         The information is the outer product of the terms' scores, whose mean is Fisher's. Unless it must be `exact`,

@@ -26,7 +26,7 @@ from blocklik.checks import (
     value_array,
 )
 from blocklik.designs.design import Design
-from blocklik.designs.evaluators.conditionals import Conditionals, require_room_for
+from blocklik.designs.evaluators.conditionals import Conditionals, require_memory_for_neighbours
 from blocklik.designs.placement import Placement
 from blocklik.designs.vecchia import vecchia_on
 from blocklik.errors import BlocklikError, NotPositiveDefiniteError, warn
@@ -38,7 +38,7 @@ from blocklik.model.model import Model, check_model
 from blocklik.numerics import tiled
 from blocklik.progress import progress
 from blocklik.spatial.maxmin import maxmin_order
-from blocklik.spatial.mixing import nearest_mixed, nearest_others
+from blocklik.spatial.neighbours import mix_places_and_times, nearest_others
 from blocklik.spatial.points import as_points
 from blocklik.spatial.tree import build_tree, nearest
 
@@ -184,7 +184,7 @@ class Kriging:
         if neighbours is None:
             return _exact_loo(self.factorise(points, model), values, basis)
 
-        require_room_for(len(points), neighbours)
+        require_memory_for_neighbours(len(points), neighbours)
         near = nearest_others(standardised(model).stretched(points), neighbours)
         rows = np.column_stack([near, np.arange(len(points), dtype=np.int32)])
         data = np.hstack([values, basis])
@@ -213,7 +213,7 @@ class Kriging:
             kriged, variances, whitened = _exact_kriging(self.factorise(points, model), points, targets, data, model)
             gram = whitened[:, values.shape[1] :].T @ whitened
         else:
-            require_room_for(len(targets), neighbours)
+            require_memory_for_neighbours(len(targets), neighbours)
             both = np.vstack([points, targets])
             stretched = standardised(model).stretched(both)
             near = surrounding_sites(stretched[: len(points)], stretched[len(points) :], neighbours)
@@ -378,7 +378,7 @@ def surrounding_sites(points: np.ndarray, targets: np.ndarray, count: int) -> np
     tree = build_tree(points, ranks)
     per_thinning = count // (2 * len(_THINNINGS))
     sizes = [len(points) // step for step in _THINNINGS if per_thinning and len(points) // step >= count]
-    closest = nearest_mixed(points, targets, nearest(tree, targets, count - per_thinning * len(sizes)))
+    closest = mix_places_and_times(points, targets, nearest(tree, targets, count - per_thinning * len(sizes)))
     chosen = np.empty((len(targets), count), np.int32)
     for start in range(0, len(targets), _TARGETS_AT_ONCE):
         rows = slice(start, start + _TARGETS_AT_ONCE)

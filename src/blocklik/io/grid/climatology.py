@@ -12,10 +12,9 @@ import xarray as xr
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.grid.averaging import mean_over
 from blocklik.io.grid.dates import When
-from blocklik.io.grid.field import Field, level_difference, same_cells
+from blocklik.io.grid.field import Field, Problems, level_difference, same_cells
 from blocklik.io.grid.packing import text_attribute
 from blocklik.io.grid.periods import UNDATED, Period, as_fine_as, check_steps, long_span
-from blocklik.io.grid.problems import Problems
 from blocklik.io.grid.region import Region, Window, cells_in_region, spacing
 from blocklik.io.grid.timeline import Step, Timeline
 from blocklik.io.grid.variables import Choice, find_variable, list_fields
@@ -184,7 +183,7 @@ def check_same_scale(field: Field, anomalies: np.ndarray) -> None:
 
 def _matching_window(normal: Field, field: Field, window: Window) -> Window:
     """Return the climatology's cells that are at the places of the field's `window`, and refuse another grid."""
-    ours, theirs = field.layout, normal.layout
+    ours, theirs = field.grid, normal.grid
     if not ours.geographic and ours.crs and theirs.crs and not pyproj.CRS(ours.crs).equals(theirs.crs):
         raise BlocklikError(f"The climatology {normal.source} is in another projection. Regrid it, or {ALTERNATIVES}.")
     if same_cells(ours, theirs):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from numbers import Real
@@ -13,12 +14,11 @@ import xarray as xr
 
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.grid import grib
-from blocklik.io.grid.axes import HorizontalGrid, find_grid, is_numeric
+from blocklik.io.grid.coordinates import HorizontalGrid, find_grid, is_numeric
 from blocklik.io.grid.opening import Source, open_datasets, unreadable
 from blocklik.io.grid.packing import text_attribute, unpack
-from blocklik.io.grid.problems import Problems
 from blocklik.io.grid.region import Window, cells_in_region
-from blocklik.io.grid.stamps import find_time, line_up_steps, read_timeline
+from blocklik.io.grid.time_axis import find_time, line_up_steps, read_timeline
 from blocklik.io.grid.timeline import Step, Timeline
 from blocklik.io.grid.variables import (
     INDEX,
@@ -33,6 +33,28 @@ from blocklik.io.grid.variables import (
 )
 from blocklik.io.units import convert, tidy_units
 from blocklik.wording import listed
+
+
+class Problems(list[BlocklikError]):
+    """The errors found so far in a grid's settings, so that all can be reported at once."""
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Collect an error that the block raises. It ends the block, and the checks after the block go on."""
+        try:
+            yield
+        except BlocklikError as error:
+            if str(error) not in map(str, self):
+                self.append(error)
+
+    def report(self) -> None:
+        """Raise the collected errors as one, if there are any."""
+        if len(self) == 1:
+            raise self[0]
+        if self:
+            numbered = " ".join(f"({k}) {error}" for k, error in enumerate(self, 1))
+            raise BlocklikError(f"The grid has {len(self)} problems. {numbered}")
+
 
 BLOCK = 8_000_000  # values read at once, or one step if that is more
 Chooser = Callable[[list[xr.Dataset], str], Choice]  # picks the variable, given a file's datasets and its name
@@ -200,7 +222,7 @@ class Field:
         self._open_index = 0
 
         self.array = first.array
-        self.layout = first.grid
+        self.grid = first.grid
         self.units = first.units
         self.selected = first.selected
         self.masks = first.masks
@@ -296,7 +318,7 @@ class Field:
             problem = f"does not have the same coordinates of grid.select as {first}"
         elif levels_apart:
             problem = f"is at another level than {first} ({levels_apart})"
-        elif not same_cells(part.grid, self.layout):
+        elif not same_cells(part.grid, self.grid):
             problem = f"has {cells_in_region(part.grid, None)}, and is not on the same grid as {first}"
         else:
             return

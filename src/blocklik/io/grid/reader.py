@@ -15,7 +15,6 @@ import xarray as xr
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.grid.archives import matching_paths
 from blocklik.io.grid.averaging import mask_of_zeros, mean_over
-from blocklik.io.grid.axes import find_grid
 from blocklik.io.grid.climatology import (
     Normal,
     check_same_scale,
@@ -23,11 +22,11 @@ from blocklik.io.grid.climatology import (
     normal_from_file,
     normal_from_years,
 )
+from blocklik.io.grid.coordinates import find_grid
 from blocklik.io.grid.dates import When, parse_instant
-from blocklik.io.grid.field import Field
+from blocklik.io.grid.field import Field, Problems
 from blocklik.io.grid.opening import Source
 from blocklik.io.grid.periods import Period, choose_period
-from blocklik.io.grid.problems import Problems
 from blocklik.io.grid.region import Window, cells_in_region, choose_window, parse_region, require_cells
 from blocklik.io.grid.variables import choose_variable, position
 from blocklik.io.observations import Observations, Raster
@@ -112,7 +111,7 @@ def observe(
         present = np.isfinite(values)
         _check_anomalies(field, values[present], without_normal)
 
-    grid = field.layout
+    grid = field.grid
     raster = Raster(window.x, window.y, present) if present.ndim == 2 else None
     if grid.is_regular:
         cells = np.nonzero(present)
@@ -203,9 +202,9 @@ def find_window(field: Field, region: Mapping[str, float] | None, problems: Prob
     """Return the field's cells in the region. A faulty region is added to `problems`, and all cells stand in."""
     window = None
     with problems.noted():
-        window = choose_window(field.layout, None if region is None else parse_region(region), field.source)
+        window = choose_window(field.grid, None if region is None else parse_region(region), field.source)
         require_cells(window.shape)
-    return window or cells_in_region(field.layout, None)
+    return window or cells_in_region(field.grid, None)
 
 
 def find_normal(
@@ -281,7 +280,7 @@ def _cells_with_coordinates(field: Field, window: Window, present: np.ndarray) -
 def _site_labels(field: Field, window: Window, cells: tuple[np.ndarray, ...]) -> pd.Index:
     """Return the labels that these cells of the window have in the source array, with a level for each dimension."""
     in_source = {}
-    for dim, indices, in_window in zip(field.layout.dims, window.indices, cells, strict=True):
+    for dim, indices, in_window in zip(field.grid.dims, window.indices, cells, strict=True):
         in_source[dim] = indices[in_window]
     levels = [field.array.get_index(dim)[in_source[dim]] for dim in field.array.dims if dim in in_source]
     return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]

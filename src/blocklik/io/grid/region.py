@@ -9,7 +9,7 @@ import pyproj
 
 from blocklik.checks import require_memory
 from blocklik.errors import BlocklikError, warn
-from blocklik.io.grid.axes import HorizontalGrid
+from blocklik.io.grid.coordinates import HorizontalGrid
 
 EDGES = ("west", "east", "south", "north")
 BYTES_PER_CELL = 120

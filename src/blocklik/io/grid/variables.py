@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from blocklik.errors import BlocklikError
-from blocklik.io.grid.axes import is_numeric, is_place
+from blocklik.io.grid.coordinates import is_numeric, is_place
 from blocklik.io.grid.packing import coordinate_values, text_attribute
 from blocklik.wording import listed
 

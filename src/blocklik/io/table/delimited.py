@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from blocklik.errors import BlocklikError
+from blocklik.io.table.cell_values import MISSING_WORDS, as_number, evident_decimal_mark, holds_only_words, tidy
 from blocklik.io.table.cells import Cells, Request
-from blocklik.io.table.classes import holds_only_words
 from blocklik.io.table.header import ROWS_SEARCHED, locate
-from blocklik.io.table.numerals import MISSING_WORDS, as_number, evident_decimal_mark, tidy
 from blocklik.io.table.rows import classify_rows
 from blocklik.io.table.text_format import BLANKS, find_text_format, split
 from blocklik.io.table.unpacking import check_rows, count_lines

@@ -6,8 +6,8 @@ from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 from blocklik.errors import BlocklikError, warn
+from blocklik.io.table.cell_values import as_number
 from blocklik.io.table.cells import Request
-from blocklik.io.table.numerals import as_number
 from blocklik.wording import listed
 
 ROWS_SEARCHED = 500

@@ -22,9 +22,9 @@ from blocklik.io.file_formats import (
     format_of,
     optional_library,
 )
+from blocklik.io.table.cell_values import as_number
 from blocklik.io.table.data_frames import explaining_damage
 from blocklik.io.table.header import ROWS_SEARCHED, Rows, is_header
-from blocklik.io.table.numerals import as_number
 from blocklik.io.table.text_format import BLANKS, MARKS, gslib_names, split
 from blocklik.io.table.unpacking import OLD_EXCEL, ZIP, explaining_read_errors, unpacked_members
 from blocklik.io.text import as_utf8, decode

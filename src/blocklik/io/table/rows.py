@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from blocklik.errors import BlocklikError, warn
+from blocklik.io.table.cell_values import MISSING_WORDS, as_number, tidy
 from blocklik.io.table.cells import Cells, Request
-from blocklik.io.table.numerals import MISSING_WORDS, as_number, tidy
 
 SUMMARY = r"(grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std?\.? ?dev|count"
 SITE, COMMENT, TOTAL = range(3)

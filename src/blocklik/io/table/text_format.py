@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from blocklik.errors import BlocklikError, warn
+from blocklik.io.table.cell_values import as_number
 from blocklik.io.table.header import ROWS_SEARCHED, find_numbered_header, is_header, locate, missing_columns_error
-from blocklik.io.table.numerals import as_number
 
 MARKS = (",", ";", "\t", "|")
 BLANKS = "blanks"  # as a delimiter: any run of spaces and tabs

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from blocklik.errors import BlocklikError, warn
+from blocklik.io.table.cell_values import MISSING_WORDS, as_number, tidy
 from blocklik.io.table.cells import Cells, Request
-from blocklik.io.table.numerals import MISSING_WORDS, as_number, tidy
 from blocklik.io.table.written_dates import Refusal, parts_of_stamps, parts_of_text, shapes_of
 from blocklik.io.times import DAY, day_number
 

@@ -15,7 +15,7 @@ import xarray as xr
 from blocklik.checks import require_memory
 from blocklik.errors import BlocklikError, warn
 from blocklik.io.grid import grib
-from blocklik.io.grid.axes import is_numeric
+from blocklik.io.grid.coordinates import is_numeric
 from blocklik.io.grid.packing import coordinate_values, text_attribute
 from blocklik.io.grid.timeline import ONE_DAY, Step, Timeline
 from blocklik.io.grid.variables import INDEX, labels

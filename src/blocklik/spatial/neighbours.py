@@ -13,7 +13,7 @@ _ROUNDS = 10  # each stretches time fourfold
 _HASH_MULTIPLIERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
 
-def nearest_mixed(
+def mix_places_and_times(
     points: np.ndarray,
     queries: np.ndarray,
     found: np.ndarray,
@@ -60,7 +60,7 @@ def nearest_others(points: np.ndarray, count: int) -> np.ndarray:
     tree = build_tree(points)
     found = np.empty((len(points), count + 1), np.int32)
     found[tree.rows] = nearest(tree, tree.points, count + 1)  # asked in tree order, for the cache's sake
-    found = nearest_mixed(points, points, found)
+    found = mix_places_and_times(points, points, found)
     is_self = found == np.arange(len(points))[:, None]
     is_self[~is_self.any(axis=1), -1] = True  # a site can lose its own place to its duplicates
     return found[~is_self].reshape(-1, count)

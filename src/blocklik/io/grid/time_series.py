@@ -14,9 +14,8 @@ from blocklik.errors import BlocklikError, TooLargeError, noting, warn
 from blocklik.io.grid.averaging import mean_over
 from blocklik.io.grid.climatology import Normal, matching_steps, normal_from_years
 from blocklik.io.grid.dates import Span, When, parse_times
-from blocklik.io.grid.field import Field
+from blocklik.io.grid.field import Field, Problems
 from blocklik.io.grid.periods import Period, as_fine_as, choose_period, no_data, times_within
-from blocklik.io.grid.problems import Problems
 from blocklik.io.grid.reader import NoValuesError, Sources, find_normal, find_window, observe, open_field
 from blocklik.io.grid.region import Window
 from blocklik.io.grid.timeline import instant

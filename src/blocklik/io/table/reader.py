@@ -14,13 +14,12 @@ from blocklik.errors import BlocklikError
 from blocklik.io.fill_values import suspected_fill_values
 from blocklik.io.observations import Observations
 from blocklik.io.table import site_checks
+from blocklik.io.table.cell_values import as_number, class_labels, holds_only_words, parse_columns, tidy
 from blocklik.io.table.cells import Cells, Request
-from blocklik.io.table.classes import class_labels, holds_only_words
 from blocklik.io.table.data_frames import read_data_frame
 from blocklik.io.table.formats import read_cells
 from blocklik.io.table.geometry import control_points, with_crs_of_columns
 from blocklik.io.table.header import AbsentColumnsError, units_in
-from blocklik.io.table.numerals import as_number, parse_columns, tidy
 from blocklik.io.table.rows import check_no_totals, site_rows
 from blocklik.io.table.time_column import read_days, report_serial_dates
 from blocklik.io.units import is_length, tidy_units

@@ -1,6 +1,8 @@
 """Coping with the machine at hand: a home folder that cannot be written, or a Python with spaces in its path."""
 
+import hashlib
 import os
+import shlex
 import tempfile
 from pathlib import Path
 
@@ -32,3 +34,20 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def plainly_named(executable: str) -> str:
+    """Return a path that runs this program and needs no quotes in a shell: its own, or that of a wrapper.
+
+    Snakemake puts Python's path into shell commands unquoted, so an environment in a folder with spaces would fail.
+    """
+    if shlex.quote(executable) == executable:
+        return executable
+    wrapper = Path(".snakemake", f"python-{hashlib.sha256(executable.encode()).hexdigest()[:12]}")
+    if not wrapper.exists():
+        draft = wrapper.with_suffix(f".{os.getpid()}")
+        draft.parent.mkdir(exist_ok=True)
+        draft.write_text(f'#!/bin/sh\nexec {shlex.quote(executable)} "$@"\n')
+        draft.chmod(0o755)
+        draft.replace(wrapper)
+    return str(wrapper)
