@@ -35,7 +35,8 @@ class _Tee:
 @contextmanager
 def job(snakemake: Any) -> Iterator[JobStore]:
     """Yield the run's folder as a store, in which the job sees the inputs of its rule."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C then ends the job at once, even inside compiled code.
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # A run that handles Ctrl-C itself has its jobs ignore it.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # It then ends the job at once, even inside compiled code.
     # Most jobs are short, and would spend a fifth of their time searching their libraries' objects for garbage.
     gc.set_threshold(200_000)
     shown: set[str] = set()
