@@ -37,7 +37,7 @@ def job(snakemake: Any) -> Iterator[JobStore]:
     """Yield the run's folder as a store, in which the job sees the inputs of its rule."""
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # A run that handles Ctrl-C itself has its jobs ignore it.
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # It then ends the job at once, even inside compiled code.
-    # Most jobs are short, and would spend a fifth of their time searching their libraries' objects for garbage.
+    # Most jobs are short, and would spend much of their time searching their libraries' objects for garbage.
     gc.set_threshold(200_000)
     shown: set[str] = set()
 
@@ -72,7 +72,8 @@ def job(snakemake: Any) -> Iterator[JobStore]:
 def _log_failure(error: Exception, rule: str, path: Path) -> None:
     """Add the cause of a failure to the job's log. Snakemake's process shows it, once for all jobs that share it."""
     with suppress(OSError), path.open("a", encoding="utf-8") as log:
-        if not (cause := cause_of(error, rule)):
+        cause = cause_of(error, rule)
+        if not cause:
             traceback.print_exception(error, file=log)
             cause = Cause(f"{rule} failed with {error!r}, which is a fault in blocklik. Please report {path}.", True)
         log.write(cause.log_entry())

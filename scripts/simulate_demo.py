@@ -9,7 +9,9 @@ from blocklik.studies.demo import month_days, ocean_cells, write_demo
 
 with job(snakemake):
     truth, seed = dict(snakemake.params.demo), snakemake.params.seed
-    xy, model = sinusoidal(*ocean_cells(resolution := truth.pop("resolution"))), Model(**truth)
+    resolution = truth.pop("resolution")
+    xy = sinusoidal(*ocean_cells(resolution))
+    model = Model(**truth)
     if model.time_range is None:  # March is the first draw
         anomalies = np.roll(Simulator(as_points(xy), model, None).draw(seed, "demo", range(12)), 2, axis=0)
     else:

@@ -8,9 +8,9 @@ import pytest
 
 import blocklik as bl
 from blocklik import checks
+from blocklik.cli.main import undotted
 from blocklik.config.loading import read_config, validate
 from blocklik.errors import BlocklikError, TooLargeError
-from blocklik.pipeline.run_config import undotted
 
 TENFOLD = ", ".join(f"k{k}: &a{k} [{', '.join([f'*a{k - 1}' if k else 'x'] * 10)}]" for k in range(10))
 CHAINED = ", ".join(f"k{k}: &a{k} [{f'*a{k - 1}' if k else 'x'}]" for k in range(2000))

@@ -8,9 +8,9 @@ import yaml
 from conftest import ROOT
 from project import Project
 
+from blocklik import BlocklikError
 from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import json_schema
-from blocklik.errors import BlocklikError
 from blocklik.model.compatibility import merged
 from blocklik.paper.comparison import is_paper_study, paper_climatology
 

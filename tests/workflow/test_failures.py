@@ -13,8 +13,8 @@ import pytest
 from conftest import ROOT
 from project import Project
 
+from blocklik import BlocklikError
 from blocklik.checks import require_memory
-from blocklik.errors import BlocklikError
 from blocklik.pipeline.causes import cause_of, cause_of_exit, forget_causes, logged_cause
 from blocklik.pipeline.failures import start_scripts_deaf_to_ctrl_c
 from blocklik.pipeline.row_counts import check_rows, record_rows

@@ -12,11 +12,12 @@ import yaml
 from conftest import ROOT
 from project import SMALL_DEMO
 
+from blocklik import BlocklikError
 from blocklik.analysis import slots
 from blocklik.analysis.settings import Scale
 from blocklik.analysis.store import FolderStore, JobStore
+from blocklik.cli.main import undotted
 from blocklik.config.loading import config_text, validate
-from blocklik.errors import BlocklikError
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.costs import Costs
 from blocklik.pipeline.environment import find_room_for_caches, plainly_named
@@ -24,7 +25,6 @@ from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.params import scale_params
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.resources import BASE_MB, MAX_THREADS, memory_for, runtime_for, threads_for
-from blocklik.pipeline.run_config import undotted
 from blocklik.pipeline.slurm import lacks_accounting, largest_node
 from blocklik.pipeline.study_plan import StudyPlan
 

@@ -73,6 +73,7 @@ def test_three_routes_give_the_same_numbers(tmp_path):
         bl.load(project.results)
 
 
+@pytest.mark.long
 def test_a_fields_gaps_are_filled_drawn_and_written_as_geotiff(tmp_path):
     rioxarray = pytest.importorskip("rioxarray")
     axes = {"lat": np.arange(40.0, 50), "lon": np.arange(12.0)}

@@ -13,7 +13,7 @@ import snakemake
 from conftest import ROOT
 from project import ONE_QUICK_FIT, SMALL_DEMO, Project
 
-from blocklik.errors import BlocklikError
+from blocklik import BlocklikError
 from blocklik.pipeline import snakemake_internals as internals
 
 GOES_ON, REFUSES = "goes on", "refuses"

@@ -12,8 +12,8 @@ import pytest
 from conftest import ROOT
 from project import ONE_QUICK_FIT, Project
 
+from blocklik import BlocklikError
 from blocklik.config.loading import config_text, read_config, validate
-from blocklik.errors import BlocklikError
 from blocklik.io.grid.archives import source_provenance, source_stamp
 from blocklik.pipeline.paths import Paths
 from blocklik.studies.demo import ocean_cells, write_demo

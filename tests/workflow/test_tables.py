@@ -152,6 +152,7 @@ def test_a_degenerate_problem_is_refused_with_its_cause(rows, changes, message):
         bl.analyse(rows, **{"value": "zinc", "x": "x", "y": "y"} | changes)
 
 
+@pytest.mark.long
 def test_a_grid_that_cannot_be_made_ends_the_run_before_any_fit(tmp_path):
     project = own_table(tmp_path, **ONE_QUICK_FIT, prediction={"grid": {"step": 1e-6}})
     assert re.search("^Error: A grid of .* beyond the limit", project.run(fails=True), re.MULTILINE)

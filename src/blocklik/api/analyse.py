@@ -133,31 +133,45 @@ def _take_sections(keys: dict[str, Any]) -> dict[str, Any]:
 
 def _source_section(data: Any, value: str | None, keys: dict[str, Any]) -> dict[str, Any]:
     """Return the config's `grid` or `table` for these data, from keys that the user may give whole or one by one."""
-    source: str | list[str]
-    if isinstance(data, pd.DataFrame | xr.DataArray | xr.Dataset):
-        source, is_field = "in memory", not isinstance(data, pd.DataFrame)
-    elif isinstance(data, str | os.PathLike):
-        source = os.path.expanduser(data)
-        if not (os.path.exists(source) or glob.glob(source)):
-            raise BlocklikError(f"There is no file {source!r} from {os.getcwd()}.")
-        is_field = not os.path.exists(source) or is_grid(Path(source))
-    elif isinstance(data, list) and data and all(isinstance(each, str | os.PathLike) for each in data):
-        source, is_field = list(map(os.path.expanduser, data)), True
-    else:
-        raise BlocklikError(
-            f"data must be a DataFrame, a DataArray or a path, not {type(data).__name__}. For arrays, use `fit`."
-        )
+    source, is_field = _locate(data)
     kind, key = ("grid", "variable") if is_field else ("table", "value")
-    if unknown := [each for each in keys if each not in (kind, *(Grid if is_field else Table).model_fields)]:
-        if unknown[0] in ModelSection.model_fields:
-            raise BlocklikError(f"{unknown[0]} is a key of the model: write model={{{unknown[0]!r}: ...}}.")
-        known = [*(Grid if is_field else Table).model_fields, *Settings.model_fields]
-        raise BlocklikError(f"analyse has no argument {unknown[0]!r} for a {kind}. It takes {', '.join(known[1:])}.")
-    given = (keys.pop(kind, None) or {}) | keys | ({} if value is None else {key: value})
+    _check_keys(keys, kind, Grid if is_field else Table)
+    whole_section = keys.pop(kind, None) or {}
+    given = whole_section | keys
+    if value is not None:
+        given[key] = value
     if not is_field and "value" not in given:
         raise BlocklikError("Name the table's column of values, as in value='zinc'.")
     paths = {name: os.fspath(entry) for name, entry in given.items() if isinstance(entry, os.PathLike)}
     return {kind: given | paths | {"source": source}}
+
+
+def _locate(data: Any) -> tuple[str | list[str], bool]:
+    """Return what the config's `source` is for these data, and whether they are a gridded field."""
+    if isinstance(data, pd.DataFrame | xr.DataArray | xr.Dataset):
+        return "in memory", not isinstance(data, pd.DataFrame)
+    if isinstance(data, str | os.PathLike):
+        source = os.path.expanduser(data)
+        if not (os.path.exists(source) or glob.glob(source)):
+            raise BlocklikError(f"There is no file {source!r} from {os.getcwd()}.")
+        is_pattern = not os.path.exists(source)
+        return source, is_pattern or is_grid(Path(source))
+    if isinstance(data, list) and data and all(isinstance(each, str | os.PathLike) for each in data):
+        return list(map(os.path.expanduser, data)), True
+    raise BlocklikError(
+        f"data must be a DataFrame, a DataArray or a path, not {type(data).__name__}. For arrays, use `fit`."
+    )
+
+
+def _check_keys(keys: dict[str, Any], kind: str, section: type[Section]) -> None:
+    """Refuse a keyword argument of `analyse` that is no key of the section "grid" or "table"."""
+    for key in keys:
+        if key == kind or key in section.model_fields:
+            continue
+        if key in ModelSection.model_fields:
+            raise BlocklikError(f"{key} is a key of the model: write model={{{key!r}: ...}}.")
+        known = [name for name in (*section.model_fields, *Settings.model_fields) if name != "source"]
+        raise BlocklikError(f"analyse has no argument {key!r} for a {kind}. It takes {', '.join(known)}.")
 
 
 def _open_source(

@@ -11,14 +11,16 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from blocklik import __version__
 from blocklik.cli.init import add_init_arguments, init
+from blocklik.config.yaml_limits import DEEPEST, check_extent, too_deep
 from blocklik.errors import BlocklikError
 from blocklik.pipeline.causes import cause_of
 from blocklik.pipeline.environment import find_room_for_caches
 from blocklik.pipeline.failures import watch_for_failures
 from blocklik.pipeline.packaged import profile_names, target_summaries, workflow_root
-from blocklik.pipeline.run_config import undotted
 from blocklik.pipeline.snakemake_internals import CommandLine, command_line, run_whole_command
 
 _RUN_HELP = """Run the workflow here, on ./config.yaml or else on the paper's analysis.
@@ -152,7 +154,8 @@ def _copy_as_json(path: str) -> str:
 
     Snakemake fails on a file that is not tidy UTF-8, or that holds a date such as 30 February.
     """
-    from blocklik.config.loading import read_config
+
+    from blocklik.config.loading import read_config  # It loads NumPy, for which `--help` should not wait.
 
     text = json.dumps(read_config(path), default=str)
     copy = Path(".snakemake/overlays", sha256(text.encode()).hexdigest()[:16] + ".json")
@@ -172,3 +175,32 @@ def _user_has_profile(name: str) -> bool:
     """Tell whether a profile of this name is in one of the places where Snakemake looks for it."""
     users = Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser() / "snakemake"
     return any((folder / name).is_dir() for folder in (Path(), users, Path("/etc/xdg/snakemake")))
+
+
+def undotted(entry: str) -> str:
+    """Rewrite a --config entry with a dotted key as Snakemake takes it: `a.b=1` becomes `a={"b": "1"}`.
+
+    The config's model gives the text its type.
+    """
+    key, equals, text = entry.partition("=")
+    if not equals:
+        raise BlocklikError(f"--config takes key=value, not {entry!r}. If that is a target, put it before --config.")
+    if not re.fullmatch(r"[A-Za-z_][\w-]*\w(\.[A-Za-z_][\w-]*)*", key):
+        raise BlocklikError(
+            f"--config has no key {key!r}. Write keys as in bootstrap.replicates=50, and give a list whole."
+        )
+    section, *keys = key.split(".")
+    if len(keys) > DEEPEST:
+        raise too_deep(f"--config {section}")
+    is_yaml = not keys or text.startswith(("[", "{", "'", '"'))
+    if is_yaml:
+        check_extent(text, f"--config {key}")
+    if not keys:
+        return entry
+    try:
+        value: Any = yaml.load(text, yaml.BaseLoader) if is_yaml else text
+    except yaml.YAMLError:
+        raise BlocklikError(f"In --config, {key} is not valid YAML. Close its brackets, or put it in quotes.") from None
+    for inner in reversed(keys):
+        value = {inner: value}
+    return f"{section}={json.dumps(value, ensure_ascii=False)}"

@@ -105,17 +105,16 @@ class Costs:
 
     def loo(self, wildcards: Any) -> Cost:
         """Estimate the cost of one design's leave-one-out validation."""
-        cost, values = (
-            self._algebra(2 * self._distribution.krigings, self.config.scale.loo_neighbours),
-            self._problem().n * (self._times() - 1),
-        )
+        cost = self._algebra(2 * self._distribution.krigings, self.config.scale.loo_neighbours)
+        values = self._problem().n * (self._times() - 1)
         return Cost(cost.seconds + 5e-5 * values, cost.size + 100 * values)
 
     def kriging(self, wildcards: Any) -> Cost:
         """Estimate the cost of predicting at the config's new places, with any draws."""
         scale, targets = self.config.scale, self._prediction_targets()
         cost = self._algebra(self._distribution.krigings, scale.prediction_neighbours, targets)
-        if not (draws := self.config.prediction and self.config.prediction.draws):
+        draws = self.config.prediction.draws if self.config.prediction else 0
+        if not draws:
             return cost
         places = self._problem().n + targets
         dense = min(places, scale.exact_up_to)  # `targets` is rough, so the draws may be exact after all
@@ -202,7 +201,8 @@ class Costs:
 
     def _sd_terms(self) -> int:
         """Count the terms of the standard deviation. Until the sites are prepared, a covariate of classes is one."""
-        if prepared := self._problem().sd_terms:
+        prepared = self._problem().sd_terms
+        if prepared:
             return len(prepared)
         return len(self.config.model.sd_covariates) + sum(self.config.model.sd_trend.values())
 
@@ -218,7 +218,8 @@ class Costs:
         """Return about how many sites or nodes there are to predict at."""
         table = self.paths.files.get("prediction.sites.source", "")
         count = os.path.getsize(table) / 5 if os.path.exists(table) else 0
-        if self.config.prediction and (grid := self.config.prediction.grid):
+        grid = self.config.prediction.grid if self.config.prediction else None
+        if grid:
             box = grid.region
             width, height = (abs(box.east - box.west), box.north - box.south) if box else self._problem().extent
             count += (width / grid.step + 1) * (height / grid.step + 1) if grid.step else self._problem().cells

@@ -1,8 +1,6 @@
 """A run's config: the files and command-line entries that it comes from, and the copy that a cluster's nodes read."""
 
-import json
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from copy import deepcopy
@@ -14,8 +12,6 @@ import yaml
 
 from blocklik.config.loading import read_config, validate
 from blocklik.config.schema import Config
-from blocklik.config.yaml_limits import DEEPEST, check_extent, too_deep
-from blocklik.errors import BlocklikError
 from blocklik.model.compatibility import merged
 from blocklik.pipeline.ownership import RUN_NUMBER
 from blocklik.pipeline.snakemake_internals import GivenConfig, logger
@@ -57,32 +53,3 @@ def keep_for_the_nodes(config: Config) -> None:
 def _kept_config() -> Path:
     """Return the path of the copy of this run's config that a cluster's nodes read."""
     return Path(".snakemake/run_configs", f"{os.environ.get(RUN_NUMBER)}.yaml")
-
-
-def undotted(entry: str) -> str:
-    """Rewrite a --config entry with a dotted key as Snakemake takes it: `a.b=1` becomes `a={"b": "1"}`.
-
-    The config's model gives the text its type.
-    """
-    key, equals, text = entry.partition("=")
-    if not equals:
-        raise BlocklikError(f"--config takes key=value, not {entry!r}. If that is a target, put it before --config.")
-    if not re.fullmatch(r"[A-Za-z_][\w-]*\w(\.[A-Za-z_][\w-]*)*", key):
-        raise BlocklikError(
-            f"--config has no key {key!r}. Write keys as in bootstrap.replicates=50, and give a list whole."
-        )
-    section, *keys = key.split(".")
-    if len(keys) > DEEPEST:
-        raise too_deep(f"--config {section}")
-    is_yaml = not keys or text.startswith(("[", "{", "'", '"'))
-    if is_yaml:
-        check_extent(text, f"--config {key}")
-    if not keys:
-        return entry
-    try:
-        value: Any = yaml.load(text, yaml.BaseLoader) if is_yaml else text
-    except yaml.YAMLError:
-        raise BlocklikError(f"In --config, {key} is not valid YAML. Close its brackets, or put it in quotes.") from None
-    for inner in reversed(keys):
-        value = {inner: value}
-    return f"{section}={json.dumps(value, ensure_ascii=False)}"
