@@ -1,12 +1,14 @@
 """`Analysis.save` writes a folder that `load` opens whole, and overwrites nothing that it did not write."""
 
 import shutil
+from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from conftest import ROOT
+from project import Project
 
 import blocklik as bl
 
@@ -16,6 +18,7 @@ SOIL = pd.DataFrame({"x": XY[:, 0], "y": XY[:, 1], "z": np.exp(FIELDS[0]), "kind
 DAYS = pd.concat([SOIL.assign(z=field, day=day) for day, field in enumerate(FIELDS)], ignore_index=True)
 QUICK = {"diagnostics": {"enabled": False}, "plot": {"dpi": 30}}
 ERRORS = {"bootstrap": {"replicates": 3}, "godambe": {"enabled": True, "replicates": 20}}
+PACIFIC = timezone(timedelta(hours=-8), "PST")
 PAIRS = [{"label": "-pairs", "method": "pcl", "neighbours": 4}, {"method": "vecchia", "neighbours": 5}]
 
 
@@ -42,8 +45,8 @@ CASES = {
 
 
 def assert_same_table(first, second):
-    """A CSV file does not tell an empty text from a missing value, and guards a label that begins like a formula."""
-    first, second = (table.replace({"": np.nan, "'-pairs": "-pairs"}).fillna(np.nan) for table in (first, second))
+    """A CSV file does not tell an empty text from a missing value."""
+    first, second = (table.replace({"": np.nan}).fillna(np.nan) for table in (first, second))
     pd.testing.assert_frame_equal(first, second, check_dtype=False, check_exact=True)
 
 
@@ -73,7 +76,10 @@ def test_a_saved_analysis_gives_the_same_answers(case, tmp_path):
         pd.Index([f"pit {k % 50}" for k in range(60)], name="pit"),
         pd.Index(np.linspace(0, 1, 60)).where(np.arange(60) > 0),
         pd.date_range("2020-03-28", periods=61, freq="h", tz="Europe/Paris").delete(5),
-        pd.CategoricalIndex(["b", "a"] * 30),
+        pd.CategoricalIndex(["b", "a", None] * 20, categories=["b", "c", "a"], ordered=True),
+        pd.Index([None, *range(2**60, 2**60 + 59)], dtype=object),
+        pd.Index(list(np.arange(60)), dtype=object),
+        pd.MultiIndex.from_arrays([pd.to_timedelta(np.arange(60), "h")]),
         pd.MultiIndex.from_product([["north", "south"], range(30)], names=["farm", None]),
     ],
     ids=lambda index: type(index).__name__,
@@ -83,11 +89,29 @@ def test_the_datas_index_is_kept(index, tmp_path):
     pd.testing.assert_index_equal(loaded.loo().index, index, exact="equiv")
 
 
-def test_an_index_that_no_file_can_hold_is_kept_as_text_with_a_warning(tmp_path):
-    a = analysed(SOIL.set_axis(pd.interval_range(0, 60)))
-    with pytest.warns(bl.BlocklikWarning, match="saved as text"):
+@pytest.mark.parametrize(
+    ("index", "words", "first"),
+    [
+        (pd.interval_range(0, 60), "saved as text", "(0, 1]"),
+        (pd.Index([date(2020, 1, 1)] * 60, dtype="date32[pyarrow]"), "saved as text", "2020-01-01"),
+        (pd.DatetimeIndex([datetime(2020, 1, 1, tzinfo=PACIFIC)] * 60), "in UTC", pd.Timestamp("2020-01-01 08:00Z")),
+    ],
+)
+def test_an_index_that_no_file_can_hold_is_kept_in_another_form_with_a_warning(index, words, first, tmp_path):
+    a = analysed(SOIL.set_axis(index))
+    with pytest.warns(bl.BlocklikWarning, match=words):
         a.save(tmp_path)
-    assert bl.load(tmp_path).loo().index[0] == "(0, 1]"
+    assert bl.load(tmp_path).loo().index[0] == first
+
+
+def test_labels_that_look_like_numbers_or_gaps_stay_as_they_are(tmp_path):
+    methods = [{"label": label, "method": "pcl", "neighbours": 4} for label in ("007", "NA", "=a")]
+    a = analysed(
+        DAYS, time="day", model={"time": "separate", "mean": "zero"}, methods=methods, bootstrap={"replicates": 2}
+    )
+    loaded = bl.load(a.save(tmp_path))
+    assert list(loaded.series["label"]) == ["007", "NA", "=a"] * 4
+    assert list(loaded.refits["label"]) == list(a.refits["label"])
 
 
 def test_saving_again_replaces_the_earlier_analysis_and_nothing_else(tmp_path):
@@ -98,6 +122,17 @@ def test_saving_again_replaces_the_earlier_analysis_and_nothing_else(tmp_path):
     assert bl.load(tmp_path).models == second.models
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert not (tmp_path / "bootstrap.csv").exists() and not list(tmp_path.glob("work/pcl*/*"))
+
+    (tmp_path / "bootstrap.csv").write_text("mine too")
+    with pytest.raises(bl.BlocklikError, match=r"would overwrite .*bootstrap\.csv"):
+        analysed(bootstrap={"replicates": 2}).save(tmp_path)
+    assert (tmp_path / "bootstrap.csv").read_text() == "mine too" and bl.load(tmp_path).models == second.models
+
+
+def test_the_workflow_refuses_the_folder_of_a_saved_analysis(tmp_path):
+    project = Project(tmp_path)
+    analysed().save(project.results)
+    assert "results/run holds an analysis that was saved" in project.run("-n", fails=True)
 
 
 def test_a_run_or_any_other_folder_is_not_overwritten(tmp_path):

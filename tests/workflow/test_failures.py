@@ -89,22 +89,23 @@ def test_ctrl_c_reaches_a_users_shell_rule_but_not_a_script_that_is_starting(tmp
     assert "Run again to resume" in the_error(output) and "KeyboardInterrupt" not in output
 
 
-@pytest.mark.parametrize(
-    ("script", "is_deaf"),
-    [("tmp1_a.fit_design.py", True), ("tmp1_a.my_fit_design.py", False), ("tmp1_a.mine.py", False)],
-)
-def test_only_the_commands_of_our_scripts_start_deaf_to_ctrl_c(monkeypatch, script, is_deaf):
+@pytest.mark.parametrize("is_ours", [True, False])
+def test_only_our_scripts_start_deaf_to_ctrl_c_whatever_their_names(tmp_path, monkeypatch, is_ours):
     from snakemake.shell import shell
 
+    script = tmp_path / "my folder/.snakemake/scripts/tmp1_a.download.py"
+    script.parent.mkdir(parents=True)
+    script.write_text((ROOT / "scripts/download.py").read_text() if is_ours else "print('mine')")
+    monkeypatch.chdir(tmp_path / "my folder")
     prefixes = []
     monkeypatch.setattr(shell, "prefix", prefixes.append)
     monkeypatch.setattr(os, "environ", dict(os.environ))
-    start_scripts_deaf_to_ctrl_c(ROOT / "scripts")
-    command = f"{prefixes[0].format()} trap -p INT; : python '/my folder/.snakemake/scripts/{script}'"
+    start_scripts_deaf_to_ctrl_c()
+    command = f"{prefixes[0].format()} trap -p INT; : python '{script}'"
     traps = subprocess.check_output(
         ["bash", "-c", command], env=os.environ, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
     )
-    assert (b"SIGINT" in traps) == is_deaf
+    assert (b"SIGINT" in traps) == is_ours
 
 
 def test_what_a_job_writes_past_its_log_is_shown(tmp_path):

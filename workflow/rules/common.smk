@@ -34,7 +34,7 @@ if not (ROOT / "scripts").is_dir():
     stop("The module blocklik must be on this machine: give `snakefile` the path of a checkout or an installation.")
 if IS_MAIN:
     watch_for_failures()
-    start_scripts_deaf_to_ctrl_c(ROOT / "scripts")
+    start_scripts_deaf_to_ctrl_c()
     find_room_for_caches()
 sys.executable = plainly_named(sys.executable)
 number_this_run(IS_MAIN_PROCESS)
@@ -47,6 +47,7 @@ envvars:
 with stopping_on_error():
     CONFIG = load_config(INTERNALS.given_config(), ROOT) if IS_MAIN else checked_config(config)
     PATHS = Paths(CONFIG)
+    PATHS.check_is_not_saved_analysis()
     HOOKS = Hooks(PATHS)
     if IS_MAIN:
         config.clear()  # The report would otherwise embed the overlays, with any password in a URL.

@@ -66,9 +66,12 @@ class Analysis(Plots):
         self.summary: dict[str, Any] = to_json(self._summary)
         self.series = _copy_of(store.get(slots.SERIES))
         self.refits = _copy_of(store.get(slots.ALL_REFITS))
-        if self.refits is not None:  # A label in the file may have been changed, so that no spreadsheet runs it.
-            labels = {number: method.label for number, method in enumerate(self._methods)}
-            self.refits["label"] = self.refits.pop("method_number").map(labels)
+        # A CSV file may have turned a label into a number, or guarded it against spreadsheets.
+        labels = np.array([method.label for method in self._methods])
+        if self.refits is not None:
+            self.refits["label"] = labels[self.refits.pop("method_number")]
+        if self.series is not None:  # It has the methods in turn for each time.
+            self.series["label"] = np.resize(labels, len(self.series))
 
     def __repr__(self) -> str:
         lines = "\n".join(table.text() for table in self._tables()).splitlines()

@@ -19,13 +19,12 @@ from blocklik.config.loading import config_text, read_config, validate
 from blocklik.config.schema import Config
 from blocklik.errors import BlocklikError
 from blocklik.inference.uncertainty.intervals import intervals
-from blocklik.io.files import changed_files, read_json, write_json
+from blocklik.io.files import SAVED_FILES, changed_files, read_json, write_json
 from blocklik.model.model import Model
 from blocklik.report.estimates import estimates_frame
 from blocklik.report.results import write_estimates
 
 _FINISH = "Run the workflow's target `tables`, with --forceall if that finds nothing to do, and load it again."
-_SAVED_FILES = "work/saved.json"  # It lists the files that `save` wrote, which a later `save` may replace.
 
 
 def results_in_memory(store: Store, config: Config) -> MemoryStore:
@@ -49,19 +48,20 @@ def open_folder(out: Path) -> tuple[Config, MemoryStore]:
         runs = sorted(str(path.parent) for depth in ("*", "results/*") for path in out.glob(f"{depth}/estimates.csv"))
         hint = f"Did you mean {' or '.join(runs[:5])}?" if runs else "Give a folder such as results/my_run."
         raise BlocklikError(f"{out} holds no finished run, which has config.yaml and work/. {hint}")
+    fix = "Save the analysis again." if (out / SAVED_FILES).exists() else _FINISH
     outdated = f"The tables in {out} are older than other stages' results there"
     try:
         changed = changed_files(out)
         if changed:
-            raise BlocklikError(f"{outdated}, such as {changed[0]}. {_FINISH}")
+            raise BlocklikError(f"{outdated}, such as {changed[0]}. {fix}")
         config = validate(read_config(out / "config.yaml"))
         folder = FolderStore(out)
         store = results_in_memory(folder, config)
         _add_bootstrap_intervals(store, config)
         if not (_gives_the_stored_table(store, config, folder) and _is_of_one_config(store, config)):
-            raise BlocklikError(f"{outdated}, or than its config. {_FINISH}")
+            raise BlocklikError(f"{outdated}, or than its config. {fix}")
     except FileNotFoundError as error:
-        raise BlocklikError(f"The run in {out} is not finished: it has no {error.filename}. {_FINISH}") from None
+        raise BlocklikError(f"The run in {out} is not finished: it has no {error.filename}. {fix}") from None
     return config, store
 
 
@@ -74,13 +74,18 @@ def working_folder_of(out: Path) -> Path:
 def save_folder(out: Path, config: Config, store: MemoryStore) -> None:
     """Write the records and the tables of an analysis to a folder that is new, empty or from an earlier `save`.
 
-    They are written beside it first, so that a failure leaves an earlier analysis there as it was.
+    They are written to a temporary folder first, so that a failure leaves an earlier analysis there as it was.
     """
     replaced = _files_of_earlier_save(out)
     try:
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out, prefix=".saving-") as name:
             written = _write_analysis(Path(name), config, store)
+            for file in written:
+                if file not in replaced and (out / file).exists():
+                    raise BlocklikError(
+                        f"Saving would overwrite {out / file}, which `save` did not make. Move it away."
+                    )
             for file in replaced:
                 (out / file).unlink(missing_ok=True)
             for file in written:
@@ -98,22 +103,26 @@ def _write_analysis(folder: Path, config: Config, store: MemoryStore) -> list[st
     records = [path for path in folder.rglob("*") if path.is_file()]
     write_estimates(store, config.labelled_methods(), folder, config_text(config), made_from=records)
     files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
-    write_json(folder / _SAVED_FILES, {"files": files})
-    return [_SAVED_FILES, *files]
+    write_json(folder / SAVED_FILES, {"files": files})
+    return [SAVED_FILES, *files]
 
 
 def _files_of_earlier_save(out: Path) -> list[str]:
     """Return the files in the folder that saving will replace, and refuse a folder that holds anything else's."""
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         return []
-    has_had_a_run = (out / "logs").exists()
-    if not (out / _SAVED_FILES).is_file() or has_had_a_run:
+    if not (out / SAVED_FILES).is_file():
         raise BlocklikError(
             f"{out} exists, and is not a folder that `save` made. Name a new or an empty folder, so that nothing is "
             "overwritten."
         )
-    inside = out.resolve()
-    return [file for file in read_json(out / _SAVED_FILES)["files"] if (out / file).resolve().is_relative_to(inside)]
+    try:
+        listed = [SAVED_FILES, *read_json(out / SAVED_FILES)["files"]]
+    except BlocklikError:
+        raise BlocklikError(
+            f"{out / SAVED_FILES} cannot be read, so it is not known which files `save` made. Name a new folder."
+        ) from None
+    return [file for file in listed if (out / file).resolve().is_relative_to(out.resolve())]
 
 
 def _add_bootstrap_intervals(store: Store, config: Config) -> None:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 FORMAT_VERSION = 1
+SAVED_FILES = "work/saved.json"  # It marks a folder from `Analysis.save`, and lists the files that were written.
 FINGERPRINTS = "work/tables.json"
 File = str | Path
 

@@ -32,7 +32,8 @@ from blocklik.pipeline.ownership import SCRIPTS
 from blocklik.pipeline.snakemake_internals import FailedJob, Failure, Job, before_scheduling, logger, on_failure
 
 INTERRUPTED = "The run was interrupted. Run again to resume: finished work is kept."
-_OUR_COMMANDS = "BLOCKLIK_SCRIPTS"  # holds a pattern, for Bash and Python alike, of the commands that run our scripts
+_SCRIPT_PATTERN = "BLOCKLIK_SCRIPTS"  # holds a pattern, for Bash and Python alike, of the script in a job's command
+_OUR_IMPORT = "from _job import job"  # It marks our scripts, since a user's may have the same name as one of them.
 
 
 def stop(message: object) -> NoReturn:
@@ -172,17 +173,17 @@ def watch_for_failures() -> None:
         FAILURES.has_jobs = True  # Ctrl-C must then always let Snakemake cancel what it may have submitted.
 
 
-def start_scripts_deaf_to_ctrl_c(scripts: Path) -> None:
-    """Have the scripts in a folder ignore Ctrl-C as they start, when Python would answer it with a traceback.
+def start_scripts_deaf_to_ctrl_c() -> None:
+    """Have blocklik's scripts ignore Ctrl-C as they start, when Python would answer it with a traceback.
 
     `Failures.interrupt` ends them instead. Every other command, such as a user's own rule, hears Ctrl-C as usual.
     """
     from snakemake.shell import shell
 
-    names = "|".join(sorted(script.stem for script in scripts.glob("[!_]*.py")))
-    os.environ[_OUR_COMMANDS] = rf"{re.escape(SCRIPTS)}[^/]*\.({names})\.py"
+    os.environ[_SCRIPT_PATTERN] = rf"{re.escape(SCRIPTS)}[^/ ]*\.py"
     # Snakemake formats the prefix, and so halves its braces. `set -euo pipefail` is its own default.
-    is_ours = "[[ $BASH_EXECUTION_STRING =~ ${{" + _OUR_COMMANDS + ":-^$}} ]]"
+    runs_a_script = "[[ $BASH_EXECUTION_STRING =~ ${{" + _SCRIPT_PATTERN + ":-^$}} ]]"
+    is_ours = f"{runs_a_script} && grep -qs '{_OUR_IMPORT}' $BASH_REMATCH"
     shell.prefix(f"{is_ours} && trap '' INT; set -euo pipefail; ")
 
 
@@ -199,10 +200,11 @@ def _keep_ending_our_scripts() -> None:
     """
     import psutil
 
-    while _OUR_COMMANDS in os.environ:
+    while _SCRIPT_PATTERN in os.environ:
         time.sleep(0.05)
         for child in psutil.Process().children():
-            with suppress(psutil.Error):
-                if re.search(os.environ[_OUR_COMMANDS], " ".join(child.cmdline())):
+            with suppress(psutil.Error, OSError):
+                script = re.search(os.environ[_SCRIPT_PATTERN], " ".join(child.cmdline()))
+                if script and _OUR_IMPORT.encode() in Path(script[0]).read_bytes():
                     for process in [*child.children(recursive=True), child]:
                         process.terminate()

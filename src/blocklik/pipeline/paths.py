@@ -16,6 +16,7 @@ from blocklik.config.loading import named_sources
 from blocklik.config.schema import Config
 from blocklik.errors import BlocklikError
 from blocklik.io.download.locations import is_url, local_path
+from blocklik.io.files import SAVED_FILES
 from blocklik.io.grid.archives import matching_paths
 
 
@@ -66,6 +67,14 @@ class Paths:
     def missing_downloads(self) -> dict[str, str]:
         """Return the config's key for each file that has yet to be fetched, by the file's path."""
         return {self.files[key]: key for key in self.urls if not Path(self.files[key]).exists()}
+
+    def check_is_not_saved_analysis(self) -> None:
+        """Refuse a folder from `Analysis.save`. The run would overwrite its files, or take them for its own."""
+        if Path(self.out, SAVED_FILES).exists():
+            raise BlocklikError(
+                f"{self.out} holds an analysis that was saved from Python. Give this run another `name`, or move that "
+                "folder."
+            )
 
     def begin_records(self) -> str:
         """Return the path of a file that is as old as Snakemake's records of this run, and make it if need be.
