@@ -19,14 +19,13 @@ from blocklik.analysis.store import FolderStore, JobStore
 from blocklik.cli.main import undotted
 from blocklik.config.loading import config_text, validate
 from blocklik.model.compatibility import merged
-from blocklik.pipeline.costs import Costs
+from blocklik.paper.study_plan import StudyPlan
+from blocklik.pipeline.costs import BASE_MB, MAX_THREADS, Costs, memory_for, runtime_for, threads_for
 from blocklik.pipeline.environment import find_room_for_caches, plainly_named
 from blocklik.pipeline.hooks import Hooks
 from blocklik.pipeline.params import scale_params
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.resources import BASE_MB, MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.slurm import lacks_accounting, largest_node
-from blocklik.pipeline.study_plan import StudyPlan
 
 PCL = SimpleNamespace(design="pcl_cutoff2000", first="150")
 
@@ -75,7 +74,7 @@ def test_only_the_form_of_a_stage_is_tracked():
 
 
 def test_each_file_of_the_study_leads_back_to_its_run():
-    plan = StudyPlan(paths_of())
+    plan = StudyPlan("results/run", paths_of().config)
     runs = plan.study.efficiency_runs()
     for run, file in zip(runs, map(Path, plan.estimates_of(runs)), strict=True):
         settings = plan.settings(SimpleNamespace(scenario=file.parent.name, design=file.stem))

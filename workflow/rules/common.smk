@@ -6,23 +6,21 @@ from pathlib import Path
 from blocklik.analysis import slots
 from blocklik.analysis.settings import GodambeSettings, Scale, chunks_of
 from blocklik.config.loading import config_text
+from blocklik.io.download.locations import stamp
 from blocklik.model.compatibility import Choices, check_call_choices
 from blocklik.paper.comparison import is_paper_study, paper_climatology
-from blocklik.io.download.locations import stamp
+from blocklik.paper.study_plan import StudyPlan, described
 from blocklik.pipeline.code_digests import CodeDigests
-from blocklik.pipeline.costs import Costs
+from blocklik.pipeline.costs import MAX_THREADS, Costs, memory_for, runtime_for, threads_for
+from blocklik.pipeline.environment import find_room_for_caches, plainly_named
 from blocklik.pipeline.failures import start_scripts_deaf_to_ctrl_c, stop, stopping_on_error, watch_for_failures
-from blocklik.pipeline.environment import find_room_for_caches
 from blocklik.pipeline.hooks import Hooks
-from blocklik.pipeline.environment import plainly_named
 from blocklik.pipeline.ownership import ABANDONED, RUN_NUMBER, is_abandoned, number_this_run
 from blocklik.pipeline.params import literally, scale_params, untracked
 from blocklik.pipeline.paths import Paths
 from blocklik.pipeline.planning import guide_planning, join_parent
-from blocklik.pipeline.resources import MAX_THREADS, memory_for, runtime_for, threads_for
 from blocklik.pipeline.run_config import checked_config, keep_for_the_nodes, load_config
 from blocklik.pipeline.snakemake_internals import WorkflowInternals
-from blocklik.pipeline.study_plan import StudyPlan, described
 from blocklik.versions import installed_versions
 
 INTERNALS = WorkflowInternals(workflow)

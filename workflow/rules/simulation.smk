@@ -1,7 +1,7 @@
 # The paper's simulation studies.
 
 STUDY = CONFIG.simulation
-PLAN = StudyPlan(PATHS)
+PLAN = StudyPlan(OUT, CONFIG)
 
 
 rule fit_scenario:

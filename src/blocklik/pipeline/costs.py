@@ -1,4 +1,4 @@
-"""What each kind of job costs, from the size of the problem.
+"""What each kind of job costs, from the size of the problem, and the threads, memory and run time that follow.
 
 Snakemake asks again just before it submits a job, by when the sites have been counted. Until then a small problem
 stands in.
@@ -6,8 +6,9 @@ stands in.
 
 import math
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from blocklik.analysis.chunks import ChunkDescription
 from blocklik.analysis.records import ProblemSize
@@ -17,10 +18,35 @@ from blocklik.inference.distributions import DISTRIBUTIONS
 from blocklik.io.records import read_record
 from blocklik.model.families import FAMILIES
 from blocklik.pipeline.paths import Paths
-from blocklik.pipeline.resources import MAX_THREADS, Cost
 
 FLOPS = 1e10  # of dense algebra on one slow core
 EVALUATIONS = 12  # in a fit, generously
+MAX_THREADS = 8
+BASE_MB = 700  # the interpreter, its libraries and compilation
+
+
+class Cost(NamedTuple):
+    seconds: float  # on one core
+    size: float  # bytes
+
+
+Estimate = Callable[[Any], Cost]
+"""A function that gives a job's cost from its wildcards."""
+
+
+def threads_for(cost: Estimate) -> Callable[[Any], int]:
+    """Return a rule's `threads`: about one for every half minute of work, since short jobs do better side by side."""
+    return lambda wildcards: max(1, min(MAX_THREADS, int(cost(wildcards).seconds / 30)))
+
+
+def memory_for(cost: Estimate) -> Callable[[Any, int], int]:
+    """Return a rule's `mem_mb`, which doubles with each retry."""
+    return lambda wildcards, attempt: math.ceil((BASE_MB + 1.3 * cost(wildcards).size / 1e6) * 2 ** (attempt - 1))
+
+
+def runtime_for(cost: Estimate) -> Callable[[Any, int], int]:
+    """Return a rule's `runtime` in minutes, which is enough for one thread and doubles with each retry."""
+    return lambda wildcards, attempt: math.ceil(5 + 2 * cost(wildcards).seconds / 60) * 2 ** (attempt - 1)
 
 
 def evaluation_cost(

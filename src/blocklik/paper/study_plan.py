@@ -5,13 +5,17 @@ from typing import Any
 
 from blocklik.analysis.settings import chunks_of
 from blocklik.config.methods import Bicl, Pcl
+from blocklik.config.schema import Config
 from blocklik.config.study import Run
-from blocklik.pipeline.paths import Paths
 
 
 class StudyPlan:
-    def __init__(self, paths: Paths) -> None:
-        self.out, self.study, self.seed = paths.out, paths.config.simulation, paths.config.seed
+    """The files and the settings of the studies' jobs, in the run's folder `out`."""
+
+    def __init__(self, out: str, config: Config) -> None:
+        self.out = out
+        self.study = config.simulation
+        self.seed = config.seed
         self.sites = self.study.sites.model_dump() | {"seed": self.seed}
         self.truth = self.study.model_dump(include={"nugget", "variance"})
         self.boxplots = {"configurations": self.study.configuration_runs(), "asymmetric": self.study.neighbour_runs()}
