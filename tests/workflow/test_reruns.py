@@ -14,6 +14,8 @@ from project import METHODS, Project
 
 from blocklik.pipeline.targets import STAGES, rules_behind
 
+pytestmark = pytest.mark.long
+
 DRAWING = {"plot_map": 1, "plot_variogram": 1}
 TABLE = {"collect_bootstrap": 1, "tabulate_estimates": 1}
 IDLE = {"scale": {"exact_up_to": 12000, "loo_neighbours": 30, "variogram_sample": 100}}  # on 420 sites
@@ -71,32 +73,27 @@ def test_the_outputs(finished):
     assert not list(finished.results.glob("comparison*")) and not (finished.results / "work/factors").exists()
 
 
-def slow(*case):
-    """Leave a case to `make test-long`. Each takes a dry run of over two seconds."""
-    return pytest.param(*case, marks=pytest.mark.long)
-
-
 @pytest.mark.parametrize(
     ("overlay", "jobs"),
     [
         ({"methods": [*METHODS[:2], METHODS[2] | {"cutoff": 1800}]}, fitting(1)),
         ({"methods": [*METHODS[:2], METHODS[2] | {"label": "Pairs"}]}, TABLE | {"plot_variogram": 1}),
-        slow({"methods": METHODS[:2]}, TABLE | {"plot_variogram": 1}),
+        ({"methods": METHODS[:2]}, TABLE | {"plot_variogram": 1}),
         ({"bootstrap": {"replicates": 200}}, TABLE | {"refit_fields": 6}),
-        slow({"bootstrap": {"replicates": 50}}, TABLE),
-        slow({"bootstrap": {"replicates": 0}}, {"tabulate_estimates": 1}),
-        slow({"godambe": {"enabled": True}}, {"compute_godambe": 3, "tabulate_estimates": 1}),
-        slow({"diagnostics": {"enabled": True}}, {"try_wider_models": 1, "list_findings": 1, "plot_diagnostics": 1}),
+        ({"bootstrap": {"replicates": 50}}, TABLE),
+        ({"bootstrap": {"replicates": 0}}, {"tabulate_estimates": 1}),
+        ({"godambe": {"enabled": True}}, {"compute_godambe": 3, "tabulate_estimates": 1}),
+        ({"diagnostics": {"enabled": True}}, {"try_wider_models": 1, "list_findings": 1, "plot_diagnostics": 1}),
         ({"plot": {"title": "Other"}}, DRAWING),
-        slow({"variogram": {"bins": 12}}, {"sample_variogram": 1, "plot_variogram": 1}),
+        ({"variogram": {"bins": 12}}, {"sample_variogram": 1, "plot_variogram": 1}),
         ({"model": {"family": "cauchy"}}, fitting(3)),
         ({"model": {"mean": "linear"}}, FROM_PROJECTING),
-        slow({"projection": {"central_meridian": 20}}, FROM_PROJECTING),
-        slow({"grid": {"time": "2012-04"}}, FROM_READING),
-        slow({"grid": {"region": {"west": 0, "east": 90, "south": -60, "north": 0}}}, FROM_READING),
-        slow({"seed": 1}, FROM_READING | {"simulate_demo": 1}),
+        ({"projection": {"central_meridian": 20}}, FROM_PROJECTING),
+        ({"grid": {"time": "2012-04"}}, FROM_READING),
+        ({"grid": {"region": {"west": 0, "east": 90, "south": -60, "north": 0}}}, FROM_READING),
+        ({"seed": 1}, FROM_READING | {"simulate_demo": 1}),
         ({"scale": {"exact_up_to": 400, "simulation_neighbours": 419}}, {"leave_one_out": 3, "tabulate_estimates": 1}),
-        slow({"prediction": {"grid": {"step": 9}}}, {"predict_grid": 1, "plot_predicted_grid": 1}),
+        ({"prediction": {"grid": {"step": 9}}}, {"predict_grid": 1, "plot_predicted_grid": 1}),
         ({"grid": {"time": "March 2012"}, "simulation": {"replicates": 9}, "advice": {"replicates": 99}} | IDLE, {}),
     ],
     ids=lambda value: str(value)[:60],
@@ -165,7 +162,6 @@ def test_results_without_snakemakes_records_are_made_again(copy):
     assert copy.planned() == FROM_READING | {"simulate_demo": 1}
 
 
-@pytest.mark.long
 def test_a_refit_names_the_outputs_that_it_left_behind(copy):
     output = copy.run("fit", "--config", "model={family: cauchy}")
     assert re.search(r"perhaps out of date: bootstrap\.csv, estimates\.csv", output)
@@ -190,8 +186,8 @@ def test_each_stage_has_a_target(tmp_path):
     ("module", "jobs"),
     [
         ("report/maps.py", DRAWING | {"tabulate_estimates": 1}),
-        slow("inference/prediction/kriging.py", FROM_READING | {"simulate_demo": 1}),
-        slow("cli/init.py", {}),
+        ("inference/prediction/kriging.py", FROM_READING | {"simulate_demo": 1}),
+        ("cli/init.py", {}),
     ],
 )
 def test_changed_code_reruns_the_stages_of_its_layer_and_those_above(finished, tmp_path, module, jobs):
@@ -205,7 +201,6 @@ def test_changed_code_reruns_the_stages_of_its_layer_and_those_above(finished, t
     assert project.planned() == jobs
 
 
-@pytest.mark.long
 def test_more_replicates_keep_the_first(finished, copy):
     copy.run("bootstrap", "--config", "bootstrap={replicates: 104}")
     table = copy.table("bootstrap.csv")
@@ -214,7 +209,6 @@ def test_more_replicates_keep_the_first(finished, copy):
     assert len(table) == 312 and table["range"].is_unique
 
 
-@pytest.mark.long
 def test_a_killed_run_finishes_on_one_core_with_the_same_table(finished, tmp_path):
     project = Project(tmp_path)
     for sign in ("work/sites.json", "work/*/refits_0-50.csv"):
