@@ -45,7 +45,7 @@ rule tabulate_estimates:
         series=SERIES["tables"],
     output:
         record=f"{OUT}/{FINGERPRINTS}",
-        csv=f"{OUT}/estimates.csv",
+        csv=PATHS.of(slots.ESTIMATES),
         readable=[f"{OUT}/estimates.{suffix}" for suffix in ("md", "tex", "txt")],
         html=report(
             f"{OUT}/estimates.html", caption="../report/estimates.rst", category="Estimates", labels={"shows": "table"}

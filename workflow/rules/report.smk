@@ -9,14 +9,15 @@ report: "../report/workflow.rst"
 
 
 # Snakemake remakes a deleted file only if a target names it.
-ANALYSIS = [*rules.tables.input, *rules.figures.input, *PREDICTIONS, *([f"{OUT}/bootstrap.csv"] if REPLICATES else [])]
+ANALYSIS = [*rules.tables.input, *rules.figures.input, *PREDICTIONS]
+ANALYSIS += [PATHS.of(slots.ALL_REFITS)] if REPLICATES else []
 ANALYSIS += rules.diagnose.input if CONFIG.diagnostics.enabled else []
 
 
 rule plot_bootstrap:
     """Draw the bootstrap distributions."""
     input:
-        replicates=f"{OUT}/bootstrap.csv",
+        replicates=PATHS.of(slots.ALL_REFITS),
         fits=PATHS.for_each_method(slots.fit),
         summary=SUMMARY,
     output:

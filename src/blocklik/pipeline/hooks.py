@@ -85,7 +85,7 @@ class Hooks:
 
         `load` takes this file for the config of the tables, so the job that makes them writes it too.
         """
-        tables = self.out / "estimates.csv"
+        tables = self.out / slots.ESTIMATES.file
         if not self.out.is_dir():
             return
         if tables.exists() and tables not in up_to_date and not self._gives_the_stored_tables():
@@ -145,7 +145,7 @@ class Hooks:
     def _left_from_earlier_runs(self, current: set[Path]) -> list[str]:
         """Name the results that are not among the `current` outputs, if the config, the sites or a fit has changed."""
         is_same_config = self._earlier_config == config_text(self.config).encode()
-        remade = self._written_in_this_run("work/sites.nc") + self._written_in_this_run("work/*/fit.json")
+        remade = self._written_in_this_run(slots.SITES.file) + self._written_in_this_run(slots.fit("*").file)
         if is_same_config and not remade:
             return []
         results = sorted([*self.out.glob("[!.]*.*"), *self.out.glob("prediction/*")])

@@ -118,8 +118,10 @@ class Paths:
 
     def variograms(self) -> list[str]:
         """Return the paths of the sample semivariograms. The last is the one that the figure shows."""
-        stems = ["variogram"] if self.config.requested.ratio is None else ["variogram", "variogram_directions"]
-        return [f"{self.out}/{stem}.csv" for stem in stems]
+        paths = [self.of(slots.VARIOGRAM)]
+        if self.config.requested.ratio is not None:
+            paths.append(self.of(slots.DIRECTIONAL_VARIOGRAM))
+        return paths
 
     def figure(self, stem: str, category: str | None = None) -> list[str]:
         """Return the paths of a figure's PNG and PDF. With a category, `snakemake --report` shows the PNG."""
