@@ -156,3 +156,11 @@ def test_a_changed_file_in_a_saved_folder_is_noticed(tmp_path):
     fit.write_text(fit.read_text().replace('"converged": true', '"converged": false'))
     with pytest.raises(bl.BlocklikError, match=r"fit\.json"):
         bl.load(tmp_path)
+
+
+def test_a_run_of_separate_times_that_lacks_their_list_is_refused_by_that_name(tmp_path):
+    (stored,) = (ROOT / "tests/releases/v0_2_0").glob("**/work/times.json")
+    run = shutil.copytree(stored.parent.parent, tmp_path / "run")
+    (run / "work/times.json").unlink()
+    with pytest.raises(bl.BlocklikError, match=r"not finished: it has no .*work/times\.json"):
+        bl.load(run)

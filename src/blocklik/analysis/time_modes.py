@@ -245,7 +245,7 @@ class SeparateTimes(TimeMode):
 
     def _sample(self, store: Store, design: str) -> tuple[list[Moment], SampledFits]:
         """Choose some fitted times, spread evenly over the record. An `Analysis` holds no others."""
-        if slots.TIMES not in store:
+        if slots.SAMPLED_FITS in store:
             return store[slots.SAMPLED_TIMES], store[slots.SAMPLED_FITS]
         rows = self.time_fits(store, design)
         labels = [label for label, row in rows.items() if row.fit]
